@@ -1,0 +1,1 @@
+"""OpenAstro: volunteers' telescopes as one observatory."""

@@ -1,0 +1,1 @@
+"""What every app shares: API conventions, outbound HTTP, table reading, operator notices."""

@@ -1,0 +1,1 @@
+"""Astronomy on numpy arrays, with no Django and no I/O."""

@@ -1,0 +1,1 @@
+"""The `openastro` command and the processes it runs."""
