@@ -1,0 +1,11 @@
+"""Names for the array types that the astronomy passes around."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+FloatsLike: TypeAlias = float | Floats

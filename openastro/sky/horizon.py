@@ -1,0 +1,42 @@
+"""How low a telescope can look in each direction."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from openastro.sky.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """A least altitude, raised by a mask of (azimuth, altitude) points joined by straight lines."""
+
+    floor_deg: float
+    mask: tuple[tuple[float, float], ...] = ()
+
+    @classmethod
+    def of(cls, floor_deg: float, mask: Iterable[Sequence[float]] = ()) -> "Horizon":
+        # The sort is stable, so two points at one azimuth stay a vertical edge the right way round.
+        points = sorted(((float(az), float(alt)) for az, alt in mask), key=lambda point: point[0])
+        return cls(floor_deg, tuple(points))
+
+    def raised_to(self, floor_deg: float) -> "Horizon":
+        return Horizon(max(self.floor_deg, floor_deg), self.mask)
+
+    @cached_property
+    def is_flat(self) -> bool:
+        return all(altitude <= self.floor_deg for _, altitude in self.mask)
+
+    def altitude_deg(self, azimuth_deg: Floats) -> Floats:
+        if self.is_flat:
+            return np.full(np.shape(azimuth_deg), self.floor_deg)
+        return np.asarray(np.maximum(np.interp(azimuth_deg, *self._outline), self.floor_deg))
+
+    @cached_property
+    def _outline(self) -> tuple[Floats, Floats]:
+        """The mask with each end repeated a turn away, which closes it across north."""
+        (first_az, first_alt), (last_az, last_alt) = self.mask[0], self.mask[-1]
+        points = np.array([(last_az - 360.0, last_alt), *self.mask, (first_az + 360.0, first_alt)])
+        return points[:, 0].copy(), points[:, 1].copy()
