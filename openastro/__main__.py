@@ -1,0 +1,3 @@
+from openastro.stack.cli import main
+
+main()

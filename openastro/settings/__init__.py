@@ -1,0 +1,19 @@
+"""Settings, one topic per module. Every value comes from the environment or has a default."""
+
+import django_stubs_ext
+
+from .environment import *
+from .base import *
+from .services import *
+from .security import *
+from .logs import *
+from .network import *
+from .alerts import *
+from .sources import *
+from .storage import *
+from .pipeline import *
+from .events import *
+from .web import *
+
+# Lets annotations such as ModelAdmin[Site] be evaluated.
+django_stubs_ext.monkeypatch()

@@ -1,0 +1,1 @@
+"""Occultations, transits and gravitational waves."""

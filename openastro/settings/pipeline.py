@@ -1,0 +1,1 @@
+"""The photometry pipeline and its catalogs."""

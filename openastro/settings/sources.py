@@ -1,0 +1,1 @@
+"""Alert sources and outbound HTTP."""

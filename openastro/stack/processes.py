@@ -1,0 +1,47 @@
+"""Starting, awaiting and stopping child processes."""
+
+import ctypes
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+PR_SET_PDEATHSIG = 1
+POLL_SEC = 0.02
+
+Process = subprocess.Popen[bytes]
+
+
+class StackError(Exception):
+    """A failure that the operator can mend. Its message is a whole sentence."""
+
+
+def spawn(argv: Sequence[str | Path], *, orphan_signal: signal.Signals, **options: Any) -> Process:
+    """Start a child in its own process group. On Linux it gets `orphan_signal` if we die."""
+    if sys.platform == "linux":
+        prctl = ctypes.CDLL(None).prctl
+        options["preexec_fn"] = lambda: prctl(PR_SET_PDEATHSIG, int(orphan_signal))
+    return subprocess.Popen(argv, stdin=subprocess.DEVNULL, start_new_session=True, **options)
+
+
+def wait_until(condition: Callable[[], object], timeout_sec: float) -> bool:
+    deadline = time.monotonic() + timeout_sec
+    while not condition():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(POLL_SEC)
+    return True
+
+
+def package_dir(name: str) -> Path:
+    """Where an installed package lies, without importing it."""
+    spec = find_spec(name)
+    if spec is None or spec.origin is None:
+        raise StackError(
+            f"The package {name} is not installed. Install it, or set DATABASE_URL and REDIS_URL."
+        )
+    return Path(spec.origin).parent

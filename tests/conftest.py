@@ -1,0 +1,102 @@
+"""Each pytest process gets its own data folder, with a real PostgreSQL and a real Redis in it."""
+
+import atexit
+import os
+import shutil
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+import django
+import hypothesis
+import pytest
+import redis
+from django.conf import settings
+
+from openastro import datadir
+from openastro.stack.embedded.postgres import Postgres
+from openastro.stack.embedded.redis import Redis
+from openastro.stack.processes import wait_until
+
+SAMPLES = Path(__file__).absolute().parents[2] / "shared" / "samples"
+DATA_DIR = Path(tempfile.mkdtemp(prefix="openastro-test-")).resolve()
+atexit.register(shutil.rmtree, DATA_DIR, ignore_errors=True)
+
+# A developer's own settings must never point a test at real data.
+for name in list(os.environ):
+    if name.startswith("OPENASTRO_") or name in ("DATABASE_URL", "REDIS_URL"):
+        del os.environ[name]
+os.environ.update(
+    DJANGO_SETTINGS_MODULE="openastro.settings",
+    OPENASTRO_DATA_DIR=str(DATA_DIR),
+    OPENASTRO_OFFLINE="1",
+)
+datadir.link_socket_root(DATA_DIR)
+settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+settings.WHITENOISE_AUTOREFRESH = True  # spares each test client a scan of the static files
+django.setup()
+
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[hypothesis.HealthCheck.too_slow],
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@contextmanager
+def running(service):
+    log_path = DATA_DIR / f"{service.name}.log"
+    with log_path.open("ab") as log:
+        process = service.start(stdout=log, stderr=log)
+    try:
+        wait_until(lambda: process.poll() is not None or service.is_ready(), 120)
+        assert service.is_ready(), log_path.read_text()
+        yield
+    finally:
+        process.send_signal(service.stop_signal)
+        process.wait()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_iers_downloads():
+    from astropy.utils import data, iers
+
+    iers.conf.auto_download = False
+    iers.conf.auto_max_age = None
+    iers.conf.iers_degraded_accuracy = "ignore"
+    data.conf.allow_internet = False
+
+
+@pytest.fixture(scope="session")
+def django_db_modify_db_settings():
+    """pytest-django asks for this just before it first needs the database."""
+    with running(Postgres(DATA_DIR, durable=False)):
+        yield
+
+
+@pytest.fixture(scope="session")
+def django_db_keepdb():
+    """The whole cluster is thrown away, so there is no need to drop the database."""
+    return True
+
+
+@pytest.fixture(scope="session")
+def redis_client():
+    with running(Redis(DATA_DIR)), redis.Redis.from_url(settings.REDIS_URL) as client:
+        yield client
+
+
+@pytest.fixture(autouse=True)
+def _empty_redis(redis_client):
+    redis_client.flushall()
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """The folder of real notices, feeds and frames, which is not part of the repository."""
+    if not SAMPLES.is_dir():
+        pytest.skip("the outside sample files are not here")
+    return SAMPLES
