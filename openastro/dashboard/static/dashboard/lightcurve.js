@@ -1,0 +1,195 @@
+// A target's light curve. All points are held here; Plotly draws a thinned view of the zoomed range,
+// which keeps a large curve quick without WebGL.
+import { COLOURS, element, getJson } from "./dom.js";
+
+const MOST_DRAWN = 3000;
+const UNIX_EPOCH_JD = 2440587.5;
+const DAY_MS = 86_400_000;
+const BAND_COLOURS = {
+  U: "#b59bff", B: "#6fb1ff", V: "#5fe0a8", R: "#ff8d8d", I: "#ffb35c", g: "#4fd6d6", r: "#ff9ec7", i: "#e0c368",
+  TB: "#9cc8ff", TG: "#a8e86e", TR: "#ffab91",
+};
+const PALETTE = ["#e8edf7", "#ffc857", "#8cccff", "#5fe0a8", "#c9a7ff", "#ff8d8d", "#4fd6d6", "#ff9ec7", "#a8e86e", "#ffb35c"];
+// Shapes tell series apart where colour cannot: in night vision, or for a colour-blind reader.
+const SYMBOLS = ["circle", "square", "diamond", "cross", "x", "star", "hexagon", "pentagon"];
+
+const plot = document.getElementById("plot");
+const form = document.getElementById("plot-controls");
+const controls = form.elements;
+const hiddenFilters = new Set();
+let curve = null;
+let zoom = { x: null, y: null };
+
+/** Plotly reads a subset of HTML in every label. */
+const asText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("%{", "%&#123;");
+const number = (input) => Number(input.value.trim().replace(",", ".") || NaN);
+const asDate = (bjd) => new Date((bjd - UNIX_EPOCH_JD) * DAY_MS).toISOString().slice(0, 23).replace("T", " ");
+
+/** How a BJD becomes a place on the horizontal axis, and how Plotly reports such a place back. */
+function timeAxis() {
+  const period = number(controls.period);
+  if (period > 0) {
+    const epoch = number(controls.epoch) || curve.bjd_tdb[0];
+    const place = (bjd) => { const turns = (bjd - epoch) / period + 0.5; return turns - Math.floor(turns) - 0.5; };
+    return { title: `Phase (period ${period} d)`, type: "linear", place, read: Number };
+  }
+  if (controls.axis.value === "bjd") {
+    const origin = Math.floor(curve.bjd_tdb[0]);
+    return { title: `BJD_TDB − ${origin}`, type: "linear", place: (bjd) => bjd - origin, read: Number };
+  }
+  const read = (text) => Date.parse(text.length > 10 ? `${text.replace(" ", "T")}Z` : text);
+  return { title: "Date (barycentric, TDB)", type: "date", place: (bjd) => (bjd - UNIX_EPOCH_JD) * DAY_MS, read };
+}
+
+function selected(places, [from, to]) {
+  const site = controls.site.value ? curve.sites.findIndex(({ site_id }) => site_id === controls.site.value) : null;
+  const shown = curve.filters.map((name) => !hiddenFilters.has(name));
+  const limits = controls.limits.checked;
+  const points = [];
+  for (let i = 0; i < places.length; i++) {
+    if (places[i] < from || places[i] > to || !shown[curve.filter[i]]) continue;
+    if ((site === null || curve.site[i] === site) && (limits || !curve.is_limit[i])) points.push(i);
+  }
+  return points;
+}
+
+/** One point from each cell of a grid over the plot: outliers and rare filters stay, crowds are thinned. */
+function thinned(points, places) {
+  if (points.length <= MOST_DRAWN) return points;
+  const extent = (values) => points.reduce(([low, high], i) => [Math.min(low, values[i]), Math.max(high, values[i])], [Infinity, -Infinity]);
+  const [[left, right], [bright, faint]] = [extent(places), extent(curve.magnitude)];
+  for (let columns = 512; ; columns = Math.floor(columns * 0.7)) {
+    const cells = new Map();
+    const [across, down] = [(columns - 1) / (right - left || 1), columns / 3 / (faint - bright || 1)];
+    for (const i of points) {
+      const cell = Math.floor((places[i] - left) * across) * columns + Math.floor((curve.magnitude[i] - bright) * down);
+      cells.set((cell * curve.filters.length + curve.filter[i]) * 2 + curve.is_limit[i], i);
+      if (cells.size > MOST_DRAWN && columns > 8) break;
+    }
+    if (cells.size <= MOST_DRAWN || columns <= 8) return [...cells.values()];
+  }
+}
+
+const filterColour = (index) => BAND_COLOURS[curve.filters[index]] ?? PALETTE[index % PALETTE.length];
+
+function describe(i) {
+  const error = curve.mag_error[i] === null ? "" : ` ± ${curve.mag_error[i].toFixed(3)}`;
+  const value = curve.is_limit[i] ? `fainter than ${curve.magnitude[i].toFixed(2)}` : curve.magnitude[i].toFixed(3) + error;
+  return [
+    `<b>${asText(curve.filters[curve.filter[i]])} ${value}</b>`,
+    asText(curve.sites[curve.site[i]].name),
+    `BJD_TDB ${curve.bjd_tdb[i].toFixed(5)}`,
+    `${asDate(curve.bjd_tdb[i]).slice(0, 19)} TDB`,
+  ].join("<br>");
+}
+
+function traces(points, places, axis) {
+  const bySite = controls.colour.value === "site";
+  const groups = new Map();
+  for (const i of points) {
+    const key = 2 * (bySite ? curve.site[i] % PALETTE.length : curve.filter[i]) + curve.is_limit[i];
+    groups.get(key)?.push(i) ?? groups.set(key, [i]);
+  }
+  return [...groups].map(([key, members]) => {
+    const [series, limit] = [key >> 1, key % 2 === 1];
+    const color = bySite ? PALETTE[series] : filterColour(series);
+    return {
+      type: "scatter",
+      mode: "markers",
+      x: members.map((i) => (axis.type === "date" ? asDate(curve.bjd_tdb[i]) : places[i])),
+      y: members.map((i) => curve.magnitude[i]),
+      text: members.map(describe),
+      hoverinfo: "text",
+      marker: { color, size: limit ? 9 : points.length > 400 ? 4 : 7, symbol: limit ? "triangle-down-open" : SYMBOLS[series % SYMBOLS.length] },
+      error_y: controls.errors.checked && !limit
+        ? { array: members.map((i) => curve.mag_error[i] ?? 0), color: `${color}55`, thickness: 1, width: 0 }
+        : undefined,
+    };
+  });
+}
+
+function layout(axis) {
+  const style = { gridcolor: COLOURS.line, zeroline: false, automargin: true, exponentformat: "none" };
+  return {
+    paper_bgcolor: "transparent",
+    plot_bgcolor: "transparent",
+    font: { family: "Inter, system-ui, sans-serif", color: COLOURS.muted },
+    margin: { t: 28, r: 8, b: 44, l: 48 },
+    showlegend: false,
+    hovermode: "closest",
+    hoverlabel: { bgcolor: COLOURS.raised, bordercolor: COLOURS.line, font: { color: COLOURS.text } },
+    modebar: { bgcolor: "transparent", color: COLOURS.muted, activecolor: COLOURS.accent },
+    xaxis: { ...style, type: axis.type, title: { text: axis.title }, ...(zoom.x ? { range: [...zoom.x] } : { autorange: true }) },
+    yaxis: { ...style, title: { text: "Magnitude" }, ...(zoom.y ? { range: [...zoom.y] } : { autorange: "reversed" }) },
+  };
+}
+
+async function draw() {
+  const axis = timeAxis();
+  const places = Float64Array.from(curve.bjd_tdb, axis.place);
+  const inView = selected(places, zoom.x?.map(axis.read) ?? [-Infinity, Infinity]);
+  const drawn = thinned(inView, places);
+  await Plotly.react(plot, traces(drawn, places, axis), layout(axis), {
+    responsive: true,
+    displaylogo: false,
+    modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d"]],
+    doubleClick: "autosize",
+  });
+  const count = (points) => points.length.toLocaleString("en");
+  document.getElementById("plot-status").textContent = drawn.length < inView.length
+    ? `Showing ${count(drawn)} of ${count(inView)} points; overlapping ones appear as you zoom in.`
+    : `${count(drawn)} ${drawn.length === 1 ? "point" : "points"} in view. Drag to zoom, double-click to reset.`;
+}
+
+function followZoom() {
+  const range = ({ autorange, range }) => (autorange ? null : [...range]);
+  const now = { x: range(plot.layout.xaxis), y: range(plot.layout.yaxis) };
+  if (JSON.stringify(now) === JSON.stringify(zoom)) return;
+  zoom = now;
+  draw();
+}
+
+function offerChoices() {
+  const filters = document.getElementById("plot-filters");
+  if (filters.children.length !== curve.filters.length) {
+    filters.replaceChildren(...curve.filters.map((name, index) => {
+      const swatch = element("span", { className: "swatch" });
+      swatch.style.background = filterColour(index);
+      const box = element("input", { type: "checkbox", name: "filter", value: name, checked: !hiddenFilters.has(name) });
+      return element("label", { className: "check" }, box, element("span", {}, swatch, name));
+    }));
+  }
+  const offered = new Set([...controls.site.options].map(({ value }) => value));
+  for (const { site_id, name } of curve.sites) if (!offered.has(site_id)) controls.site.add(new Option(name, site_id));
+}
+
+async function load() {
+  const fresh = await getJson(plot.dataset.url);
+  if (!fresh?.bjd_tdb.length) return;
+  const first = curve === null;
+  curve = fresh;
+  document.getElementById("plot-area").hidden = false;
+  document.getElementById("plot-empty").hidden = true;
+  offerChoices();
+  await plotlyLoaded();
+  await draw();
+  if (first) plot.on("plotly_relayout", followZoom);
+  plot.dataset.ready = curve.bjd_tdb.length;
+}
+
+/** Plotly is large: it loads beside the points, and not at all while there is nothing to draw. */
+let plotly;
+function plotlyLoaded() {
+  plotly ??= new Promise((onload) => document.head.append(element("script", { src: plot.dataset.plotly, onload })));
+  return plotly;
+}
+
+form.addEventListener("submit", (event) => event.preventDefault());
+form.addEventListener("input", ({ target }) => {
+  if (target.name === "filter") hiddenFilters[target.checked ? "delete" : "add"](target.value);
+  if (["axis", "period", "epoch"].includes(target.name)) zoom = { x: null, y: null };
+  if (plot.dataset.ready) draw();
+});
+document.addEventListener("refresh", load);
+if (!document.getElementById("plot-area").hidden) plotlyLoaded();
+await load();
