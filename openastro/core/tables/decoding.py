@@ -1,0 +1,134 @@
+"""Bytes to text, for files that rarely say which encoding they are in."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import charset_normalizer
+
+from .errors import TableError
+
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+SNIFF_BYTES = 4096
+SNIFF_WORDS = 500
+MAX_CONTROL_SHARE = 0.05
+WESTERN_SYMBOLS = set("°±µ×·–—‘’“”„…€£§©®´º²³½¼¾«»¡¿\u00a0")
+
+_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][\x40-\x7b\x7d-\xff]*")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+
+
+@dataclass(frozen=True)
+class DecodedText:
+    text: str
+    notes: tuple[str, ...] = ()
+
+
+def decode_text(data: bytes, encoding: str | None = None) -> DecodedText:
+    """Return the text with "\\n" line ends. A guessed code page is named in the notes."""
+    decoded = _decode(data, encoding)
+    head = decoded.text[:SNIFF_BYTES]
+    if len(_CONTROL.findall(head)) > MAX_CONTROL_SHARE * len(head) + 1:
+        raise TableError("This is not a text file. Save the table as CSV or as an .xlsx workbook.")
+    text = decoded.text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    return DecodedText(text, decoded.notes)
+
+
+def _decode(data: bytes, encoding: str | None) -> DecodedText:
+    known = _marked_encoding(data) or encoding
+    if known:
+        try:
+            return DecodedText(data.decode(known))
+        except LookupError:
+            raise TableError(f"{known!r} is not a known text encoding.") from None
+        except UnicodeError:
+            raise TableError(f"The file is not valid {known}. Save it again as UTF-8.") from None
+    text = data.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if not strays:
+        return DecodedText(text)
+    sound = sum(not character.isascii() for character in text) - strays
+    if sound >= strays:
+        note = "The file is UTF-8 with a few Windows-1252 characters; check accented names."
+        return DecodedText(_STRAY_BYTE.sub(_as_western, text), (note,))
+    code_page = _guess_code_page(data)
+    note = (
+        f"The file is not UTF-8 and was read as {code_page}. "
+        "If names look wrong, save it as UTF-8 or name its encoding."
+    )
+    return DecodedText(data.decode(code_page), (note,))
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, name in BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return name
+    # A table is mostly digits and separators, so unmarked UTF-16 has NUL in every other byte.
+    head = data[:SNIFF_BYTES]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _written_in(word: str, *scripts: str) -> bool:
+    return all(c.isascii() or unicodedata.name(c, "").startswith(scripts) for c in word)
+
+
+def _well_cased(word: str) -> bool:
+    return word.isupper() or word[1:] == word[1:].lower()
+
+
+def _is_western(word: str) -> bool:
+    letters = "".join(c for c in word if c not in WESTERN_SYMBOLS)
+    symbol_inside = re.search(r"[A-Za-z][³¿£¼¾][a-z]|^[£¿][a-z]*[^\x00-\x7f]", word)
+    long_run = re.search(r"[^\x00-\x7f]{3}", letters)
+    return _written_in(letters, "LATIN") and not symbol_inside and not long_run
+
+
+def _is_central_european(word: str) -> bool:
+    return _written_in(word, "LATIN", "DEGREE") and any(c.isascii() for c in word)
+
+
+def _is_cyrillic(word: str) -> bool:
+    return _written_in(word, "CYRILLIC", "DEGREE", "NUMERO") and _well_cased(word)
+
+
+# Detection libraries need paragraphs, and a table has a few foreign words. So the common code
+# pages are tried first, each with a test of whether the words it gives could be real ones.
+CODE_PAGES: tuple[tuple[str, Callable[[str], bool]], ...] = (
+    ("cp1252", _is_western),
+    ("cp1251", _is_cyrillic),
+    ("cp1250", _is_central_european),
+    ("euc_kr", lambda word: _written_in(word, "HANGUL SYLLABLE")),
+    ("gb2312", lambda word: _written_in(word, "CJK", "FULLWIDTH", "IDEOGRAPHIC")),
+    ("cp932", lambda word: _written_in(word, "CJK", "HIRAGANA", "KATAKANA", "IDEOGRAPHIC")),
+)
+
+
+def _guess_code_page(data: bytes) -> str:
+    words = [match[0] for match in _FOREIGN_WORD.finditer(data)][:SNIFF_WORDS]
+    for name, is_plausible in CODE_PAGES:
+        try:
+            data.decode(name)
+            if all(is_plausible(word.decode(name)) for word in words):
+                return name
+        except UnicodeDecodeError:
+            continue
+    best = charset_normalizer.from_bytes(data).best()
+    if best is None:
+        raise TableError("The file's text encoding is not recognised. Save it as UTF-8 CSV.")
+    return best.encoding
