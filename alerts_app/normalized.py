@@ -58,6 +58,7 @@ class ClassRank(IntEnum):
     """Whose classification wins. A plain `transient` never beats a real class."""
 
     TRIGGER = 10
+    BURST_DURATION = 12
     STAMP = 15
     PHOTOMETRIC = 20
     CATALOG = 25
@@ -139,7 +140,7 @@ class NormalizedAlert:
     is_known_asteroid: bool = False
     lens: LensFit | None = None
     neo_score: int | None = None
-    priority: float | None = None  # None: the science case decides
+    priority: float | None = None  # a floor under what the science case gives
     cadence_hours: float | None = None
     notes: str = ""
 
@@ -151,6 +152,7 @@ class NormalizedAlert:
     annotation: bool = False  # a cross-match: it names and classifies but never makes a target
     is_public: bool = True
     is_drill: bool = False
+    replay_offset_s: float = 0.0  # how far a replay moved the times
 
     # One row as the source sent it, in JSON types, without image cutouts.
     raw_payload: dict[str, Any] = field(default_factory=dict)
@@ -176,7 +178,9 @@ class NormalizedAlert:
         }
         if self.lens and self.lens.peak_time:
             moved["lens"] = dataclasses.replace(self.lens, peak_time=self.lens.peak_time + offset)
-        return dataclasses.replace(self, is_drill=True, **moved)
+        return dataclasses.replace(
+            self, is_drill=True, replay_offset_s=offset.total_seconds(), **moved
+        )
 
 
 TIME_FIELDS = ("trigger_time", "discovery_time", "detection_time", "issued_at", "expires_at")

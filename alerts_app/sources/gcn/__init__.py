@@ -1,0 +1,1 @@
+"""NASA's General Coordinates Network: its three notice formats and its Kafka stream."""

@@ -1,0 +1,185 @@
+"""From a GCN message in any format to a normalised alert."""
+
+from __future__ import annotations
+
+import json
+import re
+from typing import Any
+
+from alerts_app.normalized import AlertType, ClassRank, NormalizedAlert, PositionRank
+from alerts_app.sources.gcn import notice as gcn
+from alerts_app.sources.gcn import text, unified, voevent
+from alerts_app.sources.gcn.notice import Instrument, Notice, NoticeError
+
+__all__ = ["FEED", "NoticeError", "parse_notice", "parse_stored", "recognises", "split_notices"]
+
+FEED = "gcn"
+MAX_NOTICE_BYTES = 16 * 1024 * 1024
+SNIFFED_BYTES = 4096
+ARCMINUTE_RADIUS_DEG = 0.25
+MISSION_NAMES = {
+    "fermi": "Fermi",
+    "fermi_lat": "Fermi LAT",
+    "swift": "Swift",
+    "swift_guano": "Swift GUANO",
+    "svom": "SVOM",
+    "einstein_probe": "EP",
+    "icecube": "IceCube",
+}
+TEXT_TITLE = re.compile(r"^[ \t>]*TITLE:\s*GCN/", re.MULTILINE)
+JSON_MARKS = re.compile(r'gcn\.nasa\.gov\\?/schema|"superevent_id"|"(alert_tense|ra_dec_error)"')
+
+
+def recognises(data: bytes) -> bool:
+    """Whether a saved file looks like a GCN notice."""
+    start = _decode(data[:SNIFFED_BYTES])
+    if start.startswith("<"):
+        return "VOEvent" in start
+    if start.startswith("{"):
+        return bool(JSON_MARKS.search(_decode(data)))
+    return bool(TEXT_TITLE.search(start))
+
+
+def split_notices(data: bytes) -> list[bytes]:
+    """The notices of a saved file: GCN's archive keeps a trigger's text notices in one."""
+    content = _decode(data)
+    starts = [match.start() for match in TEXT_TITLE.finditer(content)]
+    if len(starts) < 2 or content.startswith(("<", "{")):
+        return [data]
+    return [content[a:b].encode() for a, b in zip(starts, [*starts[1:], None], strict=True)]
+
+
+def parse_notice(data: bytes) -> NormalizedAlert:
+    """Raises `NoticeError` with the cause when the message cannot be read."""
+    if len(data) > MAX_NOTICE_BYTES:
+        raise NoticeError(f"the notice is larger than {MAX_NOTICE_BYTES // 2**20} MB")
+    content = _decode(data)
+    if content.startswith("{"):
+        return _parse_json(_load_json(content))
+    if content.startswith("<"):
+        notice = voevent.read(content)
+    elif "NOTICE_TYPE" in content:
+        notice = text.read(content)
+    else:
+        raise NoticeError("it is not a VOEvent, text or JSON notice")
+    return _normalise(notice, {"version": 1, "notice_text": content})
+
+
+def parse_stored(raw_payload: dict[str, Any]) -> NormalizedAlert:
+    """Parse again what `parse_notice` left in `raw_payload`."""
+    if "notice_text" in raw_payload:
+        return parse_notice(str(raw_payload["notice_text"]).encode())
+    return _parse_json(raw_payload)
+
+
+def _decode(data: bytes) -> str:
+    """The text, the same however an editor saved it."""
+    encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+    content = data.decode(encoding, errors="replace")
+    return content.replace("\r\n", "\n").replace("\r", "\n").strip("\x00\x1a \t\n")
+
+
+def _load_json(content: str) -> dict[str, Any]:
+    try:
+        message: dict[str, Any] = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise NoticeError(f"the JSON is broken: {error}") from None
+    return message
+
+
+def _parse_json(message: dict[str, Any]) -> NormalizedAlert:
+    return _normalise(unified.read(message), message)
+
+
+def _normalise(notice: Notice, raw_payload: dict[str, Any]) -> NormalizedAlert:
+    instrument = notice.instrument
+    if instrument is None:
+        return _unfollowed(notice, raw_payload)
+    if not notice.trigger_id:
+        raise NoticeError(f"the {instrument.name} notice has no trigger id")
+    if notice.time is None and not notice.is_retraction:
+        raise NoticeError(f"the {instrument.name} notice has no event time")
+    alert = NormalizedAlert(
+        source=FEED,
+        feed=FEED,
+        # Tests reuse real trigger ids, so they get an id space where they touch nothing real.
+        mission=f"{instrument.mission}_test" if notice.is_test else instrument.mission,
+        instrument=instrument.name,
+        external_id=notice.trigger_id,
+        name=f"{MISSION_NAMES[instrument.mission]} {notice.trigger_id}",
+        aliases=() if notice.is_test else notice.names,
+        cross_ids=() if notice.is_test else notice.follows,
+        magnitude=notice.magnitude,
+        issued_at=notice.issued_at,
+        revision=notice.revision,
+        raw_payload=raw_payload,
+    )
+    _set_times(alert, notice, instrument)
+    _set_position(alert, notice, instrument)
+    _set_class(alert, notice, instrument)
+    _set_verdict(alert, notice, instrument)
+    return alert
+
+
+def _unfollowed(notice: Notice, raw_payload: dict[str, Any]) -> NormalizedAlert:
+    if not notice.kind:
+        raise NoticeError("the JSON names neither a GCN schema nor an instrument")
+    return NormalizedAlert(
+        source=FEED,
+        feed=FEED,
+        mission="other",
+        external_id=notice.trigger_id or notice.kind,
+        alert_type=AlertType.OTHER,
+        trigger_time=notice.time,
+        issued_at=notice.issued_at,
+        rejection=f"This kind of notice is not followed up ({notice.kind}).",
+        raw_payload=raw_payload,
+    )
+
+
+def _set_times(alert: NormalizedAlert, notice: Notice, instrument: Instrument) -> None:
+    alert.trigger_time = notice.time
+    if instrument.reports_exposure_time:
+        alert.detection_time = notice.time
+        alert.trigger_time = notice.burst_time or notice.time
+        alert.trigger_time_is_late = notice.burst_time is None
+
+
+def _set_position(alert: NormalizedAlert, notice: Notice, instrument: Instrument) -> None:
+    is_placeholder = not (notice.ra_deg or notice.dec_deg or notice.radius_deg)
+    if instrument is gcn.GBM_ALERT or is_placeholder:
+        return
+    alert.ra_deg, alert.dec_deg = notice.ra_deg, notice.dec_deg
+    alert.position_rank = instrument.position_rank
+    if notice.radius_deg is not None and notice.radius_deg >= 0:
+        alert.position_error_deg = notice.radius_deg
+        # GUANO and LAT give anything from arcminutes to degrees.
+        if instrument in (gcn.GUANO, gcn.LAT) and notice.radius_deg <= ARCMINUTE_RADIUS_DEG:
+            alert.position_rank = PositionRank.ARCMINUTES - 1
+    elif instrument.position_rank < PositionRank.ARCMINUTES:
+        alert.position_rank = PositionRank.NONE
+
+
+def _set_class(alert: NormalizedAlert, notice: Notice, instrument: Instrument) -> None:
+    alert.alert_type = instrument.alert_type
+    alert.class_rank = ClassRank.TRIGGER
+    duration = notice.duration_class.lower()
+    if duration in ("long", "short"):
+        alert.classification = f"{duration} burst"
+        alert.class_rank = ClassRank.BURST_DURATION
+        if duration == "short":
+            alert.alert_type = AlertType.KILONOVA_CANDIDATE
+
+
+def _set_verdict(alert: NormalizedAlert, notice: Notice, instrument: Instrument) -> None:
+    if notice.is_test:
+        alert.rejection = "It is a test notice."
+    elif notice.is_retraction:
+        alert.retraction = True
+    elif notice.not_a_burst:
+        alert.rejection = f"Not a burst: {notice.not_a_burst}."
+        alert.disputes = True
+    elif notice.bad_position:
+        alert.rejection = f"The position is doubtful: {notice.bad_position}."
+    else:
+        alert.affirms = instrument.vouches_for_burst
