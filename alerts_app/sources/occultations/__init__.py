@@ -1,0 +1,1 @@
+"""Occultation predictions: Occult XML, OccultWatcher JSON, SORA tables and LIneA."""

@@ -1,0 +1,113 @@
+"""Recognise a file of predictions, zipped or not, and split it into events."""
+
+import io
+import json
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+
+from alerts_app.sources.occultations import approach, occult
+from alerts_app.sources.occultations.values import Payload, PredictionError
+from openastro.core.tables import TableError, decode_text
+from openastro.sky.occultation import Occultation
+
+MAX_BYTES = 256 * 2**20
+"""Also after unpacking."""
+SNIFF_BYTES = 16_384
+
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_MARKS = re.compile(r'<(\w+:)?Occultations[\s>]|<Elements>|"Elements"\s*:|"ra_star_deg"\s*:')
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+
+
+def recognises(data: bytes) -> bool:
+    if data.startswith(_ZIP_SIGNATURE):
+        try:
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                return any(recognises_text(_head(archive, entry)) for entry in _entries(archive))
+        except _ZIP_FAULTS:
+            return False
+    return recognises_text(data)
+
+
+def recognises_text(data: bytes) -> bool:
+    # Dropping NULs reads the ASCII in UTF-16 too.
+    head = data[:SNIFF_BYTES].replace(b"\0", b"").decode("latin-1").replace("\r", "\n")
+    return bool(_MARKS.search(head) or approach.SORA_HEADING.search(head))
+
+
+def split_events(data: bytes) -> Iterator[Payload]:
+    """Yield each event unread, so that one bad event does not cost the others."""
+    _check_size(len(data))
+    found = False
+    for document in _unzipped(data) if data.startswith(_ZIP_SIGNATURE) else [data]:
+        for payload in _document_events(document):
+            found = True
+            yield payload
+    if not found:
+        raise PredictionError(
+            "No occultation was found. Give Occult XML (or a zip of it), OccultWatcher JSON, "
+            "a SORA table or a LIneA reply."
+        )
+
+
+def source_of(payload: Payload) -> str:
+    if "sora_row" in payload:
+        return "sora"
+    return "occult" if payload.keys() & {"Elements", "Earth", "Star", "Object"} else "linea"
+
+
+def read_event(payload: Payload) -> Occultation:
+    readers = {"occult": occult.read, "sora": approach.read_sora, "linea": approach.read_linea}
+    return readers[source_of(payload)](payload)
+
+
+def _document_events(data: bytes) -> Iterator[Payload]:
+    try:
+        text = decode_text(data).text.strip()
+    except TableError:
+        raise PredictionError("The file is neither text nor a zip archive.") from None
+    if text.startswith("<"):
+        return occult.xml_events(text)
+    if text.startswith(("{", "[")):
+        return _json_events(text)
+    return approach.sora_events(text)
+
+
+def _json_events(text: str) -> Iterator[Payload]:
+    try:
+        document = json.loads(text, parse_constant=lambda _: None)
+    except (ValueError, RecursionError) as error:
+        raise PredictionError(f"The JSON is broken: {error}.") from None
+    if '"ra_star_deg"' not in text:
+        return occult.json_events(document)
+    rows = document.get("results", [document]) if isinstance(document, dict) else document
+    return (row for row in rows if isinstance(row, dict)) if isinstance(rows, list) else iter(())
+
+
+def _unzipped(data: bytes) -> Iterator[bytes]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            entries = _entries(archive)
+            # zipfile reads no more than an entry declares, so a false size gains nothing.
+            _check_size(sum(entry.file_size for entry in entries))
+            for entry in entries:
+                if recognises_text(_head(archive, entry)):
+                    yield archive.read(entry)
+    except _ZIP_FAULTS as error:
+        raise PredictionError(f"The zip archive cannot be read: {error}.") from None
+
+
+def _entries(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    return [entry for entry in archive.infolist() if not entry.is_dir()]
+
+
+def _head(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+    with archive.open(entry) as stream:
+        return stream.read(SNIFF_BYTES)
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise PredictionError(f"The predictions take over {MAX_BYTES >> 20} MB. Split the file.")
