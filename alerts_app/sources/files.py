@@ -1,0 +1,111 @@
+"""A saved reply, opened once and shown to each source in the form it needs."""
+
+import codecs
+import gzip
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from functools import cached_property
+from typing import IO, Any
+
+# The whole TNS catalogue, the largest file that any source sends, is about a fifth of this.
+MAX_UNPACKED_BYTES = 512 * 1024 * 1024
+HEAD_CHARACTERS = 8192
+ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
+
+
+class FileError(ValueError):
+    """The file as a whole cannot be read; the message says why."""
+
+
+class SavedFile:
+    def __init__(self, data: bytes) -> None:
+        self.data = _unpacked(data)
+
+    @cached_property
+    def encoding(self) -> str:
+        if self.data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return "utf-16"
+        try:
+            self.data.decode()
+        except UnicodeDecodeError:
+            return "cp1252"
+        return "utf-8-sig"
+
+    def lines(self) -> Iterator[str]:
+        """The lines, ending in a plain newline, without holding the whole text in memory."""
+        return iter(io.TextIOWrapper(io.BytesIO(self.data), self.encoding, errors="replace"))
+
+    @cached_property
+    def text(self) -> str:
+        return "".join(self.lines())
+
+    @cached_property
+    def head(self) -> str:
+        """The start of the text, enough to recognise a format by."""
+        return self.data[:HEAD_CHARACTERS].decode(self.encoding, errors="replace").lstrip()
+
+    @property
+    def looks_like_json(self) -> bool:
+        return self.head.startswith(("{", "["))
+
+    @cached_property
+    def json(self) -> Any:
+        """The document, or a list of them if there is one on each line; None if not JSON."""
+        if not self.looks_like_json:
+            return None
+        try:
+            return _loads(self.text)
+        except (ValueError, RecursionError):
+            try:
+                return [_loads(line) for line in self.lines() if line.strip()]
+            except (ValueError, RecursionError):
+                return None
+
+    def json_rows(self, *keys: str, under: str = "") -> list[Any] | None:
+        """The JSON rows, bare or `under` an envelope's key, if some row has all of `keys`."""
+        rows = self.json
+        if isinstance(rows, dict) and under in rows:
+            rows = rows[under]
+        if isinstance(rows, dict):
+            rows = [rows]
+        if not isinstance(rows, list):
+            return None
+        fits = any(isinstance(row, dict) and all(key in row for key in keys) for row in rows)
+        return rows if fits else None
+
+
+def _loads(text: str) -> Any:
+    # PostgreSQL cannot store NaN in JSON.
+    return json.loads(text, parse_constant=lambda _: None)
+
+
+def _unpacked(data: bytes) -> bytes:
+    try:
+        if data.startswith(b"\x1f\x8b"):
+            with gzip.open(io.BytesIO(data)) as stream:
+                return _capped(stream)
+        if data.startswith(b"PK\x03\x04"):
+            return _only_member(data)
+    except ARCHIVE_ERRORS as error:
+        raise FileError(f"The archive is damaged or cut off ({error}).") from None
+    return data
+
+
+def _only_member(data: bytes) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = [name for name in archive.namelist() if not name.endswith("/")]
+        names = [name for name in names if not name.startswith("__MACOSX/")]
+        if len(names) != 1:
+            raise FileError(f"The archive holds {len(names)} files; unpack it first.")
+        with archive.open(names[0]) as stream:
+            return _capped(stream)
+
+
+def _capped(stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    data = stream.read(MAX_UNPACKED_BYTES + 1)
+    if len(data) > MAX_UNPACKED_BYTES:
+        raise FileError(f"The file unpacks to more than {MAX_UNPACKED_BYTES:,} bytes.")
+    return data
