@@ -1,0 +1,106 @@
+"""What the stages are asked, and what they answer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, TypeAlias
+
+from .flags import Flag
+
+Position: TypeAlias = tuple[float, float]  # ICRS right ascension and declination in degrees
+Place: TypeAlias = tuple[float, float, float]  # latitude, east longitude, height in metres
+
+
+@dataclass(frozen=True)
+class FrameInfo:
+    """What a header says, in one convention. Times are UTC; None means that it does not say."""
+
+    software: str
+    frame_type: str  # "light", "dark", "bias" or "flat"
+    start: datetime | None
+    mid: datetime | None
+    end: datetime | None
+    time_doubt: str  # why the time cannot be relied on; empty when it can
+    exposure_s: float | None  # of the whole stack
+    frames_stacked: int
+    pointing: Position | None
+    scale_arcsec: float | None
+    gain_e_per_adu: float | None
+    saturation_adu: float | None
+    filter_name: str  # as written
+    band: str  # of the pixels that are measured: "V", "Clear", "TG" (a camera's green), "Ha"...
+    bayer_pattern: str  # empty unless the image is a raw colour mosaic
+    site: Place | None
+    object_name: str
+    telescope: str
+    camera: str
+    pixel_size_um: float | None
+    focal_length_mm: float | None
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the caller knows about a frame. The header's own values are tried as well."""
+
+    position: Position | None = None
+    scale_arcsec: float | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to measure. The time, exposure and filter stand in where the header has none."""
+
+    ra_deg: float
+    dec_deg: float
+    site: Place | None = None
+    # `Measurement.series` of the last frame measured for this site, target, band and night.
+    series: Mapping[str, Any] | None = None
+    # How far from the given position the target may be, as for a burst or a new asteroid.
+    position_error_arcsec: float = 0.0
+    obs_mid: datetime | None = None
+    exposure_s: float | None = None
+    filter_name: str = ""
+
+
+@dataclass(frozen=True)
+class ComparisonStar:
+    """`mag_inst` is for ADU per second, and None for a star that is only suggested."""
+
+    catalog_id: str
+    ra: float
+    dec: float
+    mag_catalog: float
+    mag_inst: float | None = None
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The target on one frame. With `is_limit`, it is fainter than `magnitude`."""
+
+    magnitude: float
+    # From frame to frame. The error of the scale as a whole is `zero_point_error`.
+    mag_error: float | None
+    is_limit: bool
+    band: str
+    catalog_band: str  # the band of the comparison stars' magnitudes
+    catalog_name: str
+    obs_mid: datetime | None
+    bjd_tdb: float | None
+    exposure_s: float
+    flux_adu: float
+    snr: float
+    # Where the target was found; None for a limit.
+    ra_deg: float | None
+    dec_deg: float | None
+    position_error_arcsec: float | None
+    zero_point: float  # for ADU per second
+    zero_point_error: float
+    zero_point_scatter: float
+    colour_term: float | None  # catalog minus measured magnitude, per magnitude of BP-RP
+    limiting_mag: float  # at five sigma
+    fwhm_arcsec: float
+    aperture_radius_px: float
+    comparison_stars: tuple[ComparisonStar, ...]
+    flags: tuple[Flag, ...]
+    notes: tuple[str, ...]  # a sentence for each flag
+    series: dict[str, Any]  # plain JSON, for the next frame's `Request.series`
