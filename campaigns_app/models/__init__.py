@@ -1,0 +1,3 @@
+from campaigns_app.models import assignments, campaign, changes
+
+__all__ = ["assignments", "campaign", "changes"]

@@ -1,0 +1,1 @@
+"""Which site takes which chord or tile."""

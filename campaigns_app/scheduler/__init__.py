@@ -1,0 +1,1 @@
+"""What a site should observe now, and why."""

@@ -1,0 +1,68 @@
+"""A base for admin screens on large tables, and the operators' own screens."""
+
+from functools import cached_property
+from typing import Any, TypeVar
+
+import orjson
+from django.contrib import admin
+from django.core.paginator import Paginator
+from django.db.models import Model, QuerySet
+from django.http import HttpRequest
+from django.utils import timezone
+
+from openastro.core.models.messages import OperatorNotice, OutgoingMessage
+
+ModelT = TypeVar("ModelT", bound=Model)
+
+COUNT_EXACTLY_UP_TO = 10_000
+
+
+class EstimatingPaginator(Paginator[Any]):
+    """Counts short lists exactly, and takes the query planner's estimate for long ones."""
+
+    @cached_property
+    def count(self) -> int:
+        rows: Any = self.object_list
+        counted: int = rows.order_by().values("pk")[: COUNT_EXACTLY_UP_TO + 1].count()
+        if counted <= COUNT_EXACTLY_UP_TO:
+            return counted
+        plan = orjson.loads(rows.order_by().values("pk").explain(format="json"))
+        return max(counted, int(plan[0]["Plan"]["Plan Rows"]))
+
+
+class LargeTableAdmin(admin.ModelAdmin[ModelT]):
+    paginator = EstimatingPaginator
+    show_full_result_count = False
+    show_facets = admin.ShowFacets.NEVER
+    list_per_page = 50
+
+
+class RecordAdmin(LargeTableAdmin[ModelT]):
+    """For rows that only the server writes."""
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: ModelT | None = None) -> bool:
+        return False
+
+
+@admin.register(OperatorNotice)
+class OperatorNoticeAdmin(RecordAdmin[OperatorNotice]):
+    list_display = ["subject", "raised_at", "resolved_at"]
+    list_filter = [("resolved_at", admin.EmptyFieldListFilter)]
+    search_fields = ["subject", "key"]
+    actions = ["resolve"]
+
+    @admin.action(description="Mark as resolved", permissions=["delete"])
+    def resolve(self, request: HttpRequest, notices: QuerySet[OperatorNotice]) -> None:
+        count = notices.filter(resolved_at=None).update(resolved_at=timezone.now())
+        self.message_user(request, f"Resolved: {count}.")
+
+
+@admin.register(OutgoingMessage)
+class OutgoingMessageAdmin(RecordAdmin[OutgoingMessage]):
+    list_display = ["subject", "medium", "recipient", "created_at", "sent_at", "last_error"]
+    list_filter = ["medium", ("sent_at", admin.EmptyFieldListFilter)]
+    search_fields = ["subject", "recipient"]
+    fields = [*list_display, "attempts", "due_at", "expires_at"]

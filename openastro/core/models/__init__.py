@@ -1,0 +1,3 @@
+from openastro.core.models import messages
+
+__all__ = ["messages"]

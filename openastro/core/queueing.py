@@ -1,0 +1,33 @@
+"""Hands work to Celery. The row that asks for it is the record; the message is only a nudge."""
+
+import logging
+import time
+from functools import partial
+from typing import Any
+
+from celery import Task
+from django.db import transaction
+from kombu.exceptions import KombuError
+from redis import RedisError
+
+from openastro.core.redis import PAUSE_AFTER_FAILURE_S
+
+logger = logging.getLogger(__name__)
+
+_paused_until = 0.0
+
+
+def enqueue(task: "Task[Any, Any]", *args: object, countdown_s: float | None = None) -> None:
+    """Queue a task once the transaction commits. If Redis is down, a sweep finds the row later."""
+    transaction.on_commit(partial(_send, task, args, countdown_s))
+
+
+def _send(task: "Task[Any, Any]", args: tuple[object, ...], countdown_s: float | None) -> None:
+    global _paused_until
+    if time.monotonic() < _paused_until:
+        return
+    try:
+        task.apply_async(args, countdown=countdown_s, retry=False, ignore_result=True)
+    except (KombuError, RedisError, OSError) as error:
+        _paused_until = time.monotonic() + PAUSE_AFTER_FAILURE_S
+        logger.warning("%s was not queued and is left to the sweep: %s", task.name, error)

@@ -1,0 +1,45 @@
+"""Redis for what may be lost: counters and caches. Callers carry on when it is down."""
+
+import logging
+import time
+from collections.abc import Callable
+from functools import cache
+from typing import TypeVar
+
+import redis
+from django.conf import settings
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+logger = logging.getLogger(__name__)
+
+TIMEOUT_S = 1.0
+# After a failure nobody tries again for this long, so a stalled Redis costs few requests a wait.
+PAUSE_AFTER_FAILURE_S = 3.0
+
+ResultT = TypeVar("ResultT")
+_paused_until = 0.0
+
+
+def attempt(command: Callable[[redis.Redis], ResultT]) -> ResultT | None:
+    """Return the command's result, or None when Redis does not answer."""
+    global _paused_until
+    if time.monotonic() < _paused_until:
+        return None
+    try:
+        return command(_client(settings.REDIS_URL))
+    except (redis.RedisError, OSError) as error:
+        _paused_until = time.monotonic() + PAUSE_AFTER_FAILURE_S
+        logger.warning("Redis did not answer; going on without it: %s", error)
+        return None
+
+
+@cache
+def _client(url: str) -> redis.Redis:
+    return redis.Redis.from_url(
+        url,
+        socket_timeout=TIMEOUT_S,
+        socket_connect_timeout=TIMEOUT_S,
+        # One more try at once replaces a connection that a restart of Redis left dead.
+        retry=Retry(NoBackoff(), 1, (redis.ConnectionError,)),
+    )

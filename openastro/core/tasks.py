@@ -1,0 +1,9 @@
+from celery import shared_task
+from django.utils import timezone
+
+from openastro.core import outbox
+
+
+@shared_task(queue="default", name="core.sweep_outbox")
+def sweep_outbox() -> None:
+    outbox.sweep(timezone.now())

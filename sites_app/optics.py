@@ -1,0 +1,85 @@
+"""What a telescope and camera can see: field, scale and depth."""
+
+import math
+from dataclasses import dataclass
+
+ARCSEC_PER_RADIAN = 206_264.8
+REFERENCE_EXPOSURE_S = 60.0
+DETECTION_SNR = 5.0
+
+# A star of V = 0 delivers about 1000 photons per second, cm² and Å, over the band's 880 Å.
+ZERO_MAG_PHOTONS_PER_S_CM2 = 8.8e5
+# Air, obstruction, glass, filter and sensor together, for ordinary amateur equipment.
+THROUGHPUT = 0.35
+READ_NOISE_E = 3.5
+DARK_CURRENT_E_PER_S = 0.02
+SKY_MAG_PER_ARCSEC2 = dict(enumerate((21.9, 21.7, 21.5, 20.9, 20.2, 19.3, 18.7, 18.2, 17.7), 1))
+
+ASSUMED_BORTLE_CLASS = 5
+ASSUMED_SEEING_ARCSEC = 3.0
+# The width of a diffraction pattern at 550 nm, times the aperture.
+DIFFRACTION_ARCSEC_MM = 117.0
+WELL_SAMPLED_PIXELS = 2.5
+
+
+@dataclass(frozen=True)
+class Optics:
+    aperture_mm: float
+    focal_length_mm: float | None = None
+    pixel_size_um: float | None = None
+    sensor_width_mm: float | None = None
+    sensor_height_mm: float | None = None
+    bortle_class: int | None = None
+    seeing_arcsec: float | None = None
+
+    @property
+    def scale_arcsec(self) -> float | None:
+        """The sky that one pixel spans."""
+        if not (self.focal_length_mm and self.pixel_size_um):
+            return None
+        return ARCSEC_PER_RADIAN * self.pixel_size_um / 1000.0 / self.focal_length_mm
+
+    @property
+    def field_deg(self) -> tuple[float, float] | None:
+        """Width and height."""
+        if not (self.focal_length_mm and self.sensor_width_mm and self.sensor_height_mm):
+            return None
+        width_deg, height_deg = (
+            math.degrees(2.0 * math.atan(side_mm / 2.0 / self.focal_length_mm))
+            for side_mm in (self.sensor_width_mm, self.sensor_height_mm)
+        )
+        return width_deg, height_deg
+
+    @property
+    def fwhm_arcsec(self) -> float:
+        seeing_arcsec = self.seeing_arcsec or ASSUMED_SEEING_ARCSEC
+        return math.hypot(seeing_arcsec, DIFFRACTION_ARCSEC_MM / self.aperture_mm)
+
+    def limiting_mag(self, exposure_s: float = REFERENCE_EXPOSURE_S) -> float:
+        """Return the faintest star that one exposure detects, by the CCD equation."""
+        background_e = self._background_variance(exposure_s)
+        snr2 = DETECTION_SNR**2
+        signal_e = (snr2 + math.sqrt(snr2**2 + 4.0 * snr2 * background_e)) / 2.0
+        return -2.5 * math.log10(signal_e / exposure_s / self._zero_mag_e_per_s)
+
+    def exposure_s(self, magnitude: float, snr: float) -> float:
+        """Return the time in which a star reaches the signal-to-noise ratio."""
+        star_e_per_s: float = self._zero_mag_e_per_s * 10.0 ** (-0.4 * magnitude)
+        fixed = self._background_variance(0.0)
+        growing = star_e_per_s + self._background_variance(1.0) - fixed
+        half = snr**2 * growing / 2.0
+        return (half + math.sqrt(half**2 + snr**2 * star_e_per_s**2 * fixed)) / star_e_per_s**2
+
+    @property
+    def _zero_mag_e_per_s(self) -> float:
+        area_cm2 = math.pi * (self.aperture_mm / 20.0) ** 2
+        return ZERO_MAG_PHOTONS_PER_S_CM2 * area_cm2 * THROUGHPUT
+
+    def _background_variance(self, exposure_s: float) -> float:
+        """Return the variance, in electrons², within one FWHM or at least a pixel of the star."""
+        scale_arcsec = self.scale_arcsec or self.fwhm_arcsec / WELL_SAMPLED_PIXELS
+        area_arcsec2 = math.pi * max(self.fwhm_arcsec, scale_arcsec) ** 2
+        pixels = area_arcsec2 / scale_arcsec**2
+        sky_mag = SKY_MAG_PER_ARCSEC2[self.bortle_class or ASSUMED_BORTLE_CLASS]
+        sky_e_per_s: float = self._zero_mag_e_per_s * 10.0 ** (-0.4 * sky_mag) * area_arcsec2
+        return (sky_e_per_s + pixels * DARK_CURRENT_E_PER_S) * exposure_s + pixels * READ_NOISE_E**2

@@ -1,0 +1,1 @@
+"""Predicted events and search areas."""

@@ -1,0 +1,223 @@
+"""An object in the sky that the network wants observed, and its other names."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from typing import Any, Self
+from uuid import uuid4
+
+from django.contrib.postgres.fields import ArrayField
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.db.models.functions import Upper
+from django.utils import timezone
+
+from openastro.core.models.ranges import range_constraints, within
+from targets_app.signals import announce_change
+
+RANGES = {
+    "ra_deg": (0, 360),
+    "dec_deg": (-90, 90),
+    "position_error_deg": (0, 180),
+    "magnitude": (-30, 40),
+    "brightest_magnitude": (-30, 40),
+    "base_priority": (1, 100),
+    "cadence_hours": (0.000_001, 100_000),
+    "required_fov_arcmin": (0, 10_800),
+    "max_exposure_sec": (0.001, 7200),
+}
+OCCULTATION_EXPIRES_AFTER = timedelta(hours=1)
+
+
+class TargetType(models.TextChoices):
+    VARIABLE_STAR = "variable_star"
+    EXOPLANET_HOST = "exoplanet_host"
+    ASTEROID = "asteroid"
+    TRANSIENT = "transient"
+    OCCULTATION_STAR = "occultation_star"
+    GRB_AFTERGLOW = "grb_afterglow", "GRB afterglow"
+    KILONOVA_CANDIDATE = "kilonova_candidate"
+    MICROLENSING_EVENT = "microlensing_event"
+    COMET = "comet"
+    BLAZAR = "blazar"
+    ECLIPSING_BINARY = "eclipsing_binary"
+    SUPERNOVA = "supernova"
+    SUPERNOVA_IA = "supernova_ia", "Supernova Ia"
+    SUPERNOVA_II = "supernova_ii", "Supernova II"
+    SUPERNOVA_IBC = "supernova_ibc", "Supernova Ib/c"
+    NOVA = "nova"
+    RECURRENT_NOVA = "recurrent_nova"
+    SYMBIOTIC_NOVA = "symbiotic_nova"
+    CV = "cv", "Cataclysmic variable"
+    AGN = "agn", "Active galactic nucleus"
+    YSO = "yso", "Young stellar object"
+    VARIABLE_HIGH_STATE = "variable_high_state", "Variable in a high state"
+    EXOPLANET_HOST_CONTAMINATION = "exoplanet_host_contamination", "Transient on a planet's host"
+    NEO_CANDIDATE = "neo_candidate", "Near-Earth object candidate"
+    NEUTRINO = "neutrino"
+    GALAXY = "galaxy"
+
+
+BURST_TYPES = (TargetType.GRB_AFTERGLOW, TargetType.KILONOVA_CANDIDATE)
+EXTENDED_TYPES = (TargetType.COMET, TargetType.GALAXY)
+
+
+class TargetQuerySet(models.QuerySet["Target"]):
+    def current(self, now: datetime) -> Self:
+        """Keep what is wanted at `now`, without waiting for the job that switches off the rest."""
+        unexpired = models.Q(expires_at=None) | models.Q(expires_at__gt=now)
+        return self.filter(unexpired, active=True, retracted_at=None, merged_into=None)
+
+    def public(self) -> Self:
+        return self.filter(is_public=True, merged_into=None)
+
+
+class Target(models.Model):
+    target_id = models.UUIDField(primary_key=True, default=uuid4, editable=False)
+    name = models.CharField(max_length=255)
+    target_type = models.CharField(
+        "type", max_length=64, choices=TargetType.choices, default=TargetType.VARIABLE_STAR
+    )
+
+    ra_deg = models.FloatField("RA (°)", validators=within(RANGES["ra_deg"]), help_text="ICRS.")
+    dec_deg = models.FloatField("Dec (°)", validators=within(RANGES["dec_deg"]), help_text="ICRS.")
+    position_error_deg = models.FloatField(
+        "position error (°)", null=True, blank=True, validators=within(RANGES["position_error_deg"])
+    )
+    search_mode = models.BooleanField(
+        default=False, help_text="The position is too rough to point at: the area is searched."
+    )
+    is_moving = models.BooleanField(default=False, help_text="Sites get a position for the moment.")
+
+    magnitude = models.FloatField(null=True, blank=True, validators=within(RANGES["magnitude"]))
+    magnitude_band = models.CharField(max_length=8, default="V", blank=True)
+    brightest_magnitude = models.FloatField(
+        null=True,
+        blank=True,
+        validators=within(RANGES["brightest_magnitude"]),
+        help_text="For a target that varies. It decides which telescopes can try.",
+    )
+
+    base_priority = models.SmallIntegerField(
+        default=50,
+        validators=within(RANGES["base_priority"]),
+        help_text="1 to 100. Above 85, a new target interrupts sites.",
+    )
+    cadence_hours = models.FloatField(
+        null=True,
+        blank=True,
+        validators=within(RANGES["cadence_hours"]),
+        help_text="How often some site in the network should observe it.",
+    )
+    min_observations = models.PositiveIntegerField(default=1)
+
+    required_filters = ArrayField(
+        models.CharField(max_length=16), default=list, blank=True, help_text="Empty: any will do."
+    )
+    required_fov_arcmin = models.FloatField(
+        "required field (′)",
+        null=True,
+        blank=True,
+        validators=within(RANGES["required_fov_arcmin"]),
+    )
+    min_aperture_mm = models.PositiveSmallIntegerField("least aperture (mm)", null=True, blank=True)
+    requires_gps_timing = models.BooleanField("requires GPS timing", default=False)
+    requires_simultaneous = models.BooleanField(default=False)
+    min_simultaneous_sites = models.PositiveSmallIntegerField(default=1)
+    requires_high_cadence = models.BooleanField(default=False)
+    max_exposure_sec = models.FloatField(
+        "longest exposure (s)", null=True, blank=True, validators=within(RANGES["max_exposure_sec"])
+    )
+
+    event_time = models.DateTimeField(null=True, blank=True, help_text="Of an occultation.")
+    ingress_time = models.DateTimeField(null=True, blank=True)
+    egress_time = models.DateTimeField(null=True, blank=True)
+    trigger_time = models.DateTimeField(null=True, blank=True, help_text="Of a burst or transient.")
+    urgent_since = models.DateTimeField(
+        null=True, blank=True, help_text="A coordinator's call for follow-up; it lasts an hour."
+    )
+    expires_at = models.DateTimeField(null=True, blank=True)
+
+    source = models.CharField(max_length=64, default="manual", blank=True)
+    external_id = models.CharField(max_length=128, blank=True)
+    # No foreign key: alerts lie in a higher layer, and old ones are purged.
+    alert_id = models.UUIDField(null=True, blank=True, help_text="The alert that created it.")
+
+    active = models.BooleanField(default=True)
+    is_drill = models.BooleanField(default=False, help_text="A replayed or mock event.")
+    is_public = models.BooleanField(default=True, help_text="Shown on pages and open endpoints.")
+    retracted_at = models.DateTimeField(null=True, blank=True)
+    merged_into = models.ForeignKey(
+        "self", null=True, blank=True, on_delete=models.CASCADE, related_name="merged"
+    )
+    edited_fields = ArrayField(
+        models.CharField(max_length=64),
+        default=list,
+        blank=True,
+        help_text="Set by an admin, so later alerts leave them alone.",
+    )
+    notes = models.TextField(blank=True)
+    created_at = models.DateTimeField(default=timezone.now, editable=False)
+    updated_at = models.DateTimeField(auto_now=True)
+
+    objects = TargetQuerySet.as_manager()
+
+    class Meta:
+        constraints = [
+            *range_constraints("target", RANGES),
+            models.CheckConstraint(
+                name="target_egress_follows_ingress",
+                condition=models.Q(egress_time__gt=models.F("ingress_time")),
+                violation_error_message="Egress must come after ingress.",
+            ),
+        ]
+        indexes = [
+            models.Index(fields=["dec_deg"], name="targets_by_declination"),
+            models.Index(Upper("name"), name="targets_by_name"),
+            models.Index(fields=["source", "external_id"], name="targets_by_external_id"),
+            models.Index(fields=["trigger_time"], name="targets_by_trigger"),
+            models.Index(fields=["created_at"], name="targets_by_creation"),
+            models.Index(
+                fields=["expires_at"], condition=models.Q(active=True), name="active_by_expiry"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def save(self, *args: Any, **options: Any) -> None:
+        is_occultation = self.target_type == TargetType.OCCULTATION_STAR
+        if is_occultation and self.event_time and not self.expires_at:
+            self.expires_at = self.event_time + OCCULTATION_EXPIRES_AFTER
+        super().save(*args, **options)
+        announce_change(self.pk)
+
+    def clean(self) -> None:
+        if (self.ingress_time is None) != (self.egress_time is None):
+            raise ValidationError("A transit needs both its ingress and its egress time.")
+
+    def mark_edited(self, fields: Iterable[str]) -> None:
+        self.edited_fields = sorted({*self.edited_fields, *fields})
+
+    def is_current(self, now: datetime) -> bool:
+        has_expired = self.expires_at is not None and self.expires_at <= now
+        return self.active and not (has_expired or self.retracted_at or self.merged_into_id)
+
+    def survivor(self) -> "Target":
+        """Return the target that this one lives on as: itself, unless it was merged away."""
+        return self.merged_into.survivor() if self.merged_into else self
+
+
+class TargetAlias(models.Model):
+    alias_id = models.UUIDField(primary_key=True, default=uuid4, editable=False)
+    target = models.ForeignKey(Target, on_delete=models.CASCADE, related_name="aliases")
+    name = models.CharField(max_length=255, db_index=True)
+    source = models.CharField(max_length=64, blank=True, help_text="Who gave this name.")
+
+    class Meta:
+        verbose_name_plural = "target aliases"
+        ordering = ["name"]
+        constraints = [models.UniqueConstraint(fields=["target", "name"], name="alias_once")]
+        indexes = [models.Index(Upper("name"), name="aliases_by_name")]
+
+    def __str__(self) -> str:
+        return self.name
