@@ -1,0 +1,157 @@
+"""Tonight's list in the formats that observers' own programs read. Positions are J2000."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from openastro.core.tables import csv_lines, spreadsheet_safe
+from openastro.sky.angles import format_dec, format_ra
+
+CALENDAR_LINE_BYTES = 75
+
+
+@dataclass(frozen=True)
+class Entry:
+    target_id: str
+    name: str
+    ra_deg: float
+    dec_deg: float
+    magnitude: float | None
+    start: datetime
+    end: datetime
+    filter_name: str
+    exposure_sec: float
+    count: int
+    remark: str = ""
+
+
+def as_csv(entries: Sequence[Entry], now: datetime) -> str:
+    header = (
+        "rank name ra_deg dec_deg ra dec magnitude start_utc end_utc "
+        "filter exposure_sec count remark target_id"
+    )
+    rows = [
+        (
+            *(rank, entry.name, round(entry.ra_deg, 6), round(entry.dec_deg, 6)),
+            *(format_ra(entry.ra_deg), format_dec(entry.dec_deg), entry.magnitude),
+            *(entry.start, entry.end, entry.filter_name, entry.exposure_sec, entry.count),
+            *(entry.remark, entry.target_id),
+        )
+        for rank, entry in enumerate(entries, start=1)
+    ]
+    # Without the byte-order mark, Excel reads UTF-8 as a legacy code page.
+    return "\ufeff" + "".join(csv_lines(header.split(), rows))
+
+
+def as_nina(entries: Sequence[Entry], now: datetime) -> str:
+    """The CSV that N.I.N.A.'s simple sequencer imports."""
+    header = ("Pane", "RA", "DEC", "Position Angle (East)")
+    return _plain_csv([header, *((*_named_position(entry), "0") for entry in entries)])
+
+
+def as_nina_scheduler(entries: Sequence[Entry], now: datetime) -> str:
+    """The CSV that N.I.N.A.'s Target Scheduler plug-in imports."""
+    header = ("Type", "Name", "Ra", "Dec", "Rotation", "ROI")
+    return _plain_csv([header, *(("", *_named_position(entry), "0", "100") for entry in entries)])
+
+
+def as_acp(entries: Sequence[Entry], now: datetime) -> str:
+    """An ACP plan. It runs from top to bottom, so targets are in the order in which they set."""
+    lines = [f"; OpenAstro plan made {now.astimezone(UTC):%Y-%m-%d %H:%M} UTC"]
+    for entry in sorted(entries, key=lambda entry: (entry.end, entry.start)):
+        start, end = entry.start.astimezone(UTC), entry.end.astimezone(UTC)
+        lines += [
+            ";",
+            f"; Observe from {start:%Y-%m-%d %H:%M} to {end:%H:%M} UTC",
+            f"#FILTER {_acp_word(entry.filter_name)}",
+            "#BINNING 1",
+            f"#COUNT {entry.count}",
+            f"#INTERVAL {entry.exposure_sec:g}",
+            f"{_acp_word(entry.name)}\t{format_ra(entry.ra_deg)}\t{format_dec(entry.dec_deg)}",
+        ]
+    return "".join(f"{line}\r\n" for line in lines)
+
+
+def as_calendar(entries: Sequence[Entry], now: datetime) -> str:
+    lines = ["BEGIN:VCALENDAR", "VERSION:2.0", "PRODID:-//OpenAstro//Observing list//EN"]
+    for entry in entries:
+        description = (
+            f"RA {format_ra(entry.ra_deg)}, Dec {format_dec(entry.dec_deg)} (J2000)\n"
+            f"{entry.count} x {entry.exposure_sec:g} s, filter {entry.filter_name}\n{entry.remark}"
+        )
+        lines += [
+            "BEGIN:VEVENT",
+            # The same on each download of one night, so that importing again updates the event.
+            f"UID:{entry.target_id}-{entry.end.astimezone(UTC):%Y%m%d}@openastro",
+            f"DTSTAMP:{_calendar_time(now)}",
+            f"DTSTART:{_calendar_time(entry.start)}",
+            f"DTEND:{_calendar_time(entry.end)}",
+            f"SUMMARY:Observe {_calendar_text(entry.name)}",
+            f"DESCRIPTION:{_calendar_text(description.strip())}",
+            "TRANSP:TRANSPARENT",
+            "END:VEVENT",
+        ]
+    return "".join(f"{part}\r\n" for line in [*lines, "END:VCALENDAR"] for part in _folded(line))
+
+
+@dataclass(frozen=True)
+class ListFormat:
+    label: str
+    content_type: str
+    write: Callable[[Sequence[Entry], datetime], str]
+
+
+FORMATS = {
+    "tonight.csv": ListFormat("CSV", "text/csv", as_csv),
+    "nina.csv": ListFormat("N.I.N.A.", "text/csv", as_nina),
+    "nina-scheduler.csv": ListFormat("Target Scheduler", "text/csv", as_nina_scheduler),
+    "acp.txt": ListFormat("ACP", "text/plain", as_acp),
+    "tonight.ics": ListFormat("Calendar", "text/calendar", as_calendar),
+}
+
+
+def _named_position(entry: Entry) -> tuple[str, str, str]:
+    # A declination keeps its bare sign, which is how N.I.N.A. tells north from south.
+    name = spreadsheet_safe(" ".join(entry.name.replace(";", " ").split()))
+    return name, format_ra(entry.ra_deg), format_dec(entry.dec_deg)
+
+
+def _plain_csv(rows: Sequence[Sequence[str]]) -> str:
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows(rows)
+    return buffer.getvalue()
+
+
+def _acp_word(text: str) -> str:
+    """ACP reads `#` as a directive, `;` as a comment and tabs as columns, and names files so."""
+    spelled = "".join(_in_ascii(letter) for letter in unicodedata.normalize("NFKD", text))
+    return re.sub(r"^[+-]|[^\w .+'()-]", "_", " ".join(spelled.split()), flags=re.ASCII) or "_"
+
+
+def _in_ascii(letter: str) -> str:
+    _, greek, name = unicodedata.name(letter, "").partition("GREEK SMALL LETTER ")
+    if greek:
+        return name.lower()
+    return "" if unicodedata.combining(letter) else letter
+
+
+def _calendar_time(moment: datetime) -> str:
+    return f"{moment.astimezone(UTC):%Y%m%dT%H%M%SZ}"
+
+
+def _calendar_text(text: str) -> str:
+    return "\\n".join(re.sub(r"([\\;,])", r"\\\1", text).splitlines())
+
+
+def _folded(line: str) -> Iterator[str]:
+    part = ""
+    for character in line:
+        if len((part + character).encode()) > CALENDAR_LINE_BYTES:
+            yield part
+            part = " "
+        part += character
+    yield part

@@ -1,0 +1,34 @@
+"""Plotly's script, from the installed Python package."""
+
+import gzip
+from functools import cache
+from importlib import metadata, resources
+
+from django.http import HttpRequest, HttpResponse
+from django.views.decorators.cache import cache_control
+from django.views.decorators.http import require_safe
+from django.views.decorators.vary import vary_on_headers
+
+YEAR_S = 365 * 86_400
+
+
+@cache
+def plotly_version() -> str:
+    return metadata.version("plotly")
+
+
+@cache
+def _compressed_plotly() -> bytes:
+    script = resources.files("plotly").joinpath("package_data/plotly.min.js").read_bytes()
+    return gzip.compress(script, compresslevel=4)
+
+
+@require_safe
+@cache_control(public=True, max_age=YEAR_S, immutable=True)
+@vary_on_headers("Accept-Encoding")
+def plotly_script(request: HttpRequest, version: str) -> HttpResponse:
+    """The version in the address only makes browsers fetch the script anew after an upgrade."""
+    script, headers = _compressed_plotly(), {"Content-Encoding": "gzip"}
+    if "gzip" not in request.headers.get("Accept-Encoding", ""):
+        script, headers = gzip.decompress(script), {}
+    return HttpResponse(script, content_type="text/javascript; charset=utf-8", headers=headers)
