@@ -1,1 +1,3 @@
 """OpenAstro: volunteers' telescopes as one observatory."""
+
+__version__ = "0.1.0"

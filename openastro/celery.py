@@ -11,8 +11,6 @@ from typing import Any
 from celery import Celery, signals
 from django.apps import apps
 
-QUEUES = ("alerts", "default", "feeds", "frames")
-
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "openastro.settings")
 
 app = Celery("openastro")
@@ -41,3 +39,8 @@ def find_schedules() -> dict[str, dict[str, Any]]:
         for module in _modules_named("schedules")
         for name, entry in getattr(module, "SCHEDULES", {}).items()
     }
+
+
+@signals.setup_logging.connect
+def keep_django_logging(**_: object) -> None:
+    """With a receiver here, Celery leaves the logging as the settings made it."""

@@ -71,3 +71,11 @@ def postgres_socket_dir(folder: Path) -> Path:
 
 def redis_socket(folder: Path) -> Path:
     return socket_root(folder) / "redis" / "redis.sock"
+
+
+def database_url(folder: Path) -> str:
+    return f"postgres:///openastro?user=openastro&port=5432&host={postgres_socket_dir(folder)}"
+
+
+def redis_url(folder: Path) -> str:
+    return f"unix://{redis_socket(folder)}"

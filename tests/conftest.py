@@ -3,6 +3,7 @@
 import atexit
 import os
 import shutil
+import sys
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,7 @@ from openastro import datadir
 from openastro.stack.embedded.postgres import Postgres
 from openastro.stack.embedded.redis import Redis
 from openastro.stack.processes import wait_until
+from tests.support.stack import Stack
 
 SAMPLES = Path(__file__).absolute().parents[2] / "shared" / "samples"
 DATA_DIR = Path(tempfile.mkdtemp(prefix="openastro-test-")).resolve()
@@ -100,3 +102,27 @@ def samples():
     if not SAMPLES.is_dir():
         pytest.skip("the outside sample files are not here")
     return SAMPLES
+
+
+@pytest.fixture
+def start_stack(transactional_db):
+    """Starts real processes on this test's own database, Redis and files.
+
+    `start_stack(env={...}, only="web,alerts")` returns a running `Stack`. Models and factories
+    used in the test see the same rows as the server.
+    """
+    shared = {
+        "DATABASE_URL": settings.DATABASE_URL.replace("///openastro", "///test_openastro"),
+        "REDIS_URL": settings.REDIS_URL,
+        "OPENASTRO_INGEST_SECRET": settings.OPENASTRO_INGEST_SECRET,
+    }
+    stacks = []
+
+    def start(env=None, **options):
+        stacks.append(Stack(DATA_DIR, shared | (env or {}), **options))
+        return stacks[-1].start()
+
+    yield start
+    for stack in stacks:
+        stack.stop()
+        sys.stderr.write(stack.log)  # pytest shows it if the test failed

@@ -6,6 +6,7 @@ from .environment import *
 from .base import *
 from .services import *
 from .security import *
+from .processes import *
 from .logs import *
 from .network import *
 from .alerts import *

@@ -1,24 +1,61 @@
 """The environment reader, the data folder and the switches that every topic uses."""
 
+import os
+import secrets
+from typing import Any
+
 import environ
+from django.core.exceptions import ImproperlyConfigured
 
 from openastro import datadir
 
-env = environ.Env()
+_SWITCH_WORDS = {"1", "true", "yes", "on", "0", "false", "no", "off"}
+
+
+class _Environment(environ.Env):  # type: ignore[misc]
+    """Takes values literally, treats an empty one as unset, and names the one it cannot read."""
+
+    def get_value(
+        self,
+        var: str,
+        cast: Any = None,
+        default: Any = environ.Env.NOTSET,
+        parse_default: bool = False,
+        **options: Any,
+    ) -> Any:
+        text = os.environ.get(var, "").strip()
+        if not text:
+            if default is self.NOTSET:
+                raise ImproperlyConfigured(f"Set the environment variable {var}.")
+            return self.parse_value(default, cast) if parse_default else default
+        if cast is bool and text.lower() not in _SWITCH_WORDS:
+            raise ImproperlyConfigured(f"{var} must be 1 or 0, not {text!r}.")
+        try:
+            # The library's own reader of floats drops whatever it does not understand.
+            return float(text) if cast is float else self.parse_value(text, cast)
+        except ValueError as error:
+            raise ImproperlyConfigured(f"{var} cannot be read: {error}.") from error
+
+
+env: Any = _Environment()
 
 DATA_DIR = datadir.data_dir()
 
 
-def secret(name: str, file_name: str) -> str:
+def _secret(name: str, file_name: str) -> str:
     """The environment's value, else one generated once and kept in the data folder."""
-    return str(env.str(name, default="")) or datadir.stored_secret(DATA_DIR, file_name)
+    try:
+        return str(env.str(name, default="")) or datadir.stored_secret(DATA_DIR, file_name)
+    except OSError:
+        # Commands that keep nothing work without a data folder. The others refuse to start.
+        return secrets.token_urlsafe(datadir.SECRET_BYTES)
 
 
-SECRET_KEY = secret("OPENASTRO_SECRET_KEY", "secret_key")
-OPENASTRO_INGEST_SECRET = secret("OPENASTRO_INGEST_SECRET", "ingest_secret")
+SECRET_KEY = _secret("OPENASTRO_SECRET_KEY", "secret_key")
+OPENASTRO_INGEST_SECRET = _secret("OPENASTRO_INGEST_SECRET", "ingest_secret")
 
 OPENASTRO_OFFLINE: bool = env.bool("OPENASTRO_OFFLINE", default=False)
 OPENASTRO_DRILLS: bool = env.bool("OPENASTRO_DRILLS", default=False)
-OPENASTRO_PUBLIC_URL: str = (
-    env.str("OPENASTRO_PUBLIC_URL", default="") or "http://127.0.0.1:8000"
-).rstrip("/")
+OPENASTRO_PUBLIC_URL: str = env.str("OPENASTRO_PUBLIC_URL", default="http://127.0.0.1:8000").rstrip(
+    "/"
+)

@@ -18,12 +18,10 @@ def _database(url: str) -> dict[str, Any]:
     return {"CONN_MAX_AGE": _DATABASE_CONNECTION_AGE_SEC, "CONN_HEALTH_CHECKS": True, **config}
 
 
-DATABASE_URL: str = env.str("DATABASE_URL", default="") or (
-    f"postgres:///openastro?user=openastro&port=5432&host={datadir.postgres_socket_dir(DATA_DIR)}"
-)
+DATABASE_URL: str = env.str("DATABASE_URL", default=datadir.database_url(DATA_DIR))
 DATABASES = {"default": _database(DATABASE_URL)}
 
-REDIS_URL: str = env.str("REDIS_URL", default="") or f"unix://{datadir.redis_socket(DATA_DIR)}"
+REDIS_URL: str = env.str("REDIS_URL", default=datadir.redis_url(DATA_DIR))
 REDIS_OPTIONS = {"socket_connect_timeout": _REDIS_TIMEOUT_SEC, "socket_timeout": _REDIS_TIMEOUT_SEC}
 
 CACHES = {
@@ -54,4 +52,10 @@ CELERY_TASK_PUBLISH_RETRY = False
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_TIMEZONE = "UTC"
-CELERY_BEAT_SCHEDULER = "django_celery_beat.schedulers:DatabaseScheduler"
+CELERY_RESULT_EXPIRES = None
+CELERY_WORKER_CANCEL_LONG_RUNNING_TASKS_ON_CONNECTION_LOSS = False
+CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+CELERY_WORKER_PROC_ALIVE_TIMEOUT = 60
+CELERY_BEAT_SCHEDULER = "openastro.stack.beat:SingleScheduler"
+# Each run is written down at once, so that a beat which takes over does not repeat it.
+CELERY_BEAT_SYNC_EVERY = 1

@@ -14,18 +14,28 @@ PR_SET_PDEATHSIG = 1
 POLL_SEC = 0.02
 
 Process = subprocess.Popen[bytes]
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
 class StackError(Exception):
     """A failure that the operator can mend. Its message is a whole sentence."""
 
 
+def signal_when_orphaned(number: signal.Signals) -> None:
+    """Have the kernel signal this process when its parent dies. Only Linux can."""
+    if _prctl:
+        _prctl(PR_SET_PDEATHSIG, int(number))
+
+
 def spawn(argv: Sequence[str | Path], *, orphan_signal: signal.Signals, **options: Any) -> Process:
-    """Start a child in its own process group. On Linux it gets `orphan_signal` if we die."""
-    if sys.platform == "linux":
-        prctl = ctypes.CDLL(None).prctl
-        options["preexec_fn"] = lambda: prctl(PR_SET_PDEATHSIG, int(orphan_signal))
-    return subprocess.Popen(argv, stdin=subprocess.DEVNULL, start_new_session=True, **options)
+    """Start a program in its own process group. It gets `orphan_signal` if we die."""
+    return subprocess.Popen(
+        argv,
+        stdin=subprocess.DEVNULL,
+        start_new_session=True,
+        preexec_fn=lambda: signal_when_orphaned(orphan_signal),
+        **options,
+    )
 
 
 def wait_until(condition: Callable[[], object], timeout_sec: float) -> bool:

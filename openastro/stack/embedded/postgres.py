@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from openastro import datadir
+from openastro.stack.embedded.locks import claim_folder
 from openastro.stack.processes import Process, StackError, package_dir, spawn
 
 NAME = "openastro"  # of both the role and the database
@@ -63,7 +64,10 @@ class Postgres:
         if not self.cluster.exists():
             self._create_cluster()
         self._hand_over(self.cluster)
-        handle = os.open(self.cluster, os.O_RDONLY)
+        handle = claim_folder(self.cluster)
+        # The claim proves these stale. PostgreSQL would trust them if their pid was reused.
+        for pid_file in ("postmaster.pid", ".s.PGSQL.5432.lock"):
+            (self.cluster / pid_file).unlink(missing_ok=True)
         # The handle lets the account reach its cluster inside folders that stay closed to it.
         by_handle = self._account and sys.platform == "linux"
         argv = [self._bin / "postgres", "-D", f"/proc/self/fd/{handle}" if by_handle else "."]

@@ -1,5 +1,6 @@
 """The embedded Redis: a server on PATH, else the Valkey from its wheel. It keeps nothing."""
 
+import os
 import shutil
 import signal
 import socket
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from openastro import datadir
+from openastro.stack.embedded.locks import claim_folder
 from openastro.stack.processes import Process, package_dir, spawn
 
 
@@ -25,12 +27,18 @@ class Redis:
 
     def start(self, **options: Any) -> Process:
         private_socket = ["--port", "0", "--unixsocket", self._socket.name]
-        return spawn(
-            [server_program(), *private_socket, "--save", "", "--loglevel", "warning"],
-            orphan_signal=self.stop_signal,
-            cwd=datadir.private_dir(self._folder / "redis"),
-            **options,
-        )
+        home = datadir.private_dir(self._folder / "redis")
+        handle = claim_folder(home)
+        try:
+            return spawn(
+                [server_program(), *private_socket, "--save", "", "--loglevel", "warning"],
+                orphan_signal=self.stop_signal,
+                pass_fds=[handle],
+                cwd=home,
+                **options,
+            )
+        finally:
+            os.close(handle)
 
     def is_ready(self) -> bool:
         with socket.socket(socket.AF_UNIX) as client:

@@ -1,0 +1,63 @@
+"""Making the database ready: its tables and its first admin."""
+
+import logging
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from django.contrib.auth.models import User
+from django.core.management import call_command
+from django.db import DEFAULT_DB_ALIAS, OperationalError, connection, connections
+from django.db.migrations.executor import MigrationExecutor
+from django.db.migrations.recorder import MigrationRecorder
+
+from openastro.stack.processes import StackError
+
+logger = logging.getLogger(__name__)
+
+SETUP_LOCK_ID = 0x4F41_5345  # any number that nothing else locks
+ADMIN_NAME = "admin"
+PASSWORD_BYTES = 12
+
+
+@contextmanager
+def setup_lock() -> Iterator[None]:
+    """One process sets up at a time. The lock is a transaction's, which pgBouncer respects."""
+    with closing(connections.create_connection(DEFAULT_DB_ALIAS)) as holder:
+        holder.set_autocommit(False)
+        with holder.cursor() as cursor:
+            cursor.execute("SELECT pg_advisory_xact_lock(%s)", [SETUP_LOCK_ID])
+        yield
+
+
+def answers() -> bool:
+    try:
+        connection.ensure_connection()
+    except OperationalError:
+        return False
+    return True
+
+
+def is_blank() -> bool:
+    return not MigrationRecorder(connection).has_table()
+
+
+def migrate() -> None:
+    executor = MigrationExecutor(connection)
+    if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        logger.info("Bringing the database up to date")
+        with setup_lock():
+            call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
+
+
+def create_first_admin() -> str | None:
+    """Create an admin if there is none. Returns its password if that was generated."""
+    if User.objects.filter(is_superuser=True).exists():
+        return None
+    if User.objects.filter(username=ADMIN_NAME).exists():
+        raise StackError("No user is an admin. Run `openastro createsuperuser`.")
+    chosen = os.environ.get("OPENASTRO_ADMIN_PASSWORD")
+    password = chosen or secrets.token_hex(PASSWORD_BYTES)
+    User.objects.create_superuser(ADMIN_NAME, password=password)
+    return None if chosen else password

@@ -1,0 +1,103 @@
+"""`openastro up`. Its options shape the settings, so they are read before Django starts."""
+
+import argparse
+import errno
+import os
+import signal
+import socket
+import sys
+from dataclasses import dataclass
+
+import django
+
+from openastro.stack.processes import StackError
+from openastro.stack.services import embedded_services
+
+PARTS = ("web", "workers", "alerts", "default", "feeds", "frames", "beat", "consumers")
+EVERY_INTERFACE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+MAX_PORT = 65535
+BACKLOG = 2048
+
+
+@dataclass(frozen=True)
+class Address:
+    host: str
+    port: int
+
+    @property
+    def url_host(self) -> str:
+        host = EVERY_INTERFACE.get(self.host, self.host)
+        return f"[{host}]" if ":" in host else host
+
+    @property
+    def url(self) -> str:
+        return f"http://{self.url_host}:{self.port}"
+
+    def listen(self) -> socket.socket:
+        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
+        try:
+            return socket.create_server((self.host, self.port), family=family, backlog=BACKLOG)
+        except OSError as error:
+            if error.errno == errno.EADDRINUSE:
+                raise StackError(
+                    f"Port {self.port} is already in use on {self.host}. "
+                    "Stop the program that has it, or choose another with --port."
+                ) from error
+            reason = (error.strerror or str(error)).split(" (while")[0]
+            raise StackError(f"Cannot listen on {self.host} port {self.port}: {reason}.") from error
+
+
+def main(arguments: list[str]) -> None:
+    options = _parser().parse_args(arguments)
+    address = Address(options.host, options.port)
+    if "web" in options.only:
+        address.listen().close()  # a busy port is reported before anything starts
+    _shape_settings(address, offline=options.offline)
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop_signal, lambda *_: sys.exit(0))
+    with embedded_services() as services:
+        django.setup()
+        from openastro.stack.server import serve
+
+        serve(options.only, address, services)
+
+
+def _shape_settings(address: Address, *, offline: bool) -> None:
+    if offline:
+        os.environ["OPENASTRO_OFFLINE"] = "1"
+    if not os.environ.get("OPENASTRO_PUBLIC_URL"):
+        os.environ["OPENASTRO_PUBLIC_URL"] = address.url
+        if address.host in EVERY_INTERFACE:
+            # Nothing tells us the names by which others know this machine.
+            os.environ.setdefault("OPENASTRO_ALLOWED_HOSTS", "*")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="openastro up",
+        description="Start every process of the server. Ctrl-C or SIGTERM stops them all.",
+    )
+    parser.add_argument("--host", default="127.0.0.1", help="address to listen on (%(default)s)")
+    parser.add_argument("--port", type=_port, default=8000, help="port to listen on (%(default)s)")
+    parser.add_argument("--offline", action="store_true", help="make no outside connection")
+    parser.add_argument(
+        "--only",
+        type=_parts,
+        default=set(PARTS),
+        metavar="PART,...",
+        help=f"start only these of: {', '.join(PARTS)} (workers: one for each of the four queues)",
+    )
+    return parser
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= MAX_PORT):
+        raise argparse.ArgumentTypeError(f"a port is a number from 1 to {MAX_PORT}")
+    return int(text)
+
+
+def _parts(text: str) -> set[str]:
+    parts = {part.strip() for part in text.split(",")}
+    if unknown := parts.difference(PARTS):
+        raise argparse.ArgumentTypeError(f"{unknown.pop()!r} is not one of {', '.join(PARTS)}")
+    return parts

@@ -1,0 +1,128 @@
+"""Serves HTTP from an ASGI server through Django's WSGI handler, on a fixed pool of threads.
+
+Django's own ASGI handler changes threads at each middleware, opens a database connection for
+each request, and stores a whole upload before anything has checked its key. Here a request makes
+one trip to a thread that keeps its connection, and slow clients wait on the event loop instead.
+"""
+
+import asyncio
+import io
+import sys
+from collections.abc import Awaitable, Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import IO, Any
+from urllib.parse import unquote_to_bytes
+
+from django.conf import settings
+from django.core.wsgi import get_wsgi_application
+from django.db import connections
+
+from openastro.stack.web import bodies
+
+Send = Callable[[Mapping[str, Any]], Awaitable[None]]
+Environ = dict[str, Any]
+
+# A larger body is an upload: it streams to a thread of its own pool.
+MAX_COLLECTED_BYTES = 4 * 1024 * 1024
+# A body that does not state its length must be collected, however large, to learn it.
+MAX_CHUNKED_BYTES = 520 * 1024 * 1024
+SEND_CHUNK_BYTES = 256 * 1024
+
+
+@dataclass
+class Reply:
+    status: int = 500
+    headers: list[tuple[bytes, bytes]] = field(default_factory=list)
+    body: IO[bytes] = field(default_factory=bodies.spool)
+
+    def start(self, status: str, headers: list[tuple[str, str]], exc_info: object = None) -> Any:
+        self.status = int(status[:3])
+        # Django puts a space before each cookie, which HTTP servers refuse.
+        self.headers = [(name.encode(), value.strip().encode("latin-1")) for name, value in headers]
+
+    async def send_to(self, send: Send) -> None:
+        unsent = self.body.tell()
+        self.body.seek(0)
+        await send({"type": "http.response.start", "status": self.status, "headers": self.headers})
+        while True:
+            chunk = self.body.read(SEND_CHUNK_BYTES)
+            unsent -= len(chunk)
+            await send({"type": "http.response.body", "body": chunk, "more_body": unsent > 0})
+            if unsent <= 0:
+                return
+
+
+class Gateway:
+    def __init__(self) -> None:
+        self._django = get_wsgi_application()
+        self._threads = ThreadPoolExecutor(settings.OPENASTRO_WEB_THREADS, "request")
+        self._upload_threads = ThreadPoolExecutor(settings.OPENASTRO_UPLOAD_THREADS, "upload")
+
+    async def __call__(self, scope: Mapping[str, Any], receive: bodies.Receive, send: Send) -> None:
+        environ = wsgi_environ(scope)
+        with bodies.spool() as collected:
+            try:
+                await _attach_body(environ, receive, collected)
+            except OSError:
+                return
+            if int(environ["CONTENT_LENGTH"]) > MAX_COLLECTED_BYTES:
+                work = self._upload_threads.submit(self._answer_upload, environ)
+            else:
+                work = self._threads.submit(self._answer, environ)
+            reply = await asyncio.wrap_future(work)
+        with reply.body:
+            await reply.send_to(send)
+
+    def _answer(self, environ: Environ) -> Reply:
+        reply = Reply()
+        with closing(self._django(environ, reply.start)) as response:
+            for chunk in response:  # type: ignore[attr-defined]
+                reply.body.write(chunk)
+        return reply
+
+    def _answer_upload(self, environ: Environ) -> Reply:
+        try:
+            return self._answer(environ)
+        finally:
+            connections.close_all()
+
+
+async def _attach_body(environ: Environ, receive: bodies.Receive, collected: IO[bytes]) -> None:
+    environ["wsgi.input"] = collected
+    stated_bytes = int(environ.setdefault("CONTENT_LENGTH", "0"))
+    if environ.pop("HTTP_TRANSFER_ENCODING", None):
+        environ["CONTENT_LENGTH"] = str(await bodies.collect(receive, collected, MAX_CHUNKED_BYTES))
+    elif stated_bytes > MAX_COLLECTED_BYTES:
+        environ["wsgi.input"] = io.BufferedReader(bodies.StreamedBody(receive))
+    elif stated_bytes:
+        await bodies.collect(receive, collected, MAX_COLLECTED_BYTES)
+
+
+def wsgi_environ(scope: Mapping[str, Any]) -> Environ:
+    host, port = scope.get("server") or ("localhost", 80)
+    environ: Environ = {
+        "REQUEST_METHOD": scope["method"],
+        "SCRIPT_NAME": "",
+        "PATH_INFO": unquote_to_bytes(scope["raw_path"]).decode("latin-1"),
+        "QUERY_STRING": scope["query_string"].decode("latin-1"),
+        "SERVER_NAME": host,
+        "SERVER_PORT": str(port),
+        "SERVER_PROTOCOL": f"HTTP/{scope['http_version']}",
+        "REMOTE_ADDR": (scope.get("client") or ("",))[0],
+        "wsgi.url_scheme": scope["scheme"],
+        "wsgi.errors": sys.stderr,
+    }
+    for raw_name, raw_value in scope["headers"]:
+        if b"_" in raw_name:
+            continue  # it would pass for the header that has a hyphen there
+        name = raw_name.decode("latin-1").upper().replace("-", "_")
+        value = raw_value.decode("latin-1")
+        if name in ("CONTENT_TYPE", "CONTENT_LENGTH"):
+            environ[name] = value
+        elif (key := f"HTTP_{name}") in environ:
+            environ[key] += ("; " if name == "COOKIE" else ",") + value
+        else:
+            environ[key] = value
+    return environ

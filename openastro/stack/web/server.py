@@ -1,0 +1,40 @@
+"""One web process: uvicorn on a socket that it shares with its siblings."""
+
+import resource
+import socket
+from contextlib import suppress
+
+import uvicorn
+from django.conf import settings
+
+# Longer than a site's 30 s between heartbeats, so that it keeps one connection.
+KEEP_ALIVE_SEC = 75
+STOP_GRACE_SEC = 4
+# Sites send nothing on their WebSockets but pongs.
+MAX_WEBSOCKET_MESSAGE_BYTES = 64 * 1024
+MAX_OPEN_FILES = 65536
+
+
+def run_web(listener: socket.socket) -> None:
+    _allow_a_socket_per_site()
+    config = uvicorn.Config(
+        "openastro.asgi:application",
+        lifespan="off",
+        log_config=None,
+        access_log=settings.OPENASTRO_ACCESS_LOG,
+        server_header=False,
+        proxy_headers=bool(settings.OPENASTRO_TRUSTED_PROXIES),
+        forwarded_allow_ips=settings.OPENASTRO_TRUSTED_PROXIES,
+        timeout_keep_alive=KEEP_ALIVE_SEC,
+        timeout_graceful_shutdown=STOP_GRACE_SEC,
+        ws_max_size=MAX_WEBSOCKET_MESSAGE_BYTES,
+        ws_per_message_deflate=False,
+    )
+    uvicorn.Server(config).run(sockets=[listener])
+
+
+def _allow_a_socket_per_site() -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = MAX_OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, MAX_OPEN_FILES)
+    with suppress(ValueError, OSError):  # macOS has a lower limit than it reports
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
