@@ -150,6 +150,7 @@ class NormalizedAlert:
     affirms: bool = False  # restores an event that an earlier notice disputed
     retraction: bool = False  # withdraws the event for good
     annotation: bool = False  # a cross-match: it names and classifies but never makes a target
+    is_test: bool = False  # never makes a target, not even by an admin's promotion
     is_public: bool = True
     is_drill: bool = False
     replay_offset_s: float = 0.0  # how far a replay moved the times

@@ -27,7 +27,7 @@ MISSION_NAMES = {
     "icecube": "IceCube",
 }
 TEXT_TITLE = re.compile(r"^[ \t>]*TITLE:\s*GCN/", re.MULTILINE)
-JSON_MARKS = re.compile(r'gcn\.nasa\.gov\\?/schema|"superevent_id"|"(alert_tense|ra_dec_error)"')
+JSON_MARKS = re.compile(r'gcn\.nasa\.gov\\?/schema|"(alert_tense|ra_dec_error)"')
 
 
 def recognises(data: bytes) -> bool:
@@ -173,6 +173,7 @@ def _set_class(alert: NormalizedAlert, notice: Notice, instrument: Instrument) -
 
 def _set_verdict(alert: NormalizedAlert, notice: Notice, instrument: Instrument) -> None:
     if notice.is_test:
+        alert.is_test = True
         alert.rejection = "It is a test notice."
     elif notice.is_retraction:
         alert.retraction = True
