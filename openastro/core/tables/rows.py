@@ -8,7 +8,7 @@ from datetime import datetime
 from functools import cached_property
 
 from .cells import is_blank
-from .columns import Heading
+from .columns import Column, Heading, match_header
 from .errors import CellError
 from .moments import day_comes_first, parse_moment
 from .numbers import decimal_mark_of, parse_number
@@ -27,6 +27,11 @@ class Table:
     rows: list["Row"] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     _day_first: dict[str, bool | None] = field(default_factory=dict)
+
+    @classmethod
+    def without_header(cls, columns: Sequence[Column]) -> "Table":
+        """An empty table for a format whose columns stand in a fixed order."""
+        return cls(match_header([column.key for column in columns], columns), ".")
 
     @cached_property
     def decimal_mark(self) -> str | None:
@@ -78,6 +83,9 @@ class Row:
         bounds = self.table.headings[key].column.bounds
         with self.reading(key):
             return parse_number(text, decimal_mark=self.table.decimal_mark, bounds=bounds)
+
+    def required_number(self, key: str) -> float:
+        return self.parse_number(key, self.value(key) or "")
 
     def whole_number(self, key: str) -> int | None:
         number = self.number(key)

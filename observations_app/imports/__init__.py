@@ -1,0 +1,1 @@
+"""Photometry files in: AAVSO reports and plain tables."""

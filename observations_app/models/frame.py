@@ -1,0 +1,133 @@
+"""An uploaded FITS file, its way through the pipeline, and what was measured on it."""
+
+from uuid import uuid4
+
+from django.db import models
+from django.utils import timezone
+
+from observations_app import limits
+from observations_app.models.instrument import Instrument
+from observations_app.models.observation import Observation, Quality, name_list, optional_float
+from sites_app.models.site import Site
+from targets_app.models.target import Target
+
+MAX_FILE_NAME = 255
+
+
+class FrameState(models.TextChoices):
+    QUEUED = "queued"
+    WAITING = "waiting", "Waiting for a service"
+    MEASURED = "measured"
+    FAILED = "failed"
+
+
+UNFINISHED = (FrameState.QUEUED, FrameState.WAITING)
+
+
+class Frame(models.Model):
+    frame_id = models.UUIDField(primary_key=True, default=uuid4, editable=False)
+    site = models.ForeignKey(Site, models.PROTECT, related_name="frames", db_index=False)
+    observation = models.OneToOneField(
+        Observation, models.PROTECT, null=True, blank=True, related_name="frame"
+    )
+    named_target = models.ForeignKey(
+        Target, models.PROTECT, null=True, blank=True, related_name="+", help_text="By the sender."
+    )
+    standalone = models.BooleanField(default=False, help_text="It came without an observation.")
+
+    file_name = models.CharField(max_length=MAX_FILE_NAME, blank=True, help_text="As it was sent.")
+    fits_path = models.CharField(max_length=512)
+    sha256 = models.CharField("SHA-256", max_length=64)
+    size_bytes = models.BigIntegerField()
+    fits_header = models.JSONField(default=dict, blank=True)
+    uploaded_at = models.DateTimeField(default=timezone.now)
+
+    state = models.CharField(max_length=16, choices=FrameState.choices, default=FrameState.QUEUED)
+    reason = models.TextField(blank=True, help_text="Why it waits, failed or was flagged.")
+    queued_at = models.DateTimeField(default=timezone.now)
+    retry_at = models.DateTimeField(null=True, blank=True)
+    waits = models.IntegerField(default=0)
+    attempts = models.IntegerField(default=0, help_text="Runs begun and not finished.")
+    processed_at = models.DateTimeField(null=True, blank=True)
+    pipeline_version = models.CharField(max_length=32, blank=True)
+
+    instrument = models.ForeignKey(
+        Instrument, models.SET_NULL, null=True, blank=True, related_name="frames", db_index=False
+    )
+    night = models.DateField(null=True, blank=True)
+    band = models.CharField(max_length=limits.MAX_FILTER_LENGTH, blank=True)
+    obs_mid = models.DateTimeField(null=True, blank=True)
+    exposure_sec = optional_float()
+    center_ra_deg = optional_float()
+    center_dec_deg = optional_float()
+    scale_arcsec = optional_float()
+
+    magnitude = optional_float()
+    mag_error = optional_float()
+    is_limit = models.BooleanField(default=False)
+    flux_adu = optional_float()
+    snr = optional_float()
+    ra_measured_deg = optional_float()
+    dec_measured_deg = optional_float()
+    position_error_arcsec = optional_float()
+    zero_point = optional_float()
+    zero_point_error = optional_float()
+    color_term = optional_float()
+    limiting_mag = optional_float()
+    fwhm_arcsec = optional_float()
+    catalog_name = models.CharField(max_length=255, blank=True)
+    catalog_band = models.CharField(max_length=limits.MAX_FILTER_LENGTH, blank=True)
+    comparison_stars = models.JSONField(default=list, blank=True)
+    quality_flags = name_list()
+    quality_score = models.SmallIntegerField(choices=Quality.choices, default=Quality.GOOD)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["site", "sha256", "named_target"],
+                condition=models.Q(standalone=True),
+                nulls_distinct=False,
+                name="standalone_frame_once",
+            )
+        ]
+        indexes = [
+            models.Index(fields=["site", "uploaded_at"], name="frames_by_site"),
+            models.Index(fields=["uploaded_at"], name="frames_by_upload"),
+            models.Index(fields=["sha256"], name="frames_by_content"),
+            models.Index(fields=["instrument", "night"], name="frames_by_night"),
+            models.Index(
+                fields=["queued_at"],
+                condition=models.Q(state__in=["queued", "waiting"]),
+                name="unfinished_frames",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.file_name or str(self.pk)
+
+    @property
+    def is_finished(self) -> bool:
+        return self.state not in UNFINISHED
+
+
+class Series(models.Model):
+    """The comparison stars that one site keeps for one target, band and night."""
+
+    series_id = models.UUIDField(primary_key=True, default=uuid4, editable=False)
+    site = models.ForeignKey(Site, models.CASCADE, related_name="+", db_index=False)
+    target = models.ForeignKey(Target, models.CASCADE, related_name="+")
+    instrument = models.ForeignKey(Instrument, models.CASCADE, related_name="+")
+    band = models.CharField(max_length=limits.MAX_FILTER_LENGTH, blank=True)
+    night = models.DateField()
+    state = models.JSONField(null=True, blank=True)
+
+    class Meta:
+        verbose_name_plural = "series"
+        constraints = [
+            models.UniqueConstraint(
+                fields=["site", "target", "instrument", "band", "night"], name="series_once"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.band} on {self.night}"

@@ -1,0 +1,1 @@
+"""What only the whole network can tell: offsets, instruments and the standing of sites."""
