@@ -1,6 +1,7 @@
 """When a periodic event next happens, as seen from the Earth, and how sure that is."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -9,6 +10,15 @@ from openastro.sky.timescales import DAY_S, bjd_tdb, from_bjd_tdb
 WINDOW_SIGMAS = 3.0
 BASELINE = timedelta(minutes=30)
 """Out-of-transit light wanted on each side, against which the depth is measured."""
+
+DETECTION_SNR = 7.0
+APERTURES_MM = range(50, 10_001, 10)
+ELECTRONS_PER_CM2_S_AT_MAG_0 = 3e5
+"""Through a broad filter, with 30% of the light reaching the detector."""
+TYPICAL_AIRMASS = 1.5
+NOISE_EXCESS = 2.0
+"""Sky, dead time and correlated noise roughly double the ideal scatter."""
+MMAG_PER_UNIT = 1085.7
 
 
 @dataclass(frozen=True)
@@ -76,3 +86,28 @@ class LinearEphemeris:
         """Every event whose window is not over at ``start`` and whose middle is before ``end``."""
         epochs = range(self.next_epoch(start) - 1, self.next_epoch(end))
         return [transit for epoch in epochs if (transit := self.transit(epoch)).window_end > start]
+
+
+def transit_snr(
+    aperture_mm: float, magnitude: float, depth_mmag: float, duration_hours: float
+) -> float:
+    """The depth over its error, for a whole transit with a baseline on each side."""
+    aperture_cm = aperture_mm / 10
+    electrons = (
+        ELECTRONS_PER_CM2_S_AT_MAG_0 * 10 ** (-0.4 * magnitude) * math.pi * aperture_cm**2 / 4
+    )
+    # Young's (1967) scintillation. Both terms are relative variances for one second.
+    scintillation = (0.09 * aperture_cm ** (-2 / 3) * TYPICAL_AIRMASS**1.75) ** 2 / 2
+    per_second_mmag = MMAG_PER_UNIT * NOISE_EXCESS * math.sqrt(1 / electrons + scintillation)
+    inside_s, outside_s = duration_hours * 3600, 2 * BASELINE.total_seconds()
+    return depth_mmag / (per_second_mmag * math.sqrt(1 / inside_s + 1 / outside_s))
+
+
+def detecting_aperture_mm(magnitude: float, depth_mmag: float, duration_hours: float) -> int:
+    """The smallest aperture that detects a transit, or the largest listed if none does."""
+    index = bisect_left(
+        APERTURES_MM,
+        DETECTION_SNR,
+        key=lambda aperture_mm: transit_snr(aperture_mm, magnitude, depth_mmag, duration_hours),
+    )
+    return APERTURES_MM[min(index, len(APERTURES_MM) - 1)]

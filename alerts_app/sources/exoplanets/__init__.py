@@ -1,0 +1,1 @@
+"""Catalogues of transit ephemerides: ExoClock and the NASA Exoplanet Archive."""

@@ -1,0 +1,36 @@
+"""Recognise a saved catalogue of planets."""
+
+from datetime import datetime
+
+from alerts_app.sources.exoplanets import archive, exoclock
+from alerts_app.sources.exoplanets.catalog import Catalog
+from openastro.core.tables import TableError, read_table
+
+SNIFF_BYTES = 65_536
+
+_MARKS = (b"ephem_mid_time", b"t0_bjd_tdb", b"pl_tranmid")
+
+
+def recognises(data: bytes) -> bool:
+    return any(mark in _head(data) for mark in _MARKS)
+
+
+def parse_catalog(data: bytes, now: datetime) -> Catalog:
+    """Raises TableError when the file as a whole cannot be read."""
+    if _head(data).lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"{"):
+        return exoclock.parse_json(data)
+    return archive.parse_table(data, now) if _is_archive(data) else exoclock.parse_table(data)
+
+
+def _is_archive(data: bytes) -> bool:
+    if recognises(data):
+        return b"pl_tranmid" in _head(data)
+    try:  # A workbook is compressed, so only reading it tells.
+        return bool(read_table(data, archive.COLUMNS).rows)
+    except TableError:
+        return False
+
+
+def _head(data: bytes) -> bytes:
+    # Dropping NULs reads the ASCII in UTF-16 too.
+    return data[:SNIFF_BYTES].replace(b"\0", b"").lower()
