@@ -8,6 +8,5 @@ class Migration(migrations.Migration):
 
     operations = [
         track_changes("targets_app_eventwindow"),
-        track_changes("targets_app_skymap"),
         track_changes("campaigns_app_chord"),
     ]
