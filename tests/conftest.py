@@ -34,7 +34,11 @@ os.environ.update(
     OPENASTRO_OFFLINE="1",
 )
 datadir.link_socket_root(DATA_DIR)
-settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+# New passwords get a quick hash. The real one stays, for those that a real server made.
+settings.PASSWORD_HASHERS = [
+    "django.contrib.auth.hashers.MD5PasswordHasher",
+    *settings.PASSWORD_HASHERS,
+]
 settings.WHITENOISE_AUTOREFRESH = True  # spares each test client a scan of the static files
 django.setup()
 
