@@ -1,0 +1,5 @@
+import sys
+
+from openastro_client.commands import main
+
+sys.exit(main())

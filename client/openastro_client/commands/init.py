@@ -1,0 +1,210 @@
+"""Register a site or enter its key, write the settings file, and check everything."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any
+from uuid import UUID
+
+import platformdirs
+
+from openastro_client.commands import answers
+from openastro_client.commands.answers import ask
+from openastro_client.commands.check import check_all
+from openastro_client.commands.console import say
+from openastro_client.config import (
+    APP_NAME,
+    SafetyConfig,
+    api_key,
+    parse_config,
+    read_settings,
+    save_config,
+    server_url,
+    user_config_path,
+)
+from openastro_client.errors import ConfigError
+from openastro_client.files import atomic_write
+from openastro_client.server import Json, Server
+
+KEY_VARIABLE = "OPENASTRO_API_KEY"
+# Stands in for the site while the owner's other settings are tried out.
+TRIAL_SITE = {
+    "server": {"url": "http://localhost", "site_id": UUID(int=0), "api_key": "-"},
+    "site": {"latitude": 0, "longitude": 0},
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "What is missing is asked for. Run it again to add devices or a new key."
+    add = parser.add_argument
+    add("--server", metavar="URL", help="the network's address")
+    add("--key", help=f"a registered site's key; also read from {KEY_VARIABLE}")
+    add = parser.add_argument_group("to register a new site").add_argument
+    add("--name")
+    add("--email")
+    add("--latitude", metavar="DEG", help="north is positive; N or S may follow")
+    add("--longitude", metavar="DEG", help="east is positive; E or W may follow")
+    add("--aperture-mm", metavar="MM")
+    add("--focal-length-mm", metavar="MM", type=answers.millimetres)
+    add("--pixel-size-um", metavar="UM", type=float)
+    add("--elevation-m", metavar="M", type=float)
+    devices = parser.add_argument_group("equipment, for `run`")
+    add = devices.add_mutually_exclusive_group().add_argument
+    add("--alpaca", metavar="HOST:PORT", help="an ASCOM Alpaca server, often 127.0.0.1:11111")
+    add("--indi", metavar="HOST:PORT", help="an INDI server, often 127.0.0.1:7624")
+    add = devices.add_argument
+    for role in ("mount", "camera", "filter-wheel"):
+        add(f"--{role}", metavar="DEVICE", help="its Alpaca number or INDI name")
+    add("--coordinates", choices=("auto", "j2000", "of-date"), help="what the mount takes")
+    add(
+        "--filter",
+        action="append",
+        default=[],
+        metavar="BAND=NAME",
+        help="a band and the wheel's name for it; with no wheel, just the band; may be repeated",
+    )
+    add("--weather-file", type=Path, metavar="FILE", help="a Boltwood or CloudWatcher file")
+    add("--safety-monitor", type=int, metavar="NUMBER", help="on the Alpaca server")
+    add("--observing-conditions", type=int, metavar="NUMBER", help="on the Alpaca server")
+
+
+def execute(options: argparse.Namespace) -> None:
+    path: Path = options.config
+    settings = read_settings(path) if path.exists() else _first_settings(path)
+    _add_equipment(settings, options)
+    _add_weather(settings, options)
+    # A key is shown once, so all that could keep it from being saved is tried beforehand.
+    parse_config(settings | TRIAL_SITE, path)
+    _require_writable(path)
+    server = _sign_in(settings, options)
+    save_config(parse_config(settings, path), path)
+    _add_site(settings, server.site())
+    config = parse_config(settings, path)
+    save_config(config, path)
+    say(f"Wrote {path}")
+    check_all(config)
+
+
+def _first_settings(path: Path) -> Json:
+    if path != user_config_path():
+        return {}
+    return {"queue": {"folder": platformdirs.user_data_path(APP_NAME, appauthor=False) / "queue"}}
+
+
+def _require_writable(path: Path) -> None:
+    trial = path.with_name(f".{path.name}.trial")
+    with atomic_write(trial):
+        pass
+    trial.unlink()
+
+
+def _sign_in(settings: Json, options: argparse.Namespace) -> Server:
+    """Put the site's key and place into the settings."""
+    known = settings.get("server", {})
+    url = ask(options.server or known.get("url"), "--server", "Server address", server_url)
+    # One server's key is never shown to another.
+    is_same_server = url == known.get("url")
+    key = options.key or os.environ.get(KEY_VARIABLE)
+    if known and (options.name or not is_same_server) and not key:
+        raise ConfigError(
+            f"{options.config} already holds a site's key. Give --config another file for a "
+            "new site, or give --key."
+        )
+    key = key or known.get("api_key")
+    if not key and not options.name:
+        key = answers.prompt("Your site's key (just Enter to register)", "--key or --name", True)
+    if key:
+        server = Server(url, ask(key, "--key", "", api_key))
+        if key == known.get("api_key"):
+            server.site_id = known.get("site_id", "")
+        place = server.site()
+    else:
+        place = _registration(settings, options)
+        credentials = Server(url).register(place)
+        server = Server(url, credentials.api_key, credentials.site_id)
+    if server.site_id != known.get("site_id"):
+        settings["site"] = {name: place[name] for name in ("latitude", "longitude")}
+    settings["server"] = {"url": url, "site_id": server.site_id, "api_key": server.api_key}
+    return server
+
+
+def _registration(settings: Json, options: argparse.Namespace) -> Json:
+    equipment = settings.get("equipment")
+    site = {
+        "name": ask(options.name, "--name", "A public name for your site", answers.text),
+        "owner_email": ask(options.email, "--email", "Your e-mail address", answers.text),
+        "latitude": ask(options.latitude, "--latitude", "Latitude (N or S)", answers.latitude),
+        "longitude": ask(options.longitude, "--longitude", "Longitude (E or W)", answers.longitude),
+        "aperture_mm": ask(
+            options.aperture_mm, "--aperture-mm", "Aperture in mm", answers.millimetres
+        ),
+        "focal_length_mm": options.focal_length_mm,
+        "pixel_size_um": options.pixel_size_um,
+        "elevation_m": options.elevation_m,
+        "filters": [text.partition("=")[0].strip() for text in options.filter],
+        "automation_level": "robotic" if equipment else "semi",
+        "min_altitude_deg": SafetyConfig().min_altitude_deg,
+    }
+    return _given(site)
+
+
+def _add_site(settings: Json, details: Json) -> None:
+    """Copy what the server knows into places that the owner has left empty."""
+    optional = {name: details.get(name) for name in ("elevation_m", "focal_length_mm")}
+    settings["site"] = _given(optional) | settings["site"]
+    lowest_deg = max(details.get("min_altitude_deg") or 0, SafetyConfig().min_altitude_deg)
+    safety = settings.setdefault("safety", {})
+    safety.setdefault("min_altitude_deg", lowest_deg)
+    safety["horizon"] = safety.get("horizon") or details.get("horizon_mask") or []
+
+
+def _add_equipment(settings: Json, options: argparse.Namespace) -> None:
+    equipment = dict(settings.get("equipment", {}))
+    if address := options.alpaca or options.indi:
+        protocol = "alpaca" if options.alpaca else "indi"
+        if protocol != equipment.get("protocol"):
+            equipment = {}
+        equipment |= {"protocol": protocol, "address": address}
+    if not equipment:
+        if options.mount or options.camera or options.filter_wheel or options.coordinates:
+            raise ConfigError("Devices need --alpaca HOST:PORT or --indi HOST:PORT.")
+        return
+    for role in ("mount", "camera", "filter_wheel"):
+        device = getattr(options, role)
+        if equipment["protocol"] == "indi" and role != "filter_wheel" and role not in equipment:
+            device = ask(device, f"--{role}", f"The {role}'s INDI name", answers.text)
+        if device is not None:
+            is_number = equipment["protocol"] == "alpaca" and device.isdecimal()
+            equipment[role] = int(device) if is_number else device
+    settings["equipment"] = equipment | _given(
+        {"coordinates": options.coordinates, **_filters(options.filter, equipment)}
+    )
+
+
+def _filters(choices: list[str], equipment: Json) -> Json:
+    pairs = (choice.partition("=") for choice in choices)
+    bands = {band.strip(): name.strip() or band.strip() for band, _, name in pairs}
+    if "filter_wheel" in equipment or not bands:
+        return {"filters": bands or None}
+    if len(bands) > 1:
+        raise ConfigError("More than one --filter needs --filter-wheel.")
+    return {"fixed_filter": next(iter(bands))}
+
+
+def _add_weather(settings: Json, options: argparse.Namespace) -> None:
+    weather = _given(
+        {
+            "safety_monitor": options.safety_monitor,
+            "observing_conditions": options.observing_conditions,
+        }
+    )
+    equipment = settings.get("equipment", {})
+    if weather and equipment.get("protocol") == "alpaca":
+        weather["alpaca_address"] = equipment["address"]
+    if options.weather_file:
+        weather["file"] = options.weather_file.expanduser().absolute()
+    settings["weather"] = settings.get("weather", {}) | weather
+
+
+def _given(values: dict[str, Any]) -> Json:
+    return {name: value for name, value in values.items() if value is not None}

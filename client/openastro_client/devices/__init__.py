@@ -1,0 +1,1 @@
+"""Mounts, cameras and filter wheels behind one small interface."""

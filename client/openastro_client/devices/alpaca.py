@@ -1,0 +1,103 @@
+"""A mount and a filter wheel over ASCOM Alpaca."""
+
+from alpaca.filterwheel import FilterWheel
+from alpaca.telescope import Telescope
+
+from openastro_client import sky
+from openastro_client.devices.alpaca_link import AlpacaLink
+from openastro_client.errors import ConfigError
+from openastro_client.messages import utc_now
+
+EQUATORIAL_SYSTEMS = {1: "of-date", 2: "j2000"}
+WHEEL_IS_MOVING = -1
+
+
+class AlpacaMount:
+    def __init__(self, address: str, number: int, coordinates: str) -> None:
+        self._link = AlpacaLink(Telescope(address, number), "mount")
+        self._coordinates = coordinates
+
+    def connect(self) -> str:
+        link = self._link
+        link.connect()
+        if self._coordinates == "auto":
+            system = link.get("EquatorialSystem")
+            if system not in EQUATORIAL_SYSTEMS:
+                # The two differ by a third of a degree, so a guess would miss most fields.
+                raise ConfigError(
+                    f"{link.name} does not say which coordinates it takes: set `coordinates` "
+                    'under [equipment] to "j2000" or "of-date".'
+                )
+            self._coordinates = EQUATORIAL_SYSTEMS[system]
+        if not link.get("CanSlewAsync"):
+            raise ConfigError(f"{link.name} cannot slew in a way that can be interrupted.")
+        parking = "" if link.get("CanPark") else "; it cannot park, so it will only be stopped"
+        return f"{link.get('Name')}, {self._coordinates} coordinates{parking}"
+
+    def location(self) -> tuple[float, float] | None:
+        latitude = self._link.get_if_able("SiteLatitude")
+        longitude = self._link.get_if_able("SiteLongitude")
+        return None if latitude is None or longitude is None else (latitude, longitude)
+
+    def start_unpark(self) -> None:
+        if self._link.get("AtPark"):
+            self._link.call("Unpark")
+
+    def is_unparked(self) -> bool:
+        return not self._link.get("AtPark")
+
+    def start_slew(self, position: sky.Position) -> None:
+        link = self._link
+        if link.get("Slewing"):
+            link.call("AbortSlew")
+        if not link.get("Tracking"):
+            link.set("Tracking", True)
+        ra_deg, dec_deg = self._native(position)
+        link.call("SlewToCoordinatesAsync", ra_deg / 15 % 24, dec_deg)
+
+    def is_slewing(self) -> bool:
+        return bool(self._link.get("Slewing"))
+
+    def distance_deg(self, position: sky.Position) -> float:
+        here = sky.Position(self._link.get("RightAscension") * 15, self._link.get("Declination"))
+        return sky.separation_deg(here, self._native(position))
+
+    def halt(self) -> None:
+        link = self._link
+        if link.get("AtPark"):
+            return
+        if link.get("Slewing"):
+            link.call("AbortSlew")
+        if link.get("CanSetTracking"):
+            link.set("Tracking", False)
+
+    def start_park(self) -> None:
+        if self._link.get("CanPark"):
+            self._link.call("Park")
+
+    def is_parked(self) -> bool:
+        if self._link.get("CanPark"):
+            return bool(self._link.get("AtPark"))
+        return not self._link.get("Slewing") and not self._link.get("Tracking")
+
+    def _native(self, position: sky.Position) -> sky.Position:
+        return position if self._coordinates == "j2000" else sky.of_date(position, utc_now())
+
+
+class AlpacaFilterWheel:
+    def __init__(self, address: str, number: int) -> None:
+        self._link = AlpacaLink(FilterWheel(address, number), "filter wheel")
+
+    def connect(self) -> str:
+        self._link.connect()
+        return f"{self._link.get('Name')}: {', '.join(self.names())}"
+
+    def names(self) -> list[str]:
+        return list(self._link.get("Names"))
+
+    def current(self) -> str | None:
+        position = self._link.get("Position")
+        return None if position == WHEEL_IS_MOVING else self.names()[int(position)]
+
+    def start_change(self, name: str) -> None:
+        self._link.set("Position", self.names().index(name))

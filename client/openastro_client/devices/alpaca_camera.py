@@ -1,0 +1,142 @@
+"""A camera over ASCOM Alpaca, which hands over bare pixels."""
+
+import math
+import struct
+import time
+from typing import Any
+
+import numpy as np
+from alpaca.camera import Camera, CameraStates, SensorType
+from astropy.io import fits
+from numpy.typing import NDArray
+
+from openastro_client.devices.alpaca_link import AlpacaLink
+from openastro_client.devices.base import Frame, ascii_text, possible_start
+from openastro_client.errors import DeviceError
+from openastro_client.messages import utc_now
+
+DOWNLOAD_TIMEOUT_SEC = (5.0, 60.0)
+# Some drivers finish an aborted exposure all the same, and offer its image when it would have
+# ended. No exposure of ours may end this close to that moment.
+ABORTED_IMAGE_GUARD_SEC = 5.0
+IMAGE_BYTES_HEADER = struct.Struct("<11i")
+ELEMENT_TYPES = {1: "<i2", 2: "<i4", 3: "<f8", 4: "<f4", 6: "u1", 7: "<i8", 8: "<u2", 9: "<u4"}
+BAYER_BY_OFFSET = {(0, 0): "RGGB", (1, 0): "GRBG", (0, 1): "GBRG", (1, 1): "BGGR"}
+
+
+class AlpacaCamera:
+    def __init__(self, address: str, number: int) -> None:
+        self._link = AlpacaLink(Camera(address, number), "camera")
+        self._requested_at = utc_now()
+        self._exposure_sec = 0.0
+        self._due = math.inf
+        self._aborted_due: list[float] = []
+
+    def connect(self) -> str:
+        link = self._link
+        link.connect()
+        return f"{link.get('Name')}, {link.get('CameraXSize')} x {link.get('CameraYSize')} pixels"
+
+    def can_start(self, exposure_sec: float) -> bool:
+        end = time.monotonic() + exposure_sec
+        if any(abs(end - due) < ABORTED_IMAGE_GUARD_SEC for due in self._aborted_due):
+            return False
+        return self._is_idle()
+
+    def start_exposure(self, exposure_sec: float) -> None:
+        link = self._link
+        shortest = link.get_if_able("ExposureMin") or 0.0
+        longest = link.get_if_able("ExposureMax") or math.inf
+        self._exposure_sec = min(max(exposure_sec, shortest), longest)
+        before = utc_now()
+        link.call("StartExposure", self._exposure_sec, True)
+        self._requested_at = before + (utc_now() - before) / 2
+        now = time.monotonic()
+        self._due = now + self._exposure_sec
+        self._aborted_due = [d for d in self._aborted_due if d + ABORTED_IMAGE_GUARD_SEC > now]
+        if any(due < self._due for due in self._aborted_due):
+            # The aborted image may turn up meanwhile: give ours the time to replace it.
+            self._due += ABORTED_IMAGE_GUARD_SEC / 2
+
+    def collect(self) -> Frame | None:
+        if time.monotonic() < self._due or not self._is_idle() or not self._link.get("ImageReady"):
+            return None
+        exposure_sec = self._link.get_if_able("LastExposureDuration") or self._exposure_sec
+        stated = self._link.get_if_able("LastExposureStartTime")
+        started_at = possible_start(stated, self._requested_at, exposure_sec)
+        image = fits.PrimaryHDU(self._download())
+        image.header.update(self._cards())
+        self._due = math.inf
+        return Frame(started_at, exposure_sec, image)
+
+    def abort_exposure(self) -> None:
+        if self._due != math.inf:
+            self._aborted_due.append(self._due)
+        self._due = math.inf
+        if self._link.get("CanAbortExposure"):
+            self._link.call_if_able("AbortExposure")
+        elif self._link.get("CanStopExposure"):
+            self._link.call_if_able("StopExposure")
+
+    def _is_idle(self) -> bool:
+        state = self._link.get("CameraState")
+        if state == CameraStates.cameraError:
+            raise DeviceError(f"{self._link.name} reports an error")
+        return bool(state == CameraStates.cameraIdle)
+
+    def _download(self) -> NDArray[Any]:
+        # alpyca's own download has no time-out and holds a lock that all devices share, so a
+        # stalled one would keep the mount from parking.
+        device = self._link.device
+        with self._link.translated("ImageArray"):
+            response = device.rqs.get(
+                f"{device.base_url}/imagearray",
+                headers={"Accept": "application/imagebytes"},
+                timeout=DOWNLOAD_TIMEOUT_SEC,
+            )
+            response.raise_for_status()
+            if "imagebytes" in response.headers.get("Content-Type", ""):
+                return in_fits_order(decode_image_bytes(response.content))
+            return in_fits_order(np.array(response.json()["Value"]))
+
+    def _cards(self) -> dict[str, Any]:
+        get = self._link.get_if_able
+        bin_x, bin_y = get("BinX") or 1, get("BinY") or 1
+        cards = {
+            "INSTRUME": ascii_text(get("Name") or ""),
+            "XBINNING": bin_x,
+            "YBINNING": bin_y,
+            "XPIXSZ": (get("PixelSizeX") or 0) * bin_x,
+            "YPIXSZ": (get("PixelSizeY") or 0) * bin_y,
+            "EGAIN": get("ElectronsPerADU"),
+            "SATURATE": get("MaxADU"),
+            "CCD-TEMP": get("CCDTemperature"),
+            "ROWORDER": "TOP-DOWN",
+        }
+        if get("SensorType") == SensorType.RGGB and bin_x == bin_y == 1:
+            x, y = (((get(f"BayerOffset{a}") or 0) + (get(f"Start{a}") or 0)) % 2 for a in "XY")
+            cards["BAYERPAT"] = BAYER_BY_OFFSET[x, y]
+        return {
+            keyword: value
+            for keyword, value in cards.items()
+            if value and (isinstance(value, str) or math.isfinite(value))
+        }
+
+
+def decode_image_bytes(body: bytes) -> NDArray[Any]:
+    """Alpaca's binary image format, as an array indexed [x][y] or [x][y][colour]."""
+    if len(body) < IMAGE_BYTES_HEADER.size:
+        raise DeviceError("the camera's image is cut short")
+    _, error, _, _, start, _, element, rank, *shape = IMAGE_BYTES_HEADER.unpack_from(body)
+    if error:
+        raise DeviceError(f"the camera has no image: {body[start:].decode(errors='replace')}")
+    return np.frombuffer(body, ELEMENT_TYPES[element], offset=start).reshape(shape[:rank])
+
+
+def in_fits_order(pixels: NDArray[Any]) -> NDArray[Any]:
+    """[colour][y][x], in 16 bits where nothing is lost: drivers widen them to 32."""
+    if pixels.ndim not in (2, 3) or not pixels.size:
+        raise DeviceError("the camera's image is empty")
+    if pixels.dtype.kind in "iu" and pixels.min() >= 0 and pixels.max() <= np.iinfo("u2").max:
+        pixels = pixels.astype(np.uint16)
+    return np.ascontiguousarray(pixels.T)

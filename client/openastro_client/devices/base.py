@@ -1,0 +1,108 @@
+"""What the observing loop needs from equipment.
+
+Commands start a movement and return; the loop then asks until it is done, and so stays free to
+react to an abort or to rain. Every method may raise `DeviceError`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Protocol
+
+from astropy.io import fits
+
+from openastro_client.messages import utc_now
+from openastro_client.sky import Position
+
+CLOCK_SLACK = timedelta(seconds=0.25)
+
+
+@dataclass(frozen=True)
+class Frame:
+    started_at: datetime
+    exposure_sec: float
+    image: fits.PrimaryHDU | None
+
+
+class Mount(Protocol):
+    """Positions are ICRS; converting them to what the mount expects is the driver's job."""
+
+    def connect(self) -> str:
+        """Connect if need be, moving nothing. Returns a description for the owner."""
+
+    def location(self) -> tuple[float, float] | None:
+        """The latitude and east longitude that the mount believes in."""
+
+    def start_unpark(self) -> None: ...
+
+    def is_unparked(self) -> bool: ...
+
+    def start_slew(self, position: Position) -> None: ...
+
+    def is_slewing(self) -> bool: ...
+
+    def distance_deg(self, position: Position) -> float:
+        """How far from that position the mount says it points."""
+
+    def halt(self) -> None:
+        """Stop any slew, and stop tracking."""
+
+    def start_park(self) -> None: ...
+
+    def is_parked(self) -> bool: ...
+
+
+class Camera(Protocol):
+    def connect(self) -> str: ...
+
+    def can_start(self, exposure_sec: float) -> bool: ...
+
+    def start_exposure(self, exposure_sec: float) -> None: ...
+
+    def collect(self) -> Frame | None:
+        """The frame of the exposure last started, or None while it is not ready."""
+
+    def abort_exposure(self) -> None: ...
+
+
+class FilterWheel(Protocol):
+    def connect(self) -> str: ...
+
+    def names(self) -> list[str]: ...
+
+    def current(self) -> str | None:
+        """The filter in the light path, or None while the wheel turns."""
+
+    def start_change(self, name: str) -> None: ...
+
+
+@dataclass(frozen=True)
+class Rig:
+    mount: Mount
+    camera: Camera
+    wheel: FilterWheel | None = None
+    close: Callable[[], None] = lambda: None
+
+    def connect(self) -> None:
+        for device in (self.mount, self.camera, self.wheel):
+            if device:
+                device.connect()
+
+
+def possible_start(stated: object, requested_at: datetime, exposure_sec: float) -> datetime:
+    """The camera's start time if it can be true, else the time of our request.
+
+    Drivers cut it to whole seconds, give local time, or run on a computer with no set clock.
+    """
+    try:
+        start = datetime.fromisoformat(str(stated))
+    except ValueError:
+        return requested_at
+    start = start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC)
+    latest = utc_now() - timedelta(seconds=exposure_sec)
+    return start if requested_at - CLOCK_SLACK <= start <= latest + CLOCK_SLACK else requested_at
+
+
+def ascii_text(text: str) -> str:
+    """Text that fits one FITS card."""
+    return "".join(letter if " " <= letter <= "~" else "?" for letter in text)[:60]

@@ -1,0 +1,160 @@
+"""A mount, camera and filter wheel over INDI."""
+
+import io
+import time
+from datetime import timedelta
+
+from astropy.io import fits
+
+from openastro_client import sky
+from openastro_client.devices.base import Frame, possible_start
+from openastro_client.devices.indi_link import IndiLink
+from openastro_client.messages import utc_now
+
+COORDINATES = "EQUATORIAL_EOD_COORD"
+PARK = "TELESCOPE_PARK"
+TRACKING = "TELESCOPE_TRACK_STATE"
+EXPOSURE = "CCD_EXPOSURE"
+# A report sent just before our command arrived still describes the old state.
+REPORT_LAG_SEC = 1.5
+
+
+class IndiMount:
+    def __init__(self, link: IndiLink, coordinates: str) -> None:
+        self._link = link
+        self._takes_j2000 = coordinates == "j2000"
+        self._commanded = 0.0
+
+    def connect(self) -> str:
+        self._link.connect(COORDINATES, "TELESCOPE_ABORT_MOTION")
+        return f"{self._link.device}, {'j2000' if self._takes_j2000 else 'of-date'} coordinates"
+
+    def location(self) -> tuple[float, float] | None:
+        if not self._link.has("GEOGRAPHIC_COORD"):
+            return None
+        latitude, east = (self._link.number("GEOGRAPHIC_COORD", name) for name in ("LAT", "LONG"))
+        return latitude, (east + 180) % 360 - 180
+
+    def start_unpark(self) -> None:
+        self._link.switch_on(PARK, "UNPARK")
+
+    def is_unparked(self) -> bool:
+        return not self._link.has(PARK) or self._has_reached("UNPARK")
+
+    def start_slew(self, position: sky.Position) -> None:
+        if self._link.state(COORDINATES) == "Busy":
+            self._link.send("TELESCOPE_ABORT_MOTION", ABORT="On")
+        # Always sent: if it were left on SYNC, the coordinates would corrupt the alignment.
+        self._link.send("ON_COORD_SET", TRACK="On")
+        ra_deg, dec_deg = self._native(position)
+        self._link.send(COORDINATES, RA=ra_deg / 15 % 24, DEC=dec_deg)
+        self._commanded = time.monotonic()
+
+    def is_slewing(self) -> bool:
+        if time.monotonic() < self._commanded + REPORT_LAG_SEC:
+            return True
+        if self._link.state(COORDINATES) == "Alert":
+            raise self._link.failure("could not slew")
+        return self._link.state(COORDINATES) == "Busy"
+
+    def distance_deg(self, position: sky.Position) -> float:
+        ra_hours, dec_deg = (self._link.number(COORDINATES, name) for name in ("RA", "DEC"))
+        return sky.separation_deg(sky.Position(ra_hours * 15, dec_deg), self._native(position))
+
+    def halt(self) -> None:
+        if self._link.has(PARK) and self._has_reached("PARK"):
+            return
+        self._link.send("TELESCOPE_ABORT_MOTION", ABORT="On")
+        if self._link.has(TRACKING):
+            self._link.send(TRACKING, TRACK_OFF="On")
+
+    def start_park(self) -> None:
+        if self._link.has(PARK):
+            self._link.send(PARK, PARK="On")
+
+    def is_parked(self) -> bool:
+        if self._link.has(PARK):
+            return self._has_reached("PARK")
+        return self._link.state(COORDINATES) == "Idle"
+
+    def _has_reached(self, member: str) -> bool:
+        return self._link.is_on(PARK, member) and self._link.state(PARK) != "Busy"
+
+    def _native(self, position: sky.Position) -> sky.Position:
+        return position if self._takes_j2000 else sky.of_date(position, utc_now())
+
+
+class IndiCamera:
+    def __init__(self, link: IndiLink) -> None:
+        self._link = link
+        self._requested_at = utc_now()
+        self._exposure_sec = 0.0
+
+    def connect(self) -> str:
+        self._link.connect(EXPOSURE, "CCD1")
+        return self._link.device
+
+    def can_start(self, exposure_sec: float) -> bool:
+        return self._link.state(EXPOSURE) != "Busy"
+
+    def start_exposure(self, exposure_sec: float) -> None:
+        link = self._link
+        # Another program may have left the camera taking flats, or saving to its own disk.
+        link.switch_on("CCD_FRAME_TYPE", "FRAME_LIGHT")
+        link.switch_on("CCD_TRANSFER_FORMAT", "FORMAT_FITS")
+        link.switch_on("CCD_COMPRESSION", "INDI_DISABLED")
+        if link.has("UPLOAD_MODE") and link.is_on("UPLOAD_MODE", "UPLOAD_LOCAL"):
+            link.switch_on("UPLOAD_MODE", "UPLOAD_BOTH")
+        link.receive_images()
+        link.take_image()
+        self._requested_at, self._exposure_sec = utc_now(), exposure_sec
+        link.send(EXPOSURE, CCD_EXPOSURE_VALUE=exposure_sec)
+
+    def collect(self) -> Frame | None:
+        blob = self._link.take_image()
+        elapsed = utc_now() - self._requested_at
+        if blob is None:
+            is_current = elapsed > timedelta(seconds=REPORT_LAG_SEC)
+            if self._link.state(EXPOSURE) == "Alert" and is_current:
+                raise self._link.failure("could not expose")
+            return None
+        if elapsed.total_seconds() < self._exposure_sec - REPORT_LAG_SEC:
+            # Too early to be ours: it is what was left of an aborted exposure.
+            return None
+        image = self._read(blob)
+        exposure_sec = float(image.header.get("EXPTIME") or self._exposure_sec)
+        stated = image.header.get("DATE-OBS")
+        return Frame(possible_start(stated, self._requested_at, exposure_sec), exposure_sec, image)
+
+    def abort_exposure(self) -> None:
+        if self._link.has("CCD_ABORT_EXPOSURE"):
+            self._link.send("CCD_ABORT_EXPOSURE", ABORT="On")
+
+    def _read(self, blob: bytes) -> fits.PrimaryHDU:
+        try:
+            with fits.open(io.BytesIO(blob)) as units:
+                unit = next(unit for unit in units if unit.data is not None)
+                return fits.PrimaryHDU(unit.data.copy(), unit.header)
+        except (OSError, StopIteration, TypeError, ValueError) as error:
+            raise self._link.failure("sent an image that is not FITS") from error
+
+
+class IndiFilterWheel:
+    def __init__(self, link: IndiLink) -> None:
+        self._link = link
+
+    def connect(self) -> str:
+        self._link.connect("FILTER_SLOT", "FILTER_NAME")
+        return f"{self._link.device}: {', '.join(self.names())}"
+
+    def names(self) -> list[str]:
+        return list(self._link.values("FILTER_NAME").values())
+
+    def current(self) -> str | None:
+        slot = round(self._link.number("FILTER_SLOT", "FILTER_SLOT_VALUE"))
+        if self._link.state("FILTER_SLOT") == "Busy":
+            return None
+        return dict(enumerate(self.names(), start=1)).get(slot)
+
+    def start_change(self, name: str) -> None:
+        self._link.send("FILTER_SLOT", FILTER_SLOT_VALUE=self.names().index(name) + 1)

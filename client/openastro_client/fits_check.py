@@ -1,0 +1,108 @@
+"""Decides whether a file is a whole FITS image, and which exposure it holds."""
+
+import gzip
+import hashlib
+import io
+import math
+import warnings
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from astropy.io import fits
+
+from openastro_client.errors import ClientError
+
+BLOCK_BYTES = 2880
+CARD_BYTES = 80
+MAX_HEADER_BLOCKS = 1000
+CHUNK_BYTES = 1024 * 1024
+GZIP_MAGIC = b"\x1f\x8b"
+CALIBRATION_WORDS = ("dark", "flat", "bias", "zero", "offset")
+
+
+class NotWhole(ClientError):
+    """The file is not a whole FITS image, though it may yet become one."""
+
+
+@dataclass(frozen=True)
+class FrameFacts:
+    # Pixels and start time, not the whole file: a plate solver that adds its solution to the
+    # header has not made a second exposure.
+    identity: str
+    is_calibration: bool
+    ends_in_zeros: bool
+
+
+def inspect_frame(path: Path) -> FrameFacts:
+    """Read a plain, tile-compressed or gzipped FITS file to its end, or raise `NotWhole`."""
+    with path.open("rb") as file:
+        is_gzip = file.read(len(GZIP_MAGIC)) == GZIP_MAGIC
+        file.seek(0)
+        try:
+            return _inspect(gzip.GzipFile(fileobj=file) if is_gzip else file)
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise NotWhole("its compressed data is cut short or damaged") from error
+
+
+def _inspect(stream: io.BufferedIOBase) -> FrameFacts:
+    digest = hashlib.sha256()
+    frame_types = ""
+    tail = b""
+    first_word = b"SIMPLE"
+    while (header := _read_header(stream, first_word)) is not None:
+        first_word = b"XTENSION"
+        digest.update(_text(header, "DATE-OBS").encode())
+        frame_types += _text(header, "IMAGETYP") + _text(header, "FRAME")
+        left = size = _data_bytes(header)
+        while left:
+            chunk = stream.read(min(left, CHUNK_BYTES))
+            if not chunk:
+                raise NotWhole("it is shorter than its header says")
+            digest.update(chunk)
+            left -= len(chunk)
+            tail = (tail + chunk)[-BLOCK_BYTES:]
+        # Some programs leave out the padding after the last pixel.
+        stream.read(-size % BLOCK_BYTES)
+    if not tail:
+        raise NotWhole("it holds no FITS image")
+    return FrameFacts(
+        identity=digest.hexdigest(),
+        is_calibration=any(word in frame_types.lower() for word in CALIBRATION_WORDS),
+        ends_in_zeros=not any(tail),
+    )
+
+
+def _read_header(stream: io.BufferedIOBase, first_word: bytes) -> fits.Header | None:
+    text = b""
+    for _ in range(MAX_HEADER_BLOCKS):
+        block = stream.read(BLOCK_BYTES)
+        if not text and not block.startswith(first_word):
+            return None
+        if len(block) < BLOCK_BYTES:
+            break
+        text += block
+        if any(
+            block[at : at + 8].rstrip(b" \0") == b"END" for at in range(0, BLOCK_BYTES, CARD_BYTES)
+        ):
+            with warnings.catch_warnings(action="ignore"):
+                return fits.Header.fromstring(text.decode("latin-1"))
+    raise NotWhole("its header has no end")
+
+
+def _data_bytes(header: fits.Header) -> int:
+    try:
+        axes = [int(header[f"NAXIS{n + 1}"]) for n in range(int(header["NAXIS"]))]
+        values = math.prod(axes) + int(header.get("PCOUNT", 0)) if axes else 0
+        return max(abs(int(header["BITPIX"])) // 8 * values, 0)
+    except (KeyError, TypeError, ValueError, fits.VerifyError) as error:
+        raise NotWhole("its header does not give the image's size") from error
+
+
+def _text(header: fits.Header, keyword: str) -> str:
+    try:
+        return str(header.get(keyword, ""))
+    except fits.VerifyError:
+        # An unquoted value. Asking for the card's text makes astropy repair it.
+        with warnings.catch_warnings(action="ignore"):
+            return str(header.cards[keyword].image)

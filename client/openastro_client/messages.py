@@ -1,0 +1,151 @@
+"""What the client and the server say to each other. Unknown fields are ignored."""
+
+import logging
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal
+from uuid import uuid4
+
+from pydantic import (
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from openastro_client.errors import describe_invalid
+from openastro_client.sky import Position, offset
+
+log = logging.getLogger(__name__)
+
+Status = Literal["idle", "slewing", "observing", "error"]
+
+
+def utc_now() -> datetime:
+    return datetime.now(UTC)
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_means_default(cls, values: Any) -> Any:
+        if isinstance(values, dict):
+            return {name: value for name, value in values.items() if value is not None}
+        return values
+
+
+class ObservationSettings(Message):
+    recommended_exposure_sec: Annotated[float, Field(gt=0)] = 60.0
+    recommended_filter: str | None = None
+    cadence_sec: Annotated[float, Field(ge=0)] = 0.0
+    total_duration_min: Annotated[float, Field(ge=0, le=24 * 60)] = 10.0
+
+
+class Timing(Message):
+    optimal_window_start: AwareDatetime | None = None
+    optimal_window_end: AwareDatetime | None = None
+    event_time: AwareDatetime | None = None
+
+
+class Target(Message):
+    """A place to point, in ICRS degrees."""
+
+    target_id: str
+    name: str
+    ra_deg: Annotated[float, Field(ge=0, le=360)]
+    dec_deg: Annotated[float, Field(ge=-90, le=90)]
+    type: str = ""
+    magnitude: float | None = None
+    urgent: bool = False
+    is_drill: bool = False
+    pointing_id: str | int | None = None
+    observation_settings: ObservationSettings = ObservationSettings()
+    timing: Timing = Timing()
+    # A moving target's rates on the sky, which hold from the moment that it was received.
+    ra_rate_arcsec_min: float = 0.0
+    dec_rate_arcsec_min: float = 0.0
+    received_at: AwareDatetime = Field(default_factory=utc_now)
+
+    def position_at(self, moment: datetime) -> Position:
+        minutes = (moment - self.received_at).total_seconds() / 60
+        east_deg = self.ra_rate_arcsec_min * minutes / 3600
+        north_deg = self.dec_rate_arcsec_min * minutes / 3600
+        return offset(Position(self.ra_deg, self.dec_deg), east_deg, north_deg)
+
+    @property
+    def key(self) -> tuple[str, str | int | None]:
+        """Two tiles of one search are two places to point."""
+        return self.target_id, self.pointing_id
+
+
+class Ranking(Message):
+    targets: list[Target]
+    next_poll_seconds: float = 60.0
+    abort_signal: bool = False
+
+    @field_validator("targets", mode="before")
+    @classmethod
+    def _skip_broken_targets(cls, rows: Any) -> Any:
+        if not isinstance(rows, list):
+            return rows
+        targets = []
+        for row in rows:
+            try:
+                targets.append(Target.model_validate(row))
+            except ValidationError as error:
+                log.warning("Ignoring a target from the server: %s.", describe_invalid(error))
+        return targets
+
+
+class Abort(Message):
+    abort_id: str
+    reason: str = ""
+    target: Target
+
+
+class Orders(Message):
+    """A heartbeat's reply or a WebSocket push."""
+
+    status: str = "ok"
+    abort: bool = False
+    abort_id: str | None = None
+    reason: str = ""
+    target: Target | None = None
+    stop_target_id: str | None = None
+
+    @property
+    def call(self) -> Abort | None:
+        if self.abort and self.abort_id and self.target:
+            return Abort(abort_id=self.abort_id, reason=self.reason, target=self.target)
+        return None
+
+    @property
+    def withdrawn_abort_id(self) -> str | None:
+        return self.abort_id if self.status == "withdrawn" else None
+
+
+class Credentials(Message):
+    site_id: str
+    api_key: str = Field(repr=False)
+
+
+class Observation(Message):
+    """One exposure or measurement. Any other field that the API knows may be added."""
+
+    model_config = ConfigDict(extra="allow")
+
+    # Chosen here, so that sending it again after a lost reply cannot store it twice.
+    obs_id: str = Field(default_factory=lambda: str(uuid4()))
+    target_id: str
+    obs_start: AwareDatetime
+    exposure_sec: Annotated[float, Field(gt=0)]
+    filter_used: str | None = None
+    magnitude: float | None = None
+    mag_error: float | None = None
+    is_limit: bool = False
+    incomplete: bool = False
+    pointing_id: str | int | None = None

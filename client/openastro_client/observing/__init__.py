@@ -1,0 +1,1 @@
+"""A night of automatic observing. `session.observe` is the way in."""

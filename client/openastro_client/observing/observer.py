@@ -1,0 +1,282 @@
+"""The observing loop: choose, point, expose, and give way to aborts and to danger."""
+
+import logging
+import threading
+import time
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from openastro_client import sky
+from openastro_client.backoff import backoff_sec
+from openastro_client.config import EquipmentConfig
+from openastro_client.devices.base import Rig
+from openastro_client.errors import DeviceError
+from openastro_client.messages import Abort, Target, utc_now
+from openastro_client.observing.agenda import Agenda, occultation_span, planned_end
+from openastro_client.observing.contact import Contact
+from openastro_client.observing.guard import Guard
+from openastro_client.observing.recorder import Exposure, Recorder
+from openastro_client.observing.telescope import TICK_SEC, Telescope
+from openastro_client.safety import Limits
+
+log = logging.getLogger(__name__)
+
+REST_SEC = 0.5
+SKY_CHECK_SEC = 0.5
+SLEW_ALLOWANCE = timedelta(seconds=60)
+REPOINT_BEYOND_DEG = 1 / 60
+# Far enough past the meridian that a new slew makes a German mount change sides.
+FLIP_AT_HOUR_ANGLE_DEG = 1.0
+MAX_FAULTS_IN_A_ROW = 5
+PARK_ATTEMPTS = 3
+
+
+class Interrupted(Exception):
+    """Ends the visit under way, from wherever it is waiting."""
+
+
+@dataclass
+class Visit:
+    target: Target
+    known_at: datetime
+    abort_id: str | None = None
+    wanted_band: str | None = None
+    band: str = ""
+    pointed_at: sky.Position | None = None
+    needs_flip: bool = False
+
+    def gives_way_to(self, rival: Target) -> bool:
+        """An occultation cannot be repeated, so it comes even before a burst."""
+        if occultation_span(self.target):
+            return False
+        is_routine = not self.target.urgent and self.abort_id is None
+        return rival.urgent and (is_routine or occultation_span(rival) is not None)
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What the loop consults and reports to."""
+
+    agenda: Agenda
+    contact: Contact
+    guard: Guard
+    limits: Limits
+    record: Recorder
+    stop: threading.Event
+
+
+class Observer:
+    def __init__(self, rig: Rig, equipment: EquipmentConfig, around: Surroundings) -> None:
+        self._around = around
+        self._max_exposure_sec = equipment.max_exposure_sec
+        self._telescope = Telescope(rig, equipment, around.limits, self._pause)
+        self._visit: Visit | None = None
+        self._call: Abort | None = None
+        self._next_target: Target | None = None
+        self._next_sky_check = 0.0
+        self._faults = 0
+        self._last_said = ""
+        self._refused: set[object] = set()
+
+    def connect(self) -> None:
+        self._telescope.connect()
+
+    def run(self, every_night: bool = False) -> None:
+        """Observe until dawn or until told to stop. However it ends, the mount is parked."""
+        around = self._around
+        try:
+            while not around.stop.is_set() and (every_night or not around.guard.has_dawned):
+                try:
+                    self._step()
+                except DeviceError as error:
+                    self._recover(error)
+        finally:
+            self._park_for_good()
+
+    def _step(self) -> None:
+        around, now = self._around, utc_now()
+        reason_to_park = around.guard.reason_to_park(now)
+        self._hear_call(reason_to_park)
+        if reason_to_park:
+            self._call = self._next_target = None
+            self._say(f"Not observing: {reason_to_park}.")
+            around.contact.report("idle")
+            if not self._telescope.is_parked:
+                self._telescope.park()
+            self._rest(REST_SEC)
+        elif visit := self._next_visit(now):
+            self._make_visit(visit)
+        else:
+            self._say("Waiting for a target.")
+            around.contact.report("idle")
+            self._telescope.halt()
+            self._rest(REST_SEC)
+
+    def _next_visit(self, now: datetime) -> Visit | None:
+        call, self._call = self._call, None
+        target, self._next_target = self._next_target, None
+        if call:
+            self._around.contact.report("slewing", call.target.target_id)
+            self._around.contact.acknowledge(call.abort_id)
+            return Visit(call.target, now, call.abort_id)
+        target = target or self._around.agenda.choose(self._is_allowed, now)
+        return Visit(target, now) if target else None
+
+    def _make_visit(self, visit: Visit) -> None:
+        self._visit = visit
+        try:
+            if self._faults:
+                self._telescope.connect()
+            self._take_series(visit)
+        except Interrupted as interruption:
+            self._say(f"Leaving {visit.target.name}: {interruption}.")
+        finally:
+            self._visit = None
+            if cut_short := self._telescope.stop_exposure():
+                self._around.record(Exposure(visit.target, visit.band, cut_short, incomplete=True))
+            self._around.agenda.mark_visited(visit.target)
+            self._around.contact.ask_for_list()
+
+    def _take_series(self, visit: Visit) -> None:
+        end = planned_end(visit.target, utc_now())
+        while True:
+            self._aim(visit)
+            self._around.contact.report("observing", visit.target.target_id)
+            cadence_sec = visit.target.observation_settings.cadence_sec
+            next_start = time.monotonic() + cadence_sec
+            frame = self._telescope.expose(self._exposure_sec(visit.target))
+            self._around.record(Exposure(visit.target, visit.band, frame))
+            self._faults = 0
+            if utc_now() + timedelta(seconds=max(next_start - time.monotonic(), 0)) >= end:
+                return
+            self._reconsider(visit)
+            while time.monotonic() < next_start:
+                self._rest(min(next_start - time.monotonic(), REST_SEC))
+                self._reconsider(visit)
+                self._aim(visit)
+
+    def _aim(self, visit: Visit) -> None:
+        """Slew at first, when the position has moved, and once past the meridian."""
+        target, now = visit.target, utc_now()
+        position = target.position_at(now)
+        hour_angle_deg = sky.horizontal(position, self._around.limits.site, now).hour_angle_deg
+        is_past_meridian = hour_angle_deg > FLIP_AT_HOUR_ANGLE_DEG
+        wanted_band = target.observation_settings.recommended_filter
+        if (
+            visit.pointed_at is None
+            or sky.separation_deg(position, visit.pointed_at) > REPOINT_BEYOND_DEG
+            or (visit.needs_flip and is_past_meridian)
+        ):
+            self._say(f"Slewing to {target.name}{' (a drill)' if target.is_drill else ''}.")
+            self._around.contact.report("slewing", target.target_id)
+            visit.pointed_at, visit.needs_flip = position, not is_past_meridian
+            visit.band = self._telescope.point(position, wanted_band)
+        elif wanted_band != visit.wanted_band:
+            visit.band = self._telescope.set_filter(wanted_band)
+        visit.wanted_band = wanted_band
+
+    def _reconsider(self, visit: Visit) -> None:
+        """Between exposures, follow a newer list: a better position, or something urgent."""
+        agenda = self._around.agenda
+        self._check()
+        latest = agenda.latest(visit.target, visit.known_at)
+        if latest is None:
+            raise Interrupted("the server no longer lists it")
+        visit.target = latest
+        if objection := self._objection(latest):
+            raise Interrupted(objection)
+        if rival := agenda.choose(
+            lambda other: visit.gives_way_to(other) and self._is_allowed(other), utc_now()
+        ):
+            self._next_target = rival
+            raise Interrupted(f"{rival.name} is urgent")
+
+    def _pause(self) -> None:
+        self._rest(TICK_SEC)
+        self._check()
+
+    def _rest(self, seconds: float) -> None:
+        changed = self._around.agenda.changed
+        if changed.wait(seconds):
+            changed.clear()
+
+    def _check(self) -> None:
+        """Raise `Interrupted` if the visit has to end this instant."""
+        around, visit = self._around, self._visit
+        if around.stop.is_set():
+            raise Interrupted("asked to stop")
+        if visit is None:
+            return
+        if time.monotonic() >= self._next_sky_check:
+            self._next_sky_check = time.monotonic() + SKY_CHECK_SEC
+            now = utc_now()
+            position = visit.pointed_at or visit.target.position_at(now)
+            if reason := around.guard.reason_to_park(now) or around.limits.objection(position, now):
+                raise Interrupted(reason)
+        if around.agenda.is_called_off(visit.target, visit.abort_id):
+            raise Interrupted("the server called it off")
+        self._hear_call(None)
+        if self._call:
+            raise Interrupted(f"abort for {self._call.target.name}")
+
+    def _hear_call(self, reason_to_park: str | None) -> None:
+        """Accept a new abort, unless it is unsafe or the telescope is there already."""
+        call, visit = self._around.agenda.take_call(), self._visit
+        if call is None:
+            return
+        if objection := reason_to_park or self._objection(call.target):
+            log.warning("Declined the abort for %s: %s.", call.target.name, objection)
+            self._around.contact.acknowledge(call.abort_id)
+        elif visit and visit.target.key == call.target.key:
+            visit.target, visit.known_at, visit.abort_id = call.target, utc_now(), call.abort_id
+            self._around.contact.acknowledge(call.abort_id)
+        else:
+            self._call = call
+
+    def _exposure_sec(self, target: Target) -> float:
+        return min(target.observation_settings.recommended_exposure_sec, self._max_exposure_sec)
+
+    def _objection(self, target: Target) -> str | None:
+        """It must be safe now, and still be when one exposure has ended."""
+        now = utc_now()
+        then = now + SLEW_ALLOWANCE + timedelta(seconds=self._exposure_sec(target))
+        objection = self._around.limits.objection
+        return objection(target.position_at(now), now) or objection(target.position_at(then), then)
+
+    def _is_allowed(self, target: Target) -> bool:
+        objection = self._objection(target)
+        if objection and target.key not in self._refused:
+            self._refused.add(target.key)
+            log.info("Passing over %s: %s.", target.name, objection)
+        return objection is None
+
+    def _recover(self, error: DeviceError) -> None:
+        self._faults += 1
+        self._around.contact.report("error")
+        if self._faults >= MAX_FAULTS_IN_A_ROW:
+            raise DeviceError(f"Stopped after {self._faults} faults in a row; the last: {error}.")
+        log.error("Equipment fault: %s.", error)
+        try:
+            self._telescope.halt()
+        except DeviceError as halt_error:
+            log.error("Could not stop the mount: %s.", halt_error)
+        resume = time.monotonic() + backoff_sec(self._faults)
+        while time.monotonic() < resume and not self._around.stop.is_set():
+            self._rest(TICK_SEC)
+
+    def _park_for_good(self) -> None:
+        self._around.contact.report("idle")
+        for attempt in range(1, PARK_ATTEMPTS + 1):
+            try:
+                self._telescope.park()
+            except DeviceError as error:
+                if attempt == PARK_ATTEMPTS:
+                    raise DeviceError(f"THE MOUNT IS NOT PARKED: {error}.") from error
+                time.sleep(backoff_sec(attempt))
+            else:
+                return
+
+    def _say(self, message: str) -> None:
+        if message != self._last_said:
+            self._last_said = message
+            log.info("%s", message)
