@@ -1,0 +1,3 @@
+from targets_app.admin import target
+
+__all__ = ["target"]
