@@ -195,6 +195,8 @@ class Decision:
     reason: str
     target_id: UUID | None = None
     alert_id: UUID | None = None
+    priority: float | None = None  # of the target, after this alert
+    expires_at: datetime | None = None
 
 
 def identity_key(source: str, external_id: str) -> str:

@@ -78,7 +78,7 @@ def describe(members: Sequence[Evidence]) -> Profile | None:
         discovery_time=discovery_time,
         expires_at=_expiry(standing, classified.case, latest, fitted, first, discovery_time),
         priority_floor=max((m.latest.alert.priority or 0.0) for m in standing if m.latest),
-        is_public=all(report.alert.is_public for member in members for report in member.reports),
+        is_public=all(report.alert.is_public for member in standing for report in member.reports),
     )
 
 

@@ -1,0 +1,102 @@
+"""The funnel's entrance. Every alert is stored and decided before these functions return."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import logging
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db import InterfaceError, OperationalError
+from django.utils import timezone
+
+from alerts_app.funnel.arrivals import Arrival, digest_of
+from alerts_app.funnel.cases import case_of
+from alerts_app.funnel.cleaning import TEXT_LENGTHS, storable_json, storable_text
+from alerts_app.funnel.deciding import decide
+from alerts_app.funnel.locking import funnel_turn
+from alerts_app.funnel.screening import Reach
+from alerts_app.models.alert import Alert
+from alerts_app.normalized import Decision, NormalizedAlert, Outcome
+from sites_app.models.site import LOWEST_USEFUL_ALTITUDE_DEG, Site
+
+logger = logging.getLogger(__name__)
+
+# A burst waits for at most one chunk of a backlog, so chunks stay short.
+CHUNK_SIZE = 100
+TICK = timedelta(microseconds=1)
+
+
+def submit(alert: NormalizedAlert, *, now: datetime | None = None) -> Decision:
+    return submit_batch([alert], now=now)[0]
+
+
+def submit_batch(
+    alerts: Iterable[NormalizedAlert], *, now: datetime | None = None
+) -> list[Decision]:
+    """A decision for each alert, in order. Commits as it goes: do not wrap it in a transaction."""
+    reach = network_reach()
+    decisions: list[Decision] = []
+    remaining = iter(alerts)
+    while chunk := list(itertools.islice(remaining, CHUNK_SIZE)):
+        moment = (now + len(decisions) * TICK) if now else timezone.now()
+        decisions += _submit_sturdily(chunk, reach, moment)
+    return decisions
+
+
+def record_unreadable(feed: str, payload: object, error: str) -> Decision:
+    """Keep a row that no parser could read, so that a mended one can read it later."""
+    if isinstance(payload, bytes):
+        payload = payload.decode(errors="replace")
+    stored: dict[str, Any] = (
+        payload if isinstance(payload, dict) else {"version": 1, "unreadable": payload}
+    )
+    payload_json = storable_json(stored)
+    reason = (
+        f"It could not be read: {storable_text(error)[: TEXT_LENGTHS['rejection']].rstrip('.')}."
+    )
+    row, is_new = Alert.objects.get_or_create(
+        digest=digest_of(feed, payload_json),
+        defaults={
+            "source": feed,
+            "feed": feed,
+            "outcome": Outcome.FILTERED,
+            "reason": reason,
+            "raw_payload": json.loads(payload_json),
+            # The reason may quote the payload, of which nothing is known.
+            "is_public": False,
+        },
+    )
+    return Decision(Outcome.FILTERED if is_new else Outcome.DUPLICATE, reason, None, row.pk)
+
+
+def network_reach() -> Reach:
+    sites = Site.objects.active().values_list("latitude", "min_altitude_deg")
+    return Reach.of((latitude, max(low, LOWEST_USEFUL_ALTITUDE_DEG)) for latitude, low in sites)
+
+
+def _submit_sturdily(
+    alerts: Sequence[NormalizedAlert], reach: Reach, now: datetime
+) -> list[Decision]:
+    try:
+        return _submit_chunk(alerts, reach, now)
+    except (OperationalError, InterfaceError):
+        raise
+    # Whatever one odd alert breaks, it must neither be lost nor hold up a stream for ever.
+    except Exception as error:
+        if len(alerts) > 1:
+            singly = enumerate(alerts)
+            return [_submit_sturdily([one], reach, now + index * TICK)[0] for index, one in singly]
+        logger.exception("The funnel failed on an alert from %s", alerts[0].feed)
+        cause = f"the funnel failed on it ({type(error).__name__}: {error})"
+        return [record_unreadable(alerts[0].feed, alerts[0].raw_payload, cause)]
+
+
+def _submit_chunk(alerts: Sequence[NormalizedAlert], reach: Reach, now: datetime) -> list[Decision]:
+    arrivals = [Arrival.of(alert, reach, now + index * TICK) for index, alert in enumerate(alerts)]
+    is_urgent = any(case_of(alert.alert_type).is_trigger or alert.retraction for alert in alerts)
+    with funnel_turn(is_urgent=is_urgent):
+        decide(arrivals, now)
+    return [arrival.decision for arrival in arrivals if arrival.decision]

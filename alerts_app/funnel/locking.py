@@ -1,0 +1,41 @@
+"""One writer at a time decides what is one object, so concurrent alerts cannot make two."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from django.db import connection, transaction
+
+FUNNEL_LOCK = 0x4F41_414C_0001
+BULK_LOCK = 0x4F41_414C_0002
+
+_is_rehearsal = ContextVar("is_rehearsal", default=False)
+
+
+@contextmanager
+def funnel_turn(*, is_urgent: bool) -> Iterator[None]:
+    """A transaction that holds the funnel.
+
+    Routine writers first queue among themselves, so an urgent one waits for at most one of them.
+    """
+    locks = [FUNNEL_LOCK] if is_urgent else [BULK_LOCK, FUNNEL_LOCK]
+    with transaction.atomic():
+        if not _is_rehearsal.get():
+            with connection.cursor() as cursor:
+                for lock in locks:
+                    cursor.execute("SELECT pg_advisory_xact_lock(%s)", [lock])
+        yield
+
+
+@contextmanager
+def rehearsal() -> Iterator[None]:
+    """Undo whatever the funnel does inside. Nothing is kept, so nobody is made to queue."""
+    token = _is_rehearsal.set(True)
+    try:
+        with transaction.atomic():
+            yield
+            transaction.set_rollback(True)
+    finally:
+        _is_rehearsal.reset(token)

@@ -1,0 +1,3 @@
+from alerts_app.models import alert
+
+__all__ = ["alert"]
