@@ -1,1 +1,19 @@
 """The photometry pipeline and its catalogs."""
+
+from .environment import DATA_DIR, env
+
+OPENASTRO_CATALOG_FILES: list[str] = [
+    path.strip() for path in env.list("OPENASTRO_CATALOG_FILES", default=[]) if path.strip()
+]
+OPENASTRO_CATALOG_CACHE_DIR: str = env.str("OPENASTRO_CATALOG_CACHE_DIR", default="") or str(
+    DATA_DIR / "catalogs"
+)
+# An empty address switches that catalog off.
+OPENASTRO_GAIA_TAP_URL: str = env.str(
+    "OPENASTRO_GAIA_TAP_URL", default="https://gea.esac.esa.int/tap-server/tap/sync"
+)
+OPENASTRO_VIZIER_URL: str = env.str(
+    "OPENASTRO_VIZIER_URL", default="https://vizier.cds.unistra.fr/viz-bin/votable"
+)
+# The astrometry.net program to try when a frame's position is unknown or wrong.
+OPENASTRO_SOLVE_FIELD: str = env.str("OPENASTRO_SOLVE_FIELD", default="")

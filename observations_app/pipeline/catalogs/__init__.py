@@ -1,0 +1,1 @@
+"""Reference stars: from Gaia, APASS or local files, behind one interface."""

@@ -1,0 +1,85 @@
+"""Decodes the one plane of an image that is measured."""
+
+import io
+import math
+import warnings
+import zlib
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from astropy.io import fits
+from numpy.typing import NDArray
+
+from .cards import number
+from .errors import FrameError, NotFitsError
+from .fitsfile import GZIP_MAGIC, PIXEL_TYPES, FitsFile, too_large, unpacked
+
+Pixels: TypeAlias = NDArray[np.float32]
+
+GREEN_PLANE = 1
+# Beyond this a value marks a missing pixel, and its square would overflow.
+LARGEST_VALUE = 1e15
+
+
+def read_pixels(path: Path, found: FitsFile, max_bytes: int) -> Pixels:
+    """Return the image, or a colour image's green plane, in ADU. Missing pixels are NaN."""
+    stored = (_tiled if found.is_tiled else _plain)(path, found, max_bytes).reshape(found.shape)
+    if stored.ndim == 3:
+        stored = stored[GREEN_PLANE] if stored.shape[0] == 3 else stored[..., GREEN_PLANE]
+    with np.errstate(over="ignore", invalid="ignore"):
+        pixels = _scaled(stored, found)
+        if stored.dtype.kind != "f" and (blank := number(found.cards, "BLANK")) is not None:
+            pixels[stored == blank] = np.nan
+        if not -LARGEST_VALUE < pixels.min() <= pixels.max() < LARGEST_VALUE:
+            pixels[np.abs(pixels) > LARGEST_VALUE] = np.nan
+    return pixels
+
+
+def _scaled(stored: NDArray[Any], found: FitsFile) -> Pixels:
+    scale, zero = number(found.cards, "BSCALE") or 1.0, number(found.cards, "BZERO") or 0.0
+    # Unsigned 32-bit values are stored near -2**31, where single precision has steps of 128.
+    is_wide = stored.dtype.kind == "i" and stored.itemsize > 2
+    pixels = stored.astype(np.float64 if is_wide else np.float32)
+    pixels *= scale
+    pixels += zero
+    return pixels.astype(np.float32, copy=False)
+
+
+def _plain(path: Path, found: FitsFile, max_bytes: int) -> NDArray[Any]:
+    kind = np.dtype(PIXEL_TYPES[int(number(found.cards, "BITPIX") or 0)])
+    with unpacked(path, max_bytes) as stream:
+        stream.seek(found.data_offset)
+        return np.frombuffer(stream.read(math.prod(found.shape) * kind.itemsize), kind)
+
+
+def _tiled(path: Path, found: FitsFile, max_bytes: int) -> NDArray[Any]:
+    with unpacked(path, max_bytes) as stream:
+        content = stream.read(max_bytes)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            with fits.open(io.BytesIO(content), disable_image_compression=True) as hdus:
+                _check_gzip_tiles(hdus[found.hdu_index].data, max_bytes)
+            with fits.open(io.BytesIO(content), do_not_scale_image_data=True) as hdus:
+                return np.array(hdus[found.hdu_index].data).reshape(found.shape)
+    except FrameError:
+        raise
+    except Exception as error:  # each codec has exception types of its own, some of them private
+        raise NotFitsError("The compressed image is damaged. Pack the frame again.") from error
+
+
+def _check_gzip_tiles(table: Any, max_bytes: int) -> None:
+    """The header's image size does not bind gzip tiles, which astropy unpacks without a limit."""
+    room = max_bytes
+    for name in {"COMPRESSED_DATA", "GZIP_COMPRESSED_DATA"} & set(table.names):
+        for tile in table[name]:
+            packed = tile.tobytes()
+            while packed.startswith(GZIP_MAGIC):
+                unpacker = zlib.decompressobj(wbits=31)
+                try:
+                    room -= len(unpacker.decompress(packed, room + 1))
+                except zlib.error:
+                    break  # a Rice tile can start with the same two bytes
+                if room < 0:
+                    raise too_large(max_bytes)
+                packed = unpacker.unused_data.lstrip(b"\0")
