@@ -53,6 +53,7 @@ def _secret(name: str, file_name: str) -> str:
 
 SECRET_KEY = _secret("OPENASTRO_SECRET_KEY", "secret_key")
 OPENASTRO_INGEST_SECRET = _secret("OPENASTRO_INGEST_SECRET", "ingest_secret")
+OPENASTRO_METRICS_SECRET = _secret("OPENASTRO_METRICS_SECRET", "metrics_secret")
 
 OPENASTRO_OFFLINE: bool = env.bool("OPENASTRO_OFFLINE", default=False)
 OPENASTRO_DRILLS: bool = env.bool("OPENASTRO_DRILLS", default=False)

@@ -2,26 +2,49 @@
 
 from typing import Any
 
+from django.core.exceptions import ImproperlyConfigured
+
 from openastro import datadir
 
+from .base import MIDDLEWARE
 from .environment import DATA_DIR, env
 
-_DATABASE_CONNECT_TIMEOUT_SEC = 3
+# A database that has left the network is given up in seconds, not after TCP's many minutes.
+_DATABASE_OPTIONS = {"connect_timeout": 3, "keepalives_idle": 10, "tcp_user_timeout": 15_000}
 _DATABASE_CONNECTION_AGE_SEC = 600
 # Requests go on without Redis, so they must not wait long for it.
 _REDIS_TIMEOUT_SEC = 2
 
 
-def _database(url: str) -> dict[str, Any]:
+def _database(name: str, url: str) -> dict[str, Any]:
+    if not url.startswith(("postgres://", "postgresql://")):
+        raise ImproperlyConfigured(f"{name} must look like postgres://user:password@host/name.")
     config: dict[str, Any] = env.db_url_config(url)
-    config.setdefault("OPTIONS", {}).setdefault("connect_timeout", _DATABASE_CONNECT_TIMEOUT_SEC)
+    config["OPTIONS"] = _DATABASE_OPTIONS | config.get("OPTIONS", {})
     return {"CONN_MAX_AGE": _DATABASE_CONNECTION_AGE_SEC, "CONN_HEALTH_CHECKS": True, **config}
 
 
 DATABASE_URL: str = env.str("DATABASE_URL", default=datadir.database_url(DATA_DIR))
-DATABASES = {"default": _database(DATABASE_URL)}
+OPENASTRO_DIRECT_DATABASE = _database("DATABASE_URL", DATABASE_URL)
+DATABASES = {"default": OPENASTRO_DIRECT_DATABASE}
+
+# pgBouncer in transaction mode, where a cursor would not outlive its transaction.
+OPENASTRO_POOLED_DATABASE_URL: str = env.str("OPENASTRO_POOLED_DATABASE_URL", default="")
+if OPENASTRO_POOLED_DATABASE_URL:
+    DATABASES["default"] = _database("OPENASTRO_POOLED_DATABASE_URL", OPENASTRO_POOLED_DATABASE_URL)
+    DATABASES["default"]["DISABLE_SERVER_SIDE_CURSORS"] = True
+
+if _replica_url := env.str("OPENASTRO_REPLICA_DATABASE_URL", default=""):
+    DATABASES["replica"] = _database("OPENASTRO_REPLICA_DATABASE_URL", _replica_url)
+    DATABASE_ROUTERS = ["openastro.stack.replica.Router"]
+    MIDDLEWARE.append("openastro.stack.replica.ReplicaMiddleware")
+
+OPENASTRO_BACKUP_DAYS: int = max(env.int("OPENASTRO_BACKUP_DAYS", default=14), 1)
+OPENASTRO_BACKUP_MONTHS: int = max(env.int("OPENASTRO_BACKUP_MONTHS", default=6), 0)
 
 REDIS_URL: str = env.str("REDIS_URL", default=datadir.redis_url(DATA_DIR))
+if not REDIS_URL.startswith(("redis://", "rediss://", "unix://")):
+    raise ImproperlyConfigured("REDIS_URL must look like redis://:password@host:6379/0.")
 REDIS_OPTIONS = {"socket_connect_timeout": _REDIS_TIMEOUT_SEC, "socket_timeout": _REDIS_TIMEOUT_SEC}
 
 CACHES = {

@@ -7,11 +7,11 @@ import socket
 from collections.abc import Mapping
 from typing import Any
 
-import redis
 from django.db import InterfaceError, OperationalError, connection
 from django_celery_beat.models import PeriodicTask
 from django_celery_beat.schedulers import DatabaseScheduler, ModelEntry
 
+from openastro.core import redis
 from openastro.stack import presence
 
 logger = logging.getLogger(__name__)
@@ -70,8 +70,5 @@ class SingleScheduler(DatabaseScheduler):  # type: ignore[misc]
     def _hold_lease(self) -> bool:
         # Named after the supervisor, so that a restarted beat need not wait for its own lease.
         holder = f"{socket.gethostname()}:{os.getppid()}"
-        try:
-            client = presence.redis_client()
-            return bool(client.eval(TAKE_OR_RENEW_LEASE, 1, LEASE_KEY, holder, str(LEASE_SEC)))
-        except redis.RedisError:
-            return False  # no job could be queued anyway
+        arguments = (TAKE_OR_RENEW_LEASE, 1, LEASE_KEY, holder, str(LEASE_SEC))
+        return bool(redis.attempt(lambda client: client.eval(*arguments)))

@@ -3,13 +3,14 @@
 import logging
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 
 from django.contrib.auth.models import User
 from django.core.management import call_command
 from django.db import DEFAULT_DB_ALIAS, OperationalError, connection, connections
 from django.db.migrations.executor import MigrationExecutor
+from django.db.migrations.loader import MigrationLoader
 from django.db.migrations.recorder import MigrationRecorder
 
 from openastro.stack.processes import StackError
@@ -41,6 +42,17 @@ def answers() -> bool:
 
 def is_blank() -> bool:
     return not MigrationRecorder(connection).has_table()
+
+
+def applied_migrations() -> list[str]:
+    applied = MigrationRecorder(connection).applied_migrations()
+    return sorted(f"{app}.{name}" for app, name in applied)
+
+
+def comes_from_newer_code(migrations: Iterable[str]) -> bool:
+    on_disk = MigrationLoader(None).disk_migrations
+    known = {*on_disk, *(old for migration in on_disk.values() for old in migration.replaces)}
+    return bool(set(migrations) - {f"{app}.{name}" for app, name in known})
 
 
 def migrate() -> None:

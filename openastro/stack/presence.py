@@ -1,12 +1,12 @@
 """Which background processes are alive. Each says so in Redis, on whichever machine it runs."""
 
-from contextlib import suppress
-from functools import cache
+from itertools import compress
 from typing import Any
 
-import redis
 from celery import bootsteps
 from django.conf import settings
+
+from openastro.core import redis
 
 ANNOUNCE_EVERY_SEC = 5
 PRESENT_FOR_SEC = 30
@@ -14,11 +14,6 @@ CONSUMER_SWITCHES = {
     "gcn_consumer": "OPENASTRO_GCN_ENABLED",
     "fink_consumer": "OPENASTRO_FINK_ENABLED",
 }
-
-
-@cache
-def redis_client() -> redis.Redis:
-    return redis.Redis.from_url(settings.REDIS_URL, **settings.REDIS_OPTIONS)
 
 
 def configured_consumers() -> list[str]:
@@ -31,15 +26,14 @@ def expected_processes() -> list[str]:
 
 
 def announce(name: str) -> None:
-    with suppress(redis.RedisError):  # the health report then blames Redis
-        redis_client().set(_key(name), 1, ex=PRESENT_FOR_SEC)
+    redis.attempt(lambda client: client.set(_key(name), 1, ex=PRESENT_FOR_SEC))
 
 
-def background_processes() -> dict[str, bool]:
-    """Every process that should be running, and whether it is."""
+def running_processes() -> set[str] | None:
+    """Those of the expected processes that run; None when Redis is not there to say."""
     names = expected_processes()
-    marks = redis_client().mget([_key(name) for name in names])
-    return {name: mark is not None for name, mark in zip(names, marks, strict=True)}
+    marks = redis.attempt(lambda client: client.mget([_key(name) for name in names]))
+    return set(compress(names, marks)) if isinstance(marks, list) else None
 
 
 def _key(name: str) -> str:

@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 PR_SET_PDEATHSIG = 1
 POLL_SEC = 0.02
 
+Argv = list[str | Path]
 Process = subprocess.Popen[bytes]
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
@@ -27,7 +28,7 @@ def signal_when_orphaned(number: signal.Signals) -> None:
         _prctl(PR_SET_PDEATHSIG, int(number))
 
 
-def spawn(argv: Sequence[str | Path], *, orphan_signal: signal.Signals, **options: Any) -> Process:
+def spawn(argv: Argv, *, orphan_signal: signal.Signals, **options: Any) -> Process:
     """Start a program in its own process group. It gets `orphan_signal` if we die."""
     return subprocess.Popen(
         argv,

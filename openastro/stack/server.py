@@ -6,6 +6,7 @@ import socket
 import sys
 import warnings
 from functools import partial
+from pathlib import Path
 
 from celery import signals
 from celery.exceptions import SecurityWarning
@@ -27,7 +28,7 @@ DATABASE_WAIT_SEC = 10
 WORKER_NICENESS = {"frames": 10, "default": 5, "feeds": 5}
 
 
-def serve(parts: set[str], address: Address, services: list[Use]) -> None:
+def serve(parts: set[str], address: Address, services: list[Use], alive_file: Path | None) -> None:
     _load_everything()
     for service in services:
         service.wait_ready()
@@ -44,8 +45,11 @@ def serve(parts: set[str], address: Address, services: list[Use]) -> None:
         for _ in supervisor.rounds():
             for service in services:
                 service.keep_alive()
-            for name in supervisor.steady().intersection(presence.configured_consumers()):
+            steady = supervisor.steady()
+            for name in steady.intersection(presence.configured_consumers()):
                 presence.announce(name)
+            if alive_file and len(steady) == len(children):
+                alive_file.touch()
 
 
 def _load_everything() -> None:

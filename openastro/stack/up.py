@@ -7,6 +7,7 @@ import signal
 import socket
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import django
 
@@ -59,7 +60,7 @@ def main(arguments: list[str]) -> None:
         django.setup()
         from openastro.stack.server import serve
 
-        serve(options.only, address, services)
+        serve(options.only, address, services, options.alive_file)
 
 
 def _shape_settings(address: Address, *, offline: bool) -> None:
@@ -86,6 +87,12 @@ def _parser() -> argparse.ArgumentParser:
         default=set(PARTS),
         metavar="PART,...",
         help=f"start only these of: {', '.join(PARTS)} (workers: one for each of the four queues)",
+    )
+    parser.add_argument(
+        "--alive-file",
+        type=Path,
+        metavar="PATH",
+        help="touch this file each second while every process runs, for a container's health check",
     )
     return parser
 

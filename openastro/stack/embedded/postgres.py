@@ -14,7 +14,7 @@ from typing import Any
 
 from openastro import datadir
 from openastro.stack.embedded.locks import claim_folder
-from openastro.stack.processes import Process, StackError, package_dir, spawn
+from openastro.stack.processes import Argv, Process, StackError, package_dir, spawn
 
 NAME = "openastro"  # of both the role and the database
 # PostgreSQL refuses to run as root.
@@ -70,7 +70,7 @@ class Postgres:
             (self.cluster / pid_file).unlink(missing_ok=True)
         # The handle lets the account reach its cluster inside folders that stay closed to it.
         by_handle = self._account and sys.platform == "linux"
-        argv = [self._bin / "postgres", "-D", f"/proc/self/fd/{handle}" if by_handle else "."]
+        argv: Argv = [self._bin / "postgres", "-D", f"/proc/self/fd/{handle}" if by_handle else "."]
         argv += [f"--{name}={value}" for name, value in SERVER_OPTIONS.items()]
         argv += [] if self._durable else ["-F"]
         try:
@@ -86,7 +86,16 @@ class Postgres:
             os.close(handle)
 
     def is_ready(self) -> bool:
-        probe = [installation() / "bin" / "pg_isready", "-q", "-U", NAME, "-d", NAME, "-p", "5432"]
+        probe: Argv = [
+            installation() / "bin" / "pg_isready",
+            "-q",
+            "-U",
+            NAME,
+            "-d",
+            NAME,
+            "-p",
+            "5432",
+        ]
         host = datadir.postgres_socket_dir(self.cluster.parent)
         return subprocess.run([*probe, "-h", host], check=False).returncode == 0
 

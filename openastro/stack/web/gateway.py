@@ -7,7 +7,9 @@ one trip to a thread that keeps its connection, and slow clients wait on the eve
 
 import asyncio
 import io
+import json
 import sys
+import time
 from collections.abc import Awaitable, Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -19,7 +21,10 @@ from django.conf import settings
 from django.core.wsgi import get_wsgi_application
 from django.db import connections
 
+from openastro.core.api.errors import Unavailable, describe
 from openastro.stack.web import bodies
+from openastro.stack.web.middleware import ROUTE_KEY
+from openastro.stack.web.traffic import Tally
 
 Send = Callable[[Mapping[str, Any]], Awaitable[None]]
 Environ = dict[str, Any]
@@ -27,8 +32,10 @@ Environ = dict[str, Any]
 # A larger body is an upload: it streams to a thread of its own pool.
 MAX_COLLECTED_BYTES = 4 * 1024 * 1024
 # A body that does not state its length must be collected, however large, to learn it.
-MAX_CHUNKED_BYTES = 520 * 1024 * 1024
+MAX_CHUNKED_BYTES = int((settings.OPENASTRO_MAX_UPLOAD_MB + 8) * 1024 * 1024)
 SEND_CHUNK_BYTES = 256 * 1024
+# A request that waited this long for a thread is turned away, so that a backlog can drain.
+MAX_WAIT_SEC = 20
 
 
 @dataclass
@@ -59,6 +66,7 @@ class Gateway:
         self._django = get_wsgi_application()
         self._threads = ThreadPoolExecutor(settings.OPENASTRO_WEB_THREADS, "request")
         self._upload_threads = ThreadPoolExecutor(settings.OPENASTRO_UPLOAD_THREADS, "upload")
+        self._tally = Tally()
 
     async def __call__(self, scope: Mapping[str, Any], receive: bodies.Receive, send: Send) -> None:
         environ = wsgi_environ(scope)
@@ -67,26 +75,41 @@ class Gateway:
                 await _attach_body(environ, receive, collected)
             except OSError:
                 return
+            arrived_at = time.monotonic()
             if int(environ["CONTENT_LENGTH"]) > MAX_COLLECTED_BYTES:
-                work = self._upload_threads.submit(self._answer_upload, environ)
+                work = self._upload_threads.submit(self._answer_upload, environ, arrived_at)
             else:
-                work = self._threads.submit(self._answer, environ)
+                work = self._threads.submit(self._answer, environ, arrived_at)
             reply = await asyncio.wrap_future(work)
+        duration_sec = time.monotonic() - arrived_at
+        self._tally.count(
+            scope["method"], environ.get(ROUTE_KEY, "other"), reply.status, duration_sec
+        )
         with reply.body:
             await reply.send_to(send)
 
-    def _answer(self, environ: Environ) -> Reply:
+    def _answer(self, environ: Environ, arrived_at: float) -> Reply:
+        if time.monotonic() - arrived_at > MAX_WAIT_SEC:
+            return _too_busy()
         reply = Reply()
         with closing(self._django(environ, reply.start)) as response:
-            for chunk in response:  # type: ignore[attr-defined]
+            for chunk in response:
                 reply.body.write(chunk)
         return reply
 
-    def _answer_upload(self, environ: Environ) -> Reply:
+    def _answer_upload(self, environ: Environ, arrived_at: float) -> Reply:
         try:
-            return self._answer(environ)
+            return self._answer(environ, arrived_at)
         finally:
             connections.close_all()
+
+
+def _too_busy() -> Reply:
+    error = Unavailable("The server is too busy. Send the request again shortly.")
+    reply = Reply()
+    reply.start("503", [("Content-Type", "application/json"), ("Retry-After", str(error.wait))])
+    reply.body.write(json.dumps({"error": describe(error)}).encode())
+    return reply
 
 
 async def _attach_body(environ: Environ, receive: bodies.Receive, collected: IO[bytes]) -> None:

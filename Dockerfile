@@ -1,0 +1,20 @@
+FROM python:3.11-slim-trixie
+
+# PostgreSQL's own tools can back up a database that requires TLS; the embedded ones cannot.
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends postgresql-client \
+    && rm -rf /var/lib/apt/lists/* \
+    && useradd --create-home --uid 1000 openastro \
+    && install -d -o openastro -g openastro -m 700 /data
+
+COPY requirements/base.txt /tmp/base.txt
+RUN pip install --no-cache-dir --no-deps -r /tmp/base.txt
+COPY . /tmp/source
+RUN pip install --no-cache-dir --no-deps /tmp/source && rm -r /tmp/source
+
+ENV OPENASTRO_DATA_DIR=/data PYTHONUNBUFFERED=1
+USER openastro
+WORKDIR /data
+VOLUME /data
+EXPOSE 8000
+CMD ["openastro", "up", "--host", "0.0.0.0"]
