@@ -4,12 +4,9 @@ import gzip
 import hashlib
 import io
 import math
-import warnings
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
-
-from astropy.io import fits
 
 from openastro_client.errors import ClientError
 
@@ -52,8 +49,8 @@ def _inspect(stream: io.BufferedIOBase) -> FrameFacts:
     first_word = b"SIMPLE"
     while (header := _read_header(stream, first_word)) is not None:
         first_word = b"XTENSION"
-        digest.update(_text(header, "DATE-OBS").encode())
-        frame_types += _text(header, "IMAGETYP") + _text(header, "FRAME")
+        digest.update(header.get("DATE-OBS", "").encode())
+        frame_types += header.get("IMAGETYP", "") + header.get("FRAME", "")
         left = size = _data_bytes(header)
         while left:
             chunk = stream.read(min(left, CHUNK_BYTES))
@@ -73,36 +70,31 @@ def _inspect(stream: io.BufferedIOBase) -> FrameFacts:
     )
 
 
-def _read_header(stream: io.BufferedIOBase, first_word: bytes) -> fits.Header | None:
-    text = b""
-    for _ in range(MAX_HEADER_BLOCKS):
+def _read_header(stream: io.BufferedIOBase, first_word: bytes) -> dict[str, str] | None:
+    """Values as bare text. A card that a strict reader would refuse is the server's to judge."""
+    header: dict[str, str] = {}
+    for number in range(MAX_HEADER_BLOCKS):
         block = stream.read(BLOCK_BYTES)
-        if not text and not block.startswith(first_word):
+        if number == 0 and not block.startswith(first_word):
             return None
         if len(block) < BLOCK_BYTES:
             break
-        text += block
-        if any(
-            block[at : at + 8].rstrip(b" \0") == b"END" for at in range(0, BLOCK_BYTES, CARD_BYTES)
-        ):
-            with warnings.catch_warnings(action="ignore"):
-                return fits.Header.fromstring(text.decode("latin-1"))
+        for start in range(0, BLOCK_BYTES, CARD_BYTES):
+            keyword, _, value = block[start : start + CARD_BYTES].decode("latin-1").partition("=")
+            if keyword.rstrip(" \0") == "END":
+                return header
+            header.setdefault(keyword.strip().upper(), value.partition(" /")[0].strip(" '"))
     raise NotWhole("its header has no end")
 
 
-def _data_bytes(header: fits.Header) -> int:
+def _data_bytes(header: dict[str, str]) -> int:
+    def whole(keyword: str) -> int:
+        return int(header[keyword].partition("/")[0])
+
     try:
-        axes = [int(header[f"NAXIS{n + 1}"]) for n in range(int(header["NAXIS"]))]
-        values = math.prod(axes) + int(header.get("PCOUNT", 0)) if axes else 0
-        return max(abs(int(header["BITPIX"])) // 8 * values, 0)
-    except (KeyError, TypeError, ValueError, fits.VerifyError) as error:
+        axes = [whole(f"NAXIS{axis + 1}") for axis in range(whole("NAXIS"))]
+        values = math.prod(axes) if axes else 0
+        heap = whole("PCOUNT") if "PCOUNT" in header else 0
+        return max(abs(whole("BITPIX")) // 8 * (values + heap), 0)
+    except (KeyError, ValueError) as error:
         raise NotWhole("its header does not give the image's size") from error
-
-
-def _text(header: fits.Header, keyword: str) -> str:
-    try:
-        return str(header.get(keyword, ""))
-    except fits.VerifyError:
-        # An unquoted value. Asking for the card's text makes astropy repair it.
-        with warnings.catch_warnings(action="ignore"):
-            return str(header.cards[keyword].image)

@@ -3,7 +3,6 @@
 import logging
 import threading
 from collections.abc import Callable
-from contextlib import closing
 
 import websocket
 from pydantic import ValidationError
@@ -29,11 +28,14 @@ def keep_listening(
     failures = 0
     while not stop.is_set():
         try:
-            with closing(_connect(server)) as socket:
-                log.info("Listening for aborts.")
-                failures = 0
-                is_open.set()
+            socket = _connect(server)
+            log.info("Listening for aborts.")
+            failures = 0
+            is_open.set()
+            try:
                 _listen(socket, deliver, stop)
+            finally:
+                socket.shutdown()
         except (websocket.WebSocketException, OSError, ValueError) as error:
             if failures == 0:
                 cause = connection_fault(error).partition(" -+-")[0]

@@ -1,0 +1,103 @@
+import json
+import threading
+import time
+from datetime import UTC, datetime
+
+from websockets.sync.server import serve
+
+from openastro_client import Server
+from openastro_client.config import SafetyConfig
+from openastro_client.messages import Orders, Ranking
+from openastro_client.observing import stream
+from openastro_client.observing.agenda import Agenda
+from openastro_client.observing.contact import Contact, Pace
+from openastro_client.observing.session import start_thread
+from openastro_client.weather.watch import WeatherWatch
+from tests.support.client import KEY, SITE_ID, failure, reply
+from tests.support.stack import eventually
+
+TARGET = {"target_id": "t", "name": "burst", "ra_deg": 10, "dec_deg": 20}
+ABORT = {"status": "abort", "abort": True, "abort_id": "a", "target": TARGET}
+HEARTBEAT = f"/api/v1/sites/{SITE_ID}/heartbeat"
+
+
+def contact(web, agenda):
+    server = Server(f"http://127.0.0.1:{web.port}", KEY, SITE_ID)
+    return Contact(server, agenda, WeatherWatch([], SafetyConfig()), Pace())
+
+
+def test_an_abort_heard_twice_is_acted_on_once():
+    agenda = Agenda()
+    agenda.take_orders(Orders(**ABORT))
+    assert agenda.take_call().target.name == "burst"
+    agenda.take_orders(Orders(**ABORT))
+    assert agenda.take_call() is None
+
+
+def test_a_withdrawn_abort_is_dropped_in_either_order():
+    withdrawn = Orders(status="withdrawn", abort=False, abort_id="a")
+    for messages in ([Orders(**ABORT), withdrawn], [withdrawn, Orders(**ABORT)]):
+        agenda = Agenda()
+        for orders in messages:
+            agenda.take_orders(orders)
+        assert agenda.take_call() is None
+
+
+def test_a_list_asked_for_before_a_retraction_does_not_bring_the_target_back():
+    agenda, asked_at = Agenda(), datetime.now(UTC)
+    agenda.take_orders(Orders(stop_target_id="t"))
+    agenda.set_ranking(Ranking(targets=[TARGET]), asked_at)
+    assert agenda.choose(lambda _: True, asked_at) is None
+
+
+def test_a_refused_heartbeat_is_sent_again_bare_so_that_aborts_still_arrive(web):
+    web.expect_request(HEARTBEAT).respond_with_handler(
+        lambda request: failure(400) if "current_target_id" in request.json else reply(ABORT)
+    )
+    agenda = Agenda()
+    link = contact(web, agenda)
+    link.report("observing", "a deleted target")
+    link.beat()
+    assert agenda.take_call().abort_id == "a"
+
+
+def test_a_poll_honours_retry_after(web):
+    times = []
+
+    def throttle(_):
+        times.append(time.monotonic())
+        return failure(429, headers={"Retry-After": "1.5"})
+
+    web.expect_request("/api/v1/targets").respond_with_handler(throttle)
+    stop = threading.Event()
+    start_thread(contact(web, Agenda()).keep_polling, stop)
+    eventually(lambda: len(times) >= 2)
+    stop.set()
+    assert times[1] - times[0] >= 1.5
+
+
+def test_the_stream_survives_nonsense_a_closed_socket_and_a_quiet_spell(monkeypatch):
+    monkeypatch.setattr(stream, "PING_AFTER_SEC", 0.2)
+    monkeypatch.setattr(stream, "LONGEST_RECONNECT_SEC", 0.05)
+    keys, heard, stop = [], [], threading.Event()
+
+    def talk(socket):
+        keys.append(socket.request.headers["Authorization"])
+        socket.send("not JSON")
+        if len(keys) > 1:
+            time.sleep(0.5)
+            socket.send(json.dumps(ABORT))
+            stop.wait(60)
+
+    with serve(talk, "127.0.0.1", 0) as sockets:
+        threading.Thread(target=sockets.serve_forever, daemon=True).start()
+        server = Server(f"http://127.0.0.1:{sockets.socket.getsockname()[1]}", KEY, SITE_ID)
+        start_thread(
+            lambda stop: stream.keep_listening(server, heard.append, threading.Event(), stop), stop
+        )
+        try:
+            eventually(lambda: heard)
+        finally:
+            stop.set()
+    assert heard[0].call.abort_id == "a"
+    assert set(keys) == {f"Bearer {KEY}"}
