@@ -9,7 +9,7 @@ from rest_framework import exceptions, permissions
 from rest_framework.request import Request
 
 from openastro.core.api.callers import BearerAuthentication, bearer_token, is_admin, refuse_bearer
-from sites_app.keys import find_key
+from sites_app.keys import site_of_key
 from sites_app.models.site import Site
 
 if TYPE_CHECKING:
@@ -21,10 +21,10 @@ class SiteKeyAuthentication(BearerAuthentication):
         token = bearer_token(request.META.get("HTTP_AUTHORIZATION", ""))
         if token is None:
             return None
-        key = find_key(token, timezone.now())
-        if key is None:
+        site = site_of_key(token, timezone.now())
+        if site is None:
             refuse_bearer(request, "This key is unknown, expired or revoked.")
-        return AnonymousUser(), key.site
+        return AnonymousUser(), site
 
 
 class IsSite(permissions.BasePermission):

@@ -3,16 +3,27 @@
 import hashlib
 import secrets
 from datetime import datetime, timedelta
+from functools import partial
+from uuid import UUID
 
 from django.conf import settings
 from django.db import transaction
 
 from openastro.core import outbox
+from openastro.core.rows import fetch_one
+from sites_app import aborts
 from sites_app.models.key import SiteKey
 from sites_app.models.site import Site
 
 KEY_BYTES = 32
 ROTATION_OVERLAP = timedelta(hours=24)
+
+_SITE_OF_KEY = """
+site_id = (
+    SELECT site_id FROM sites_app_sitekey
+    WHERE key_hash = %s AND revoked_at IS NULL AND (expires_at IS NULL OR expires_at > %s)
+)
+"""
 
 
 def fingerprint(key: str) -> str:
@@ -25,6 +36,15 @@ def find_key(key: str, now: datetime) -> SiteKey | None:
     return (
         SiteKey.objects.valid(now).select_related("site").filter(key_hash=fingerprint(key)).first()
     )
+
+
+def key_opens(key: str, site_id: UUID, now: datetime) -> bool:
+    return SiteKey.objects.valid(now).filter(site_id=site_id, key_hash=fingerprint(key)).exists()
+
+
+def site_of_key(key: str, now: datetime) -> Site | None:
+    """Return the site that the key opens at `now`. Every call of a site begins with this."""
+    return fetch_one(Site, _SITE_OF_KEY, [fingerprint(key), now])
 
 
 def is_current_key(key: str) -> bool:
@@ -52,6 +72,7 @@ def revoke_keys(site: Site, now: datetime) -> int:
         Site.objects.filter(pk=site.pk).update(current_target=None, current_target_since=None)
         subject = f"The OpenAstro key of {site.name} was revoked"
         outbox.send_mail(site.owner_email, subject, _revocation_text(site, now))
+        transaction.on_commit(partial(aborts.push, [(site.pk, {"type": "keys.revoked"})]))
     return count
 
 

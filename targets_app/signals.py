@@ -1,15 +1,20 @@
 """What this app tells the ones above it."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 from uuid import UUID
 
 from django.db import transaction
 from django.dispatch import Signal
 
+if TYPE_CHECKING:
+    from targets_app.models.target import Target
+
 target_changed = Signal()
-"""Sent with `target_id` once a change to a target has been committed."""
+"""Sent once a change has been committed, with `target_id` and, if at hand, the saved `target`."""
 
 
-def announce_change(target_id: UUID) -> None:
+def announce_change(target_id: UUID, target: "Target | None" = None) -> None:
     """Send the signal after commit. A failing receiver is logged, and left to its own sweep."""
-    transaction.on_commit(partial(target_changed.send_robust, sender=None, target_id=target_id))
+    send = partial(target_changed.send_robust, sender=None, target_id=target_id, target=target)
+    transaction.on_commit(send)

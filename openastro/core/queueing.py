@@ -3,9 +3,10 @@
 import logging
 import time
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 from celery import Task
+from celery.canvas import Signature
 from django.db import transaction
 from kombu.exceptions import KombuError
 from redis import RedisError
@@ -14,15 +15,17 @@ from openastro.core.redis import PAUSE_AFTER_FAILURE_S
 
 logger = logging.getLogger(__name__)
 
+Job: TypeAlias = "Task[Any, Any] | Signature[Any]"
+
 _paused_until = 0.0
 
 
-def enqueue(task: "Task[Any, Any]", *args: object, countdown_s: float | None = None) -> None:
+def enqueue(task: Job, *args: object, countdown_s: float | None = None) -> None:
     """Queue a task once the transaction commits. If Redis is down, a sweep finds the row later."""
     transaction.on_commit(partial(_send, task, args, countdown_s))
 
 
-def _send(task: "Task[Any, Any]", args: tuple[object, ...], countdown_s: float | None) -> None:
+def _send(task: Job, args: tuple[object, ...], countdown_s: float | None) -> None:
     global _paused_until
     if time.monotonic() < _paused_until:
         return

@@ -1,4 +1,4 @@
-"""The API, operator notices and the scheduler."""
+"""The API, operator notices, the scheduler and weather."""
 
 from django.core.exceptions import ImproperlyConfigured
 
@@ -84,3 +84,17 @@ OPENASTRO_ABORT_ABOVE_PRIORITY: int = env.int("OPENASTRO_ABORT_ABOVE_PRIORITY", 
 OPENASTRO_ABORT_MIN_ALTITUDE_DEG: float = env.float("OPENASTRO_ABORT_MIN_ALTITUDE_DEG", default=30)
 # How long a web process reuses what it knows of who observes what, and of the latest coverage.
 OPENASTRO_ACTIVITY_MAX_AGE_S: float = env.float("OPENASTRO_ACTIVITY_MAX_AGE_S", default=2.0)
+
+# An empty address switches that forecast service off.
+OPENASTRO_OPEN_METEO_URL: str = env.str(
+    "OPENASTRO_OPEN_METEO_URL", default="https://api.open-meteo.com/v1/forecast"
+)
+OPENASTRO_7TIMER_URL: str = env.str(
+    "OPENASTRO_7TIMER_URL", default="https://www.7timer.info/bin/api.pl"
+)
+OPENASTRO_OPENWEATHERMAP_URL: str = env.str(
+    "OPENASTRO_OPENWEATHERMAP_URL", default="https://api.openweathermap.org/data/3.0/onecall"
+)
+OPENASTRO_OPENWEATHERMAP_KEY: str = env.str("OPENASTRO_OPENWEATHERMAP_KEY", default="")
+# 1,000 calls a day are free, and the rest are billed.
+OPENASTRO_OPENWEATHERMAP_DAILY_CAP: int = env.int("OPENASTRO_OPENWEATHERMAP_DAILY_CAP", default=900)

@@ -1,3 +1,3 @@
-from sites_app.models import abort, heartbeat, key, site
+from sites_app.models import abort, heartbeat, key, site, weather
 
-__all__ = ["abort", "heartbeat", "key", "site"]
+__all__ = ["abort", "heartbeat", "key", "site", "weather"]

@@ -1,11 +1,12 @@
 """A volunteer's telescope: where it stands, what it can do, and what it last said."""
 
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any, Self
 from uuid import uuid4
 
 from django.contrib.postgres.fields import ArrayField
-from django.db import models
+from django.db import models, transaction
 from django.utils.timezone import now as current_time
 
 from openastro.core.models.ranges import range_constraints, within
@@ -13,6 +14,7 @@ from openastro.sky.horizon import Horizon
 from openastro.sky.local import LocalSky
 from openastro.sky.timescales import Place
 from sites_app.optics import Optics
+from sites_app.signals import availability_changed
 from sites_app.validators import validate_horizon_mask, validate_timezone
 from targets_app.models.target import Target
 
@@ -146,6 +148,9 @@ class Site(models.Model):
 
     class Meta:
         constraints = range_constraints("site", RANGES)
+        permissions = [
+            ("moderate_site", "Can revoke a site's keys, clear its throttle and exclude its data")
+        ]
 
     def __str__(self) -> str:
         return self.name
@@ -155,6 +160,9 @@ class Site(models.Model):
         if options.get("update_fields"):
             options["update_fields"] = {*options["update_fields"], "limiting_mag_v"}
         super().save(*args, **options)
+        if self.is_live(now := current_time()):
+            send = partial(availability_changed.send_robust, sender=None, site=self, now=now)
+            transaction.on_commit(send)
 
     @property
     def place(self) -> Place:

@@ -189,7 +189,7 @@ class Target(models.Model):
         if is_occultation and self.event_time and not self.expires_at:
             self.expires_at = self.event_time + OCCULTATION_EXPIRES_AFTER
         super().save(*args, **options)
-        announce_change(self.pk)
+        announce_change(self.pk, self)
 
     def clean(self) -> None:
         if (self.ingress_time is None) != (self.egress_time is None):

@@ -3,6 +3,7 @@
 import math
 import re
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any, TypeVar
 from uuid import UUID
 
@@ -75,3 +76,18 @@ def validated(serializer: type[serializers.BaseSerializer[Any]], data: object) -
     reader = serializer(data=data)
     reader.is_valid(raise_exception=True)
     return dict(reader.validated_data)
+
+
+def validated_by_kept(
+    serializer: type[serializers.Serializer[Any]], data: object
+) -> dict[str, Any]:
+    """As `validated`, for the busiest routes: building a serializer costs more than using it.
+
+    One instance serves every thread, so the serializer must keep no state and need no context.
+    """
+    return dict(_kept(serializer).run_validation(data))
+
+
+@cache
+def _kept(serializer: type[serializers.Serializer[Any]]) -> serializers.Serializer[Any]:
+    return serializer()

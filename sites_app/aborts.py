@@ -1,0 +1,113 @@
+"""Delivery of aborts: in the reply to a heartbeat, and at once over a site's WebSocket."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from functools import partial
+from typing import Any
+from uuid import UUID
+
+from asgiref.sync import async_to_sync
+from channels.layers import get_channel_layer
+from django.db import transaction
+from redis import RedisError
+
+from openastro.core.api.json import to_json
+from sites_app.models.abort import Abort, AbortQuerySet, AbortState
+from targets_app.models.target import Target
+from targets_app.serializers import TargetSerializer
+
+logger = logging.getLogger(__name__)
+
+ADVICE_VERSION = 1
+
+Push = tuple[UUID, dict[str, Any]]
+
+
+def site_group(site_id: UUID) -> str:
+    return f"site.{site_id}"
+
+
+def stored_advice(fields: dict[str, Any]) -> dict[str, Any]:
+    """Wrap what an abort adds to its target, or replaces in it, for one site."""
+    return {"version": ADVICE_VERSION, "target": fields}
+
+
+def pending_message(site_id: UUID, now: datetime) -> dict[str, Any] | None:
+    pending = Abort.objects.pending(now).filter(site_id=site_id).select_related("target")
+    abort = pending.order_by("-target__base_priority", "-created_at").first()
+    return _message(abort, TargetSerializer(abort.target).data) if abort else None
+
+
+def announce(aborts: Sequence[Abort], target: Target) -> None:
+    """Push new aborts for one target once they are committed."""
+    if aborts:
+        described = TargetSerializer(target).data
+        _push_on_commit((abort, "abort.call", _message(abort, described)) for abort in aborts)
+
+
+def acknowledge(
+    site_id: UUID, abort_id: UUID | None, target_id: UUID | None, now: datetime
+) -> UUID | None:
+    """Close the abort that a heartbeat names, or whose target it names; return that target."""
+    # One that was withdrawn meanwhile counts too: the site acted, and must not be called again.
+    unanswered = Abort.objects.filter(site_id=site_id).exclude(state=AbortState.ACKNOWLEDGED)
+    named = unanswered.filter(pk=abort_id) | unanswered.filter(target_id=target_id)
+    answered = dict(named.values_list("pk", "target_id"))
+    if answered:
+        Abort.objects.filter(pk__in=answered).update(state=AbortState.ACKNOWLEDGED, closed_at=now)
+    return answered.get(abort_id) if abort_id else None
+
+
+@transaction.atomic
+def withdraw(aborts: AbortQuerySet, now: datetime) -> int:
+    """Take back those of the aborts that are still pending; return how many."""
+    pending = list(aborts.filter(state=AbortState.PENDING).select_for_update(of=["self"]))
+    if pending:
+        chosen = Abort.objects.filter(pk__in=[abort.pk for abort in pending])
+        chosen.update(state=AbortState.WITHDRAWN, closed_at=now)
+        _push_on_commit((abort, "abort.withdraw", _withdrawal(abort)) for abort in pending)
+    return len(pending)
+
+
+def push(pushes: Sequence[Push]) -> None:
+    """Send events to sites' sockets. Without Redis the next heartbeat carries the news."""
+    try:
+        async_to_sync(_send_all)(pushes)
+    except (RedisError, OSError) as error:
+        logger.warning("Sites were not told by WebSocket, and will be by heartbeat: %s", error)
+
+
+def as_event(kind: str, message: dict[str, Any]) -> dict[str, Any]:
+    return {"type": kind, "abort_id": str(message["abort_id"]), "text": to_json(message).decode()}
+
+
+def _push_on_commit(news: Iterable[tuple[Abort, str, dict[str, Any]]]) -> None:
+    pushes = [(abort.site_id, as_event(kind, message)) for abort, kind, message in news]
+    transaction.on_commit(partial(push, pushes))
+
+
+async def _send_all(pushes: Sequence[Push]) -> None:
+    layer: Any = get_channel_layer()
+    for site_id, event in pushes:
+        await layer.group_send(site_group(site_id), event)
+
+
+def _message(abort: Abort, target: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "status": "abort",
+        "abort": True,
+        "reason": abort.reason,
+        "priority_target_id": abort.target_id,
+        "abort_id": abort.pk,
+        "target": {**target, **abort.advice.get("target", {})},
+    }
+
+
+def _withdrawal(abort: Abort) -> dict[str, Any]:
+    return {
+        "status": "withdrawn",
+        "abort": False,
+        "abort_id": abort.pk,
+        "priority_target_id": abort.target_id,
+    }

@@ -1,0 +1,98 @@
+"""A site's WebSocket. It only carries news; a site answers with a heartbeat."""
+
+import asyncio
+import logging
+import random
+from typing import Any
+from uuid import UUID
+
+from channels.db import database_sync_to_async
+from channels.generic.websocket import AsyncWebsocketConsumer
+from django.db import InterfaceError, OperationalError
+from django.utils import timezone
+from redis import RedisError
+from rest_framework.exceptions import Throttled
+
+from openastro.core import rates
+from openastro.core.api.callers import bearer_token
+from sites_app import aborts
+from sites_app.keys import key_opens
+
+logger = logging.getLogger(__name__)
+
+# How often, on average, an open socket looks whether its key has run out or a push was missed.
+RECHECK_EVERY_S = 300.0
+CLOSE_KEY_ENDED = 4401
+
+
+class SiteStreamConsumer(AsyncWebsocketConsumer):
+    _watch: asyncio.Task[None] | None = None
+
+    async def connect(self) -> None:
+        self.site_id: UUID = self.scope["url_route"]["kwargs"]["site_id"]
+        header = dict(self.scope["headers"]).get(b"authorization", b"")
+        self._key = bearer_token(header.decode("latin-1")) or ""
+        self._called: set[str] = set()
+        if not await self._may_connect():
+            await self.close()
+            return
+        # Joining before looking for a pending abort leaves no gap for one to fall into.
+        await self.channel_layer.group_add(aborts.site_group(self.site_id), self.channel_name)
+        self._watch = asyncio.create_task(self._keep_checking())
+        await self.accept()
+        await self._send_pending()
+
+    async def disconnect(self, code: int) -> None:
+        if self._watch is None:
+            return
+        self._watch.cancel()
+        try:
+            group = aborts.site_group(self.site_id)
+            await self.channel_layer.group_discard(group, self.channel_name)
+        except (RedisError, OSError) as error:
+            logger.warning("A closed socket could not leave its group: %s", error)
+
+    async def abort_call(self, event: dict[str, Any]) -> None:
+        if event["abort_id"] not in self._called:
+            self._called.add(event["abort_id"])
+            await self.send(event["text"])
+
+    async def abort_withdraw(self, event: dict[str, Any]) -> None:
+        self._called.discard(event["abort_id"])
+        await self.send(event["text"])
+
+    async def keys_revoked(self, event: dict[str, Any]) -> None:
+        await self.close(CLOSE_KEY_ENDED)
+
+    @database_sync_to_async
+    def _may_connect(self) -> bool:
+        try:
+            if not key_opens(self._key, self.site_id, timezone.now()):
+                return False
+            rates.spend("connections", str(self.site_id))
+        except (Throttled, OperationalError, InterfaceError):
+            return False
+        return True
+
+    async def _send_pending(self) -> None:
+        message = await database_sync_to_async(aborts.pending_message)(self.site_id, timezone.now())
+        if message:
+            await self.abort_call(aborts.as_event("abort.call", message))
+
+    async def _keep_checking(self) -> None:
+        while True:
+            # Sockets that connected together, as after a restart, must not all ask at once.
+            await asyncio.sleep(RECHECK_EVERY_S * random.uniform(0.5, 1.5))
+            try:
+                opens = database_sync_to_async(key_opens)
+                if not await opens(self._key, self.site_id, timezone.now()):
+                    await self.close(CLOSE_KEY_ENDED)
+                    return
+                await self._send_pending()
+            except (OperationalError, InterfaceError) as error:
+                logger.warning("A socket could not be checked, and stays open: %s", error)
+
+
+class NoSuchStreamConsumer(AsyncWebsocketConsumer):
+    async def connect(self) -> None:
+        await self.close()

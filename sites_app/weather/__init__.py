@@ -1,0 +1,1 @@
+"""A site's weather: its own reports first, then forecasts."""
