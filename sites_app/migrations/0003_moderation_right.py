@@ -4,14 +4,20 @@ from django.db import migrations
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('sites_app', '0002_weather'),
+        ("sites_app", "0002_weather"),
     ]
 
     operations = [
         migrations.AlterModelOptions(
-            name='site',
-            options={'permissions': [('moderate_site', "Can revoke a site's keys, clear its throttle and exclude its data")]},
+            name="site",
+            options={
+                "permissions": [
+                    (
+                        "moderate_site",
+                        "Can revoke a site's keys, clear its throttle and exclude its data",
+                    )
+                ]
+            },
         ),
     ]
