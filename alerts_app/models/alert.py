@@ -1,5 +1,6 @@
 """Every distinct payload that a source sent, with what became of it."""
 
+from typing import Self
 from uuid import uuid4
 
 from django.contrib.postgres.fields import ArrayField
@@ -13,6 +14,12 @@ from targets_app.models.target import Target
 
 RANGES = {"ra_deg": (0, 360), "dec_deg": (-90, 90), "position_error_deg": (0, 360)}
 DECISIVE = models.Q(is_decisive=True)
+
+
+class AlertQuerySet(models.QuerySet["Alert"]):
+    def public(self) -> Self:
+        """An alert would give away the name and place of a target that is not public."""
+        return self.filter(is_public=True).exclude(target__is_public=False)
 
 
 class Alert(models.Model):
@@ -59,6 +66,8 @@ class Alert(models.Model):
     is_decisive = models.BooleanField(
         default=False, help_text="No other alert with its id supersedes it."
     )
+
+    objects = AlertQuerySet.as_manager()
 
     class Meta:
         permissions = [("correct_alert", "Can promote and re-parse alerts, and merge targets")]

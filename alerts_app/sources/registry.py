@@ -11,7 +11,7 @@ from alerts_app.sources.files import FileError, SavedFile
 from openastro.core.http.reply import looks_like_html
 
 # Classes under alerts_app.sources, in the order in which they are shown a file.
-SOURCE_CLASSES: tuple[str, ...] = ()
+SOURCE_CLASSES: tuple[str, ...] = ("gcn.source.Gcn",)
 SYNONYMS = {"lsst": "rubin", "kmt": "kmtnet", "alerts": "gaia"}
 
 

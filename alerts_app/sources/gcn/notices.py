@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import re
 from typing import Any
@@ -11,10 +12,8 @@ from alerts_app.sources.gcn import notice as gcn
 from alerts_app.sources.gcn import text, unified, voevent
 from alerts_app.sources.gcn.notice import Instrument, Notice, NoticeError
 
-__all__ = ["FEED", "NoticeError", "parse_notice", "parse_stored", "recognises", "split_notices"]
-
 FEED = "gcn"
-MAX_NOTICE_BYTES = 16 * 1024 * 1024
+MAX_NOTICE_LENGTH = 8 * 1024 * 1024
 SNIFFED_BYTES = 4096
 ARCMINUTE_RADIUS_DEG = 0.25
 MISSION_NAMES = {
@@ -36,7 +35,7 @@ def recognises(data: bytes) -> bool:
     if start.startswith("<"):
         return "VOEvent" in start
     if start.startswith("{"):
-        return bool(JSON_MARKS.search(_decode(data)))
+        return bool(JSON_MARKS.search(_decode(data[:MAX_NOTICE_LENGTH])))
     return bool(TEXT_TITLE.search(start))
 
 
@@ -51,25 +50,33 @@ def split_notices(data: bytes) -> list[bytes]:
 
 def parse_notice(data: bytes) -> NormalizedAlert:
     """Raises `NoticeError` with the cause when the message cannot be read."""
-    if len(data) > MAX_NOTICE_BYTES:
-        raise NoticeError(f"the notice is larger than {MAX_NOTICE_BYTES // 2**20} MB")
-    content = _decode(data)
+    return parse_stored(as_payload(data))
+
+
+def as_payload(data: bytes) -> dict[str, Any]:
+    """The message as it is stored: JSON as it is, anything else as text."""
+    content = _decode(data[: MAX_NOTICE_LENGTH + 1])
     if content.startswith("{"):
-        return _parse_json(_load_json(content))
-    if content.startswith("<"):
+        with contextlib.suppress(NoticeError):
+            return _load_json(content)
+    return {"version": 1, "notice_text": content}
+
+
+def parse_stored(payload: dict[str, Any]) -> NormalizedAlert:
+    if "notice_text" not in payload:
+        return _normalise(unified.read(payload), payload)
+    content = str(payload["notice_text"])
+    if len(content) > MAX_NOTICE_LENGTH:
+        raise NoticeError(f"the notice is larger than {MAX_NOTICE_LENGTH // 2**20} MB")
+    if content.startswith("{"):
+        notice = unified.read(_load_json(content))
+    elif content.startswith("<"):
         notice = voevent.read(content)
     elif "NOTICE_TYPE" in content:
         notice = text.read(content)
     else:
         raise NoticeError("it is not a VOEvent, text or JSON notice")
-    return _normalise(notice, {"version": 1, "notice_text": content})
-
-
-def parse_stored(raw_payload: dict[str, Any]) -> NormalizedAlert:
-    """Parse again what `parse_notice` left in `raw_payload`."""
-    if "notice_text" in raw_payload:
-        return parse_notice(str(raw_payload["notice_text"]).encode())
-    return _parse_json(raw_payload)
+    return _normalise(notice, payload)
 
 
 def _decode(data: bytes) -> str:
@@ -85,10 +92,6 @@ def _load_json(content: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise NoticeError(f"the JSON is broken: {error}") from None
     return message
-
-
-def _parse_json(message: dict[str, Any]) -> NormalizedAlert:
-    return _normalise(unified.read(message), message)
 
 
 def _normalise(notice: Notice, raw_payload: dict[str, Any]) -> NormalizedAlert:

@@ -1,0 +1,3 @@
+from alerts_app.admin import alert, merging
+
+__all__ = ["alert", "merging"]

@@ -1,0 +1,42 @@
+"""Saved files and stored payloads, read by whichever parser fits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from alerts_app.funnel.cases import POSTED_FEED
+from alerts_app.normalized import NormalizedAlert
+from alerts_app.posted import reread_posted
+from alerts_app.sources import registry
+from alerts_app.sources.base import Unreadable
+from alerts_app.sources.files import FileError, SavedFile
+
+POSTED_KEYS = ("source", "external_id", "ra_deg", "dec_deg")
+
+
+def read_file(data: bytes, source: str | None) -> Iterator[NormalizedAlert | Unreadable]:
+    """Any source's file, or JSON as one would post it. Raises ValueError for anything else."""
+    if source != POSTED_FEED:
+        try:
+            return registry.parse_file(data, source)
+        except FileError:
+            if source or SavedFile(data).json_rows(*POSTED_KEYS) is None:
+                raise
+    bodies = SavedFile(data).json_rows(*POSTED_KEYS)
+    if bodies is None:
+        raise FileError("The file holds no normalised alert.")
+    return map(_posted, bodies)
+
+
+def read_stored(feed: str, raw_payload: dict[str, Any]) -> list[NormalizedAlert]:
+    if feed == POSTED_FEED:
+        return [reread_posted(raw_payload)]
+    return registry.reparse(feed, raw_payload)
+
+
+def _posted(body: Any) -> NormalizedAlert | Unreadable:
+    try:
+        return reread_posted(body)
+    except ValueError as error:
+        return Unreadable(POSTED_FEED, body, str(error))

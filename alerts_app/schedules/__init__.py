@@ -1,0 +1,1 @@
+"""Periodic jobs, a module for each topic."""

@@ -1,0 +1,1 @@
+"""Celery tasks, a module for each topic."""
