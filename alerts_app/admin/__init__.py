@@ -1,3 +1,3 @@
-from alerts_app.admin import alert, merging
+from alerts_app.admin import alert, merging, sources
 
-__all__ = ["alert", "merging"]
+__all__ = ["alert", "merging", "sources"]

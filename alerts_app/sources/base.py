@@ -60,10 +60,12 @@ class Tally:
     read: int = 0
     unreadable: int = 0
     newest: datetime | None = None
+    first_fault: str = ""
 
     def __add__(self, other: Tally) -> Tally:
         newest = max(filter(None, (self.newest, other.newest)), default=None)
-        return Tally(self.read + other.read, self.unreadable + other.unreadable, newest)
+        fault = self.first_fault or other.first_fault
+        return Tally(self.read + other.read, self.unreadable + other.unreadable, newest, fault)
 
 
 class Source:
@@ -79,6 +81,8 @@ class Source:
     credential_settings: tuple[str, ...] = ()
     # The operator is told when the newest alert is older than this, though the polls succeed.
     quiet_after: timedelta | None = None
+    # Its rows say what holds now, and so are dated by the poll.
+    is_snapshot = False
 
     def fetch(self, poll: Poll) -> Iterator[Batch]:
         """Yield what is new since `poll.cursor`, or raise a FetchError."""
@@ -97,7 +101,7 @@ class Source:
         # The funnel asks the TNS mirror, itself a source, for names.
         from alerts_app.sources.delivery import deliver
 
-        return deliver(self.parse_rows(rows), poll.now)
+        return deliver(self.parse_rows(rows), poll.now if self.is_snapshot else None)
 
     def probe(self, now: datetime) -> Tally:
         """Make one live call and parse the reply, storing nothing."""
@@ -153,7 +157,8 @@ def tally(parsed: Iterable[NormalizedAlert | Unreadable]) -> Tally:
     items = list(parsed)
     alerts = [item for item in items if isinstance(item, NormalizedAlert)]
     newest = max(filter(None, (alert.newest_time for alert in alerts)), default=None)
-    return Tally(len(alerts), len(items) - len(alerts), newest)
+    fault = next((item.error for item in items if isinstance(item, Unreadable)), "")
+    return Tally(len(alerts), len(items) - len(alerts), newest, fault)
 
 
 def describe(error: Exception) -> str:

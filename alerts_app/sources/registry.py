@@ -1,6 +1,6 @@
 """Every source, and the reading of saved files and stored payloads by whichever one fits."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 
 from django.utils.module_loading import import_string
@@ -11,7 +11,29 @@ from alerts_app.sources.files import FileError, SavedFile
 from openastro.core.http.reply import looks_like_html
 
 # Classes under alerts_app.sources, in the order in which they are shown a file.
-SOURCE_CLASSES: tuple[str, ...] = ("gcn.source.Gcn",)
+SOURCE_CLASSES: tuple[str, ...] = (
+    "gcn.source.Gcn",
+    "surveys.alerce.AlerceZtf",
+    "surveys.alerce.AlerceRubin",
+    "surveys.fink.FinkZtf",
+    "surveys.fink.FinkRubin",
+    "surveys.fink_stream.FinkStream",
+    "surveys.lasair.LasairZtf",
+    "surveys.lasair.LasairRubin",
+    "surveys.antares.Antares",
+    "surveys.packets.ZtfPackets",
+    "surveys.packets.RubinPackets",
+    "tns.source.Tns",
+    "gaia.GaiaAlerts",
+    "aavso.campaigns.AavsoCampaigns",
+    "aavso.target_tool.TargetTool",
+    "aavso.vsx.Vsx",
+    "microlensing.ogle.Ogle",
+    "microlensing.kmtnet.Kmtnet",
+    "microlensing.moa.Moa",
+    "neo.neocp.Neocp",
+    "neo.scout.Scout",
+)
 SYNONYMS = {"lsst": "rubin", "kmt": "kmtnet", "alerts": "gaia"}
 
 
@@ -34,6 +56,16 @@ def sources_called(name: str) -> list[Source]:
         known = ", ".join(sorted(all_sources()))
         raise ValueError(f"No source is called {name!r}. The sources are {known}.")
     return found
+
+
+def live_sources_called(names: Iterable[str]) -> list[Source]:
+    found: dict[str, Source] = {}
+    for name in names:
+        exact = [source for source in live_sources() if source.name == name]
+        if not (live := exact or [source for source in sources_called(name) if source.is_live]):
+            raise ValueError(f"{name} is a file format; there is no service to call.")
+        found |= {source.name: source for source in live}
+    return list(found.values())
 
 
 def parse_file(data: bytes, source: str | None = None) -> Iterator[NormalizedAlert | Unreadable]:

@@ -1,3 +1,3 @@
-from targets_app.admin import target
+from targets_app.admin import target, track
 
-__all__ = ["target"]
+__all__ = ["target", "track"]

@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import requests
+from django.conf import settings
 
 from . import quota
 from .errors import BadReplyError, FetchError, QuotaError
@@ -50,7 +51,11 @@ def fetch(
         params=params,
         data=data,
         json=json,
-        headers={"User-Agent": USER_AGENT, "Accept-Encoding": "gzip, deflate", **(headers or {})},
+        headers={
+            "User-Agent": _user_agent(),
+            "Accept-Encoding": "gzip, deflate",
+            **(headers or {}),
+        },
         auth=auth,
     )
     hidden = [*secrets, *find_secrets((params, data, json, headers), auth)]
@@ -70,6 +75,12 @@ def fetch(
             if not error.retry_after_s:
                 time.sleep(service.backoff_s * 2 ** (attempt - 1) * random.uniform(1.0, 1.25))
         attempt += 1
+
+
+def _user_agent() -> str:
+    contact = getattr(settings, "OPENASTRO_CONTACT", "") if settings.configured else ""
+    contact = " ".join(contact.encode("ascii", "ignore").decode().split())
+    return f"{USER_AGENT} (+{contact})" if contact else USER_AGENT
 
 
 def _await_turn(service: Service, cost: int) -> None:

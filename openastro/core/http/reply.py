@@ -52,7 +52,8 @@ class Reply:
 
     def json(self) -> Any:
         try:
-            return json.loads(self.content)
+            # PostgreSQL cannot store NaN in JSON.
+            return json.loads(self.content, parse_constant=lambda _: None)
         except (ValueError, RecursionError):
             problem = "is not complete JSON" if self.content.strip() else "is empty"
             raise BadReplyError(f"{self.service}: the reply {problem}", retryable=True) from None

@@ -1,0 +1,1 @@
+"""OGLE, KMTNet and MOA: one table for each season, whose fits change with every update."""

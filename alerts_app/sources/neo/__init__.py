@@ -1,0 +1,1 @@
+"""Near-Earth object candidates: the MPC's list, and their ephemerides."""

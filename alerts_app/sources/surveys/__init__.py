@@ -1,0 +1,1 @@
+"""ZTF and Rubin, through their brokers and as raw packets."""

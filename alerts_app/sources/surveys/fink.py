@@ -1,0 +1,151 @@
+"""Fink's REST services. One call gives position, magnitude, class and alert id, newest first."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import timedelta
+from typing import Any
+
+from django.conf import settings
+
+from alerts_app.normalized import NormalizedAlert
+from alerts_app.sources import fields
+from alerts_app.sources.base import Batch, Poll, Row, Source, Unreadable
+from alerts_app.sources.files import SavedFile
+from alerts_app.sources.paging import Stamp, Watermark, each_query, rows_in
+from alerts_app.sources.surveys import detections, fink_labels
+from alerts_app.sources.tns.objects import object_alert
+from openastro.core.http import Quota, Service, fetch
+from openastro.sky.timescales import DAY_S, MJD_ZERO_JD, from_mjd_utc
+
+logger = logging.getLogger(__name__)
+
+# `stopdate` leaves out its own instant, at which there may be more rows than the page held.
+STEP_DAYS = 1 / DAY_S
+# Of the hundred and more columns, copying only these keeps parsing quick.
+ZTF_COLUMNS = tuple(
+    (name, f"i:{name}")
+    for name in (
+        *("candid", "ra", "dec", "jd", "jdstarthist", "magpsf", "fid", "isdiffpos"),
+        *("drb", "rb", "ssdistnr", "ssnamenr"),
+    )
+)
+
+
+def _iso(mjd: float) -> str:
+    return from_mjd_utc(mjd).replace(tzinfo=None).isoformat(sep=" ", timespec="milliseconds")
+
+
+class _Fink(Source):
+    interval = timedelta(minutes=5)
+    quiet_after = timedelta(days=7)
+    service = Service("Fink", quotas=(Quota(2, 1),), deadline_s=60, attempts=2)
+    # The server fails on more.
+    page_size = 1000
+    route: str
+    query_key: str
+    queries_setting: str
+
+    def stamp(self, row: Row) -> Stamp:
+        raise NotImplementedError
+
+    def labelled(self, row: Any, query: str) -> Any:
+        return row
+
+    def fetch(self, poll: Poll) -> Iterator[Batch]:
+        queries = getattr(settings, self.queries_setting)
+        return each_query(self._read_backwards(poll, query) for query in queries)
+
+    def _page(self, query: str, start_mjd: float, stop_mjd: float | None) -> list[Any]:
+        body = {self.query_key: query, "n": self.page_size, "startdate": _iso(start_mjd)}
+        if stop_mjd is not None:
+            body["stopdate"] = _iso(stop_mjd)
+        reply = fetch(self.service, f"{self.url}/{self.route}", method="POST", json=body)
+        return rows_in(reply.json(), "", self.service.name)
+
+    def _read_backwards(self, poll: Poll, query: str) -> Iterator[Batch]:
+        mark = Watermark(poll, query, self.stamp)
+        while True:
+            rows = self._page(query, mark.floor, mark.stop)
+            times = mark.times(rows, self.service.name)
+            new = [self.labelled(row, query) for row in rows if mark.is_new(row)]
+            mark.mark(rows)
+            if len(rows) < self.page_size or min(times) < mark.floor:
+                mark.stop = None
+                yield Batch(new, mark.cursor())
+                return
+            stop = min(times) + STEP_DAYS
+            if mark.stop is not None and stop >= mark.stop:
+                stop = min(stop, mark.stop) - 2 * STEP_DAYS
+                new.append(self._overflow(query, min(times)))
+            mark.stop = stop if stop > mark.floor else None
+            yield Batch(new, mark.cursor())
+            if mark.stop is None:
+                return
+
+    def _overflow(self, query: str, mjd: float) -> Unreadable:
+        problem = f"one exposure has over {self.page_size} alerts, and Fink cannot send the rest"
+        logger.warning("%s, %s: %s", self.title, query, problem)
+        return Unreadable(self.name, {self.query_key: query, "time": _iso(mjd)}, problem)
+
+
+class FinkZtf(_Fink):
+    name = "ztf_fink"
+    title = "Fink (ZTF)"
+    url_setting = "OPENASTRO_FINK_ZTF_URL"
+    route, query_key, queries_setting = "latests", "class", "OPENASTRO_FINK_ZTF_CLASSES"
+
+    def stamp(self, row: Row) -> Stamp:
+        mjd = fields.required_number(row, "i:jd") - MJD_ZERO_JD
+        return Stamp(fields.required_identifier(row, "i:candid"), mjd)
+
+    def parse(self, row: Row) -> Sequence[NormalizedAlert]:
+        if "d:fullname" in row:
+            return [_resolved_name(row)]
+        candidate = {name: row[column] for name, column in ZTF_COLUMNS if column in row}
+        # With `withupperlim`, a history also holds limits and poor measurements.
+        if (tag := row.get("d:tag", "valid")) != "valid":
+            logger.debug("Skipped a Fink row tagged %s", tag)
+            return []
+        alert = detections.ztf_alert(fields.required_identifier(row, "i:objectId"), candidate)
+        fink_labels.classify(alert, row.get("v:classification"), row.get("d:tns"))
+        rate, days = fields.number(row.get("d:mag_rate")), fields.number(row.get("d:delta_time"))
+        if rate is not None and days is not None and not alert.is_negative:
+            alert.brightening_mag = -rate * days
+        alert.raw_payload = row
+        return [alert]
+
+    def read_file(self, saved: SavedFile) -> Iterable[Any] | None:
+        return saved.json_rows("i:objectId") or saved.json_rows("d:fullname", "d:internalname")
+
+
+def _resolved_name(row: Row) -> NormalizedAlert:
+    """The resolver answers with Fink's copy of a TNS record."""
+    record = detections.unprefixed(row, "d:")
+    record |= {"name": record["fullname"], "internal_names": record.get("internalname")}
+    alert = object_alert(record)
+    alert.raw_payload = row
+    return alert
+
+
+class FinkRubin(_Fink):
+    name = "rubin_fink"
+    title = "Fink (Rubin)"
+    url_setting = "OPENASTRO_FINK_RUBIN_URL"
+    route, query_key, queries_setting = "tags", "tag", "OPENASTRO_FINK_RUBIN_TAGS"
+
+    def stamp(self, row: Row) -> Stamp:
+        mjd = fields.required_number(row, "r:midpointMjdTai")
+        return Stamp(fields.required_identifier(row, "r:diaSourceId"), mjd)
+
+    def labelled(self, row: Any, query: str) -> Any:
+        """A row does not say which tag it was listed under."""
+        return row | {"tag": query} if isinstance(row, dict) else row
+
+    def parse(self, row: Row) -> Sequence[NormalizedAlert]:
+        alert = detections.rubin_alert(detections.unprefixed(row, "r:"))
+        fink_labels.classify_rubin(alert, detections.unprefixed(row, "f:"), row.get("tag"))
+        alert.raw_payload = row
+        return [alert]
+
+    def read_file(self, saved: SavedFile) -> Iterable[Any] | None:
+        return saved.json_rows("r:ra", "r:dec")

@@ -1,0 +1,91 @@
+"""ZTF and Rubin alert packets in Avro: as the survey issued them, or with Fink's additions."""
+
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import fastavro
+import orjson
+
+from alerts_app.normalized import NormalizedAlert
+from alerts_app.sources import fields
+from alerts_app.sources.base import Row, Source, Unreadable, describe
+from alerts_app.sources.files import FileError, SavedFile
+from alerts_app.sources.surveys import detections, fink_labels
+
+AVRO_SIGNATURE = b"Obj\x01"
+
+
+def as_row(record: Any) -> Row:
+    """A decoded packet in JSON types, without its images."""
+    kept = {key: value for key, value in record.items() if not key.startswith("cutout")}
+    # orjson writes NaN as null and times as text, far quicker than a walk in Python.
+    row: Row = orjson.loads(orjson.dumps(kept, default=lambda _: None))
+    return row
+
+
+def packet_alert(packet: Row) -> NormalizedAlert:
+    alert = _rubin_alert(packet) if "diaSource" in packet else _ztf_alert(packet)
+    alert.raw_payload = packet
+    return alert
+
+
+def _ztf_alert(packet: Row) -> NormalizedAlert:
+    object_id = fields.required_identifier(packet, "objectId")
+    candidate = {"candid": packet.get("candid")} | packet["candidate"]
+    alert = detections.ztf_alert(object_id, candidate, packet.get("prv_candidates") or ())
+    fink_class = packet.get("finkclass") or packet.get("cdsxmatch")
+    fink_labels.classify(alert, fink_class, packet.get("tns"))
+    return alert
+
+
+def _rubin_alert(packet: Row) -> NormalizedAlert:
+    alert = detections.rubin_alert(packet["diaSource"], packet.get("prvDiaSources") or ())
+    added = dict(packet.get("misc") or {})
+    for section in ("xm", "clf"):
+        added |= {f"{section}_{key}": value for key, value in (packet.get(section) or {}).items()}
+    fink_labels.classify_rubin(alert, added)
+    if designation := fields.label((packet.get("mpc_orbits") or {}).get("designation")):
+        alert.name = designation
+        detections.add_note(alert, f"Asteroid {designation}.")
+    return alert
+
+
+class _Packets(Source):
+    marker: str
+
+    def parse(self, row: Row) -> Sequence[NormalizedAlert]:
+        return [packet_alert(row)]
+
+    def read_file(self, saved: SavedFile) -> Iterable[Any] | None:
+        if not saved.data.startswith(AVRO_SIGNATURE):
+            return saved.json_rows(self.marker)
+        try:
+            reader = fastavro.reader(io.BytesIO(saved.data))
+            schema: Any = reader.writer_schema
+            names = {field["name"] for field in schema["fields"]}
+        except Exception as error:  # fastavro has no one error for damaged input.
+            raise FileError(f"The Avro file's header is damaged ({describe(error)}).") from error
+        return self._rows(reader) if self.marker in names else None
+
+    def _rows(self, records: Iterable[Any]) -> Iterator[Row | Unreadable]:
+        count = 0
+        try:
+            for record in records:
+                count += 1
+                yield as_row(record)
+        except Exception as error:  # noqa: BLE001  As above; the records before it are good.
+            problem = f"the Avro file is damaged or cut off after {count} records ({error!r})"
+            yield Unreadable(self.name, {"records_read": count}, problem)
+
+
+class ZtfPackets(_Packets):
+    name = "ztf_avro"
+    title = "ZTF packets"
+    marker = "candidate"
+
+
+class RubinPackets(_Packets):
+    name = "rubin_avro"
+    title = "Rubin packets"
+    marker = "diaSource"
