@@ -35,6 +35,14 @@ class Windows:
         starts_s, ends_s = self.starts_s[first:last].tolist(), self.ends_s[first:last].tolist()
         return list(map(Span, starts_s, ends_s))
 
+    def take(self, rows: Indices) -> "Windows":
+        """Return the windows of these directions, each now numbered by its place in `rows`."""
+        firsts = np.searchsorted(self.rows, rows)
+        counts = np.searchsorted(self.rows, rows, side="right") - firsts
+        places = np.repeat(np.arange(len(rows)), counts)
+        picked = np.arange(len(places)) + (firsts - (np.cumsum(counts) - counts))[places]
+        return Windows(places, self.starts_s[picked], self.ends_s[picked])
+
     def upcoming(self, unix_s: float) -> dict[int, Span]:
         """Return each direction's window in progress, or else its next one."""
         ahead = np.flatnonzero(self.ends_s > unix_s)[::-1]

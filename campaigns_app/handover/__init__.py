@@ -1,0 +1,1 @@
+"""Calls sites off their work for what cannot wait, and lets them go again."""

@@ -1,0 +1,155 @@
+"""Brings the stored aborts into line with who should be called now.
+
+It runs when a target or a site changes, and every few seconds for the turning of the sky. A run
+is idempotent, so a missed one is made up for and a repeated one does nothing.
+"""
+
+from collections.abc import Sequence
+from datetime import datetime
+from uuid import UUID
+
+import orjson
+from django.conf import settings
+from django.db import transaction
+from django.db.models import Q
+
+from campaigns_app.handover.eligibility import Call, call_time, calls_for, is_calling, rank_of
+from campaigns_app.scheduler import urgency
+from campaigns_app.scheduler.catalogue import Catalogue
+from campaigns_app.scheduler.offers import load_books
+from openastro.core import locks
+from openastro.core.api.json import to_json
+from sites_app import aborts
+from sites_app.models.abort import Abort, AbortQuerySet, AbortState
+from sites_app.models.site import Site
+from targets_app.models.target import BURST_TYPES, Target, TargetType
+
+# Two bursts at once must see each other's aborts, or one site would be called to both.
+LOCK = "handover"
+REASONS: dict[str, str] = {
+    TargetType.GRB_AFTERGLOW: "grb_alert",
+    TargetType.KILONOVA_CANDIDATE: "kilonova_alert",
+}
+OTHER_REASON = "urgent_target"
+
+
+def calling_targets(now: datetime) -> list[Target]:
+    """Return the targets that may interrupt a site now, the strongest claim first."""
+    since = now - urgency.URGENT_FOR
+    recent = Q(trigger_time__gt=since) | Q(created_at__gt=since) | Q(urgent_since__gt=since)
+    is_high = Q(base_priority__gt=settings.OPENASTRO_ABORT_ABOVE_PRIORITY)
+    kinds = is_high | Q(target_type__in=BURST_TYPES) | Q(urgent_since__isnull=False)
+    found = Target.objects.current(now).filter(recent, kinds)
+    calling = [target for target in found if is_calling(target, now)]
+    return sorted(
+        calling, key=lambda target: (rank_of(target, now), call_time(target)), reverse=True
+    )
+
+
+def sites_called(target: Target, sites: Sequence[Site], now: datetime) -> list[Call]:
+    """Return those of the sites that could take up a calling target now, busy or not."""
+    has_offers = target.search_mode or target.is_moving
+    return calls_for(Catalogue.of([target], books=load_books() if has_offers else ()), sites, now)
+
+
+def hand_over(now: datetime, site_id: UUID | None = None) -> int:
+    """Call and release every site, or one; return how many aborts went out."""
+    own = Abort.objects.all() if site_id is None else Abort.objects.filter(site_id=site_id)
+    if not (calling_targets(now) or own.filter(state=AbortState.PENDING).exists()):
+        return 0
+    with transaction.atomic():
+        locks.hold(LOCK)
+        calling = calling_targets(now)
+        aborts.withdraw(own.exclude(target__in=calling), now)
+        live = Site.objects.live(now).filter(accepts_aborts=True)
+        sites = list(live if site_id is None else live.filter(pk=site_id)) if calling else []
+        aborts.withdraw(own.filter(Q(site__accepts_aborts=False) | Q(site__is_active=False)), now)
+        return sum(_hand_over(target, sites, own, now) for target in calling)
+
+
+def _hand_over(target: Target, sites: list[Site], own: AbortQuerySet, now: datetime) -> int:
+    # An admin's new call for a target that called before is a new event.
+    own.filter(target=target, expires_at__lte=call_time(target)).delete()
+    earlier = {abort.site_id: abort for abort in own.filter(target=target)}
+    answered = {key for key, abort in earlier.items() if abort.state == AbortState.ACKNOWLEDGED}
+    open_sites = [site for site in sites if site.pk not in answered]
+    _note_arrivals(
+        target, [site for site in open_sites if site.current_target_id == target.pk], now
+    )
+    free = _free_for(target, open_sites, own, now)
+    calls = sites_called(target, free, now)
+    dropped = {site.pk for site in open_sites} - {call.site.pk for call in calls}
+    if released := dropped & earlier.keys():
+        aborts.withdraw(own.filter(target=target, site_id__in=released), now)
+    return _send(target, calls, earlier, own, now)
+
+
+def _free_for(target: Target, sites: list[Site], own: AbortQuerySet, now: datetime) -> list[Site]:
+    """Keep the sites that are on, or called to, nothing that ranks as high as the target."""
+    claims = [(site.pk, site.current_target_id) for site in sites]
+    claims += own.pending(now).exclude(target=target).values_list("site_id", "target_id")
+    rivals = Target.objects.filter(pk__in={target_id for _, target_id in claims if target_id})
+    rank = rank_of(target, now)
+    stronger = {rival.pk for rival in rivals if _keeps_its_site(rival, target, rank, now)}
+    held = {site_id for site_id, target_id in claims if target_id in stronger}
+    return [site for site in sites if site.pk not in held]
+
+
+def _keeps_its_site(rival: Target, target: Target, rank: float, now: datetime) -> bool:
+    # A drill never stands in the way of the real thing.
+    return rank_of(rival, now) >= rank and not (rival.is_drill and not target.is_drill)
+
+
+def _note_arrivals(target: Target, sites: list[Site], now: datetime) -> None:
+    """Count a site that found the target by itself as called, so that it is never called back."""
+    rows = [_abort(target, site, now) for site in sites]
+    for abort in rows:
+        abort.state, abort.closed_at = AbortState.ACKNOWLEDGED, now
+    Abort.objects.bulk_create(
+        rows,
+        update_conflicts=True,
+        unique_fields=["site", "target"],
+        update_fields=["state", "closed_at"],
+    )
+
+
+def _send(
+    target: Target, calls: list[Call], earlier: dict[UUID, Abort], own: AbortQuerySet, now: datetime
+) -> int:
+    new, news = [], []
+    for site, fields in calls:
+        advice = aborts.stored_advice(orjson.loads(to_json(fields)))
+        abort = earlier.get(site.pk)
+        if abort is None:
+            new.append(_abort(target, site, now))
+            new[-1].advice = advice
+        elif abort.state == AbortState.WITHDRAWN or abort.advice != advice:
+            # One that was withdrawn unanswered, say for a passing cloud, is still the same abort.
+            if _renew(abort, advice, target) and abort.state == AbortState.WITHDRAWN:
+                news.append(abort)
+            abort.advice = advice
+    Abort.objects.bulk_create(new)
+    news += new
+    if news:
+        outranked = own.filter(site_id__in=[abort.site_id for abort in news]).exclude(target=target)
+        aborts.withdraw(outranked, now)
+        aborts.announce(news, target)
+    return len(news)
+
+
+def _renew(abort: Abort, advice: dict[str, object], target: Target) -> bool:
+    """Make the abort pending with this advice, unless its site has just answered it."""
+    unanswered = Abort.objects.filter(pk=abort.pk).exclude(state=AbortState.ACKNOWLEDGED)
+    expires_at = call_time(target) + urgency.URGENT_FOR
+    changes = {"advice": advice, "expires_at": expires_at, "closed_at": None}
+    return bool(unanswered.update(state=AbortState.PENDING, **changes))
+
+
+def _abort(target: Target, site: Site, now: datetime) -> Abort:
+    return Abort(
+        site_id=site.pk,
+        target_id=target.pk,
+        reason=REASONS.get(target.target_type, OTHER_REASON),
+        created_at=now,
+        expires_at=call_time(target) + urgency.URGENT_FOR,
+    )

@@ -1,0 +1,92 @@
+"""A site's lists: what to observe now, and what tonight holds."""
+
+import math
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from campaigns_app.scheduler.entries import Entry, entries
+from campaigns_app.scheduler.ranking import Ranking
+from campaigns_app.scheduler.scene import Scene
+from campaigns_app.scheduler.snapshot import SiteNews, news_for
+from openastro.sky.local import CIVIL_TWILIGHT_DEG
+from openastro.sky.night import tonight
+from openastro.sky.timescales import from_unix_seconds
+from sites_app.models.abort import Abort
+from sites_app.models.site import Site
+from sites_app.weather import demand
+from sites_app.weather.outlook import outlook_for
+
+DEFAULT_COUNT = 20
+MAX_COUNT = 200
+POLL_EVERY_S = 60
+TONIGHT_STEP_S = 1800.0
+
+
+def ranked_list(
+    site: Site,
+    now: datetime,
+    count: int = DEFAULT_COUNT,
+    target_type: str | None = None,
+    at: datetime | None = None,
+) -> dict[str, Any]:
+    """Return the reply to a poll, or with `at` its preview for another moment."""
+    when = at or now
+    news = news_for(site.pk, now)
+    demand.want_if_needed(site, news.forecast, now)
+    sun_deg = float(site.sky(when).sun_altitude_deg)
+    listed = []
+    # Half of all polls come in daylight, and need no ranking to be answered.
+    if sun_deg <= CIVIL_TWILIGHT_DEG:
+        ranking = rank(site, news, when, now)
+        among = news.network.catalogue.types == target_type if target_type else None
+        listed = entries(ranking, ranking.best_rows(count, among))
+    has_abort = news.may_have_abort and Abort.objects.pending(now).filter(site=site).exists()
+    return {
+        "timestamp": when,
+        "site_id": site.pk,
+        "targets": listed,
+        "next_poll_seconds": POLL_EVERY_S,
+        "abort_signal": has_abort,
+        "sun_altitude_deg": round(sun_deg, 2),
+        "weather": outlook_for(site, news.forecast, when, now).describe(),
+    }
+
+
+def tonight_list(site: Site, now: datetime, count: int = DEFAULT_COUNT) -> list[Entry]:
+    """Rank what is left of tonight, each target at its `best_time`. It answers in daylight too."""
+    news = news_for(site.pk, now)
+    demand.want_if_needed(site, news.forecast, now)
+    rankings = [rank(site, news, when, now) for when in _moments_tonight(site, now)]
+    if not rankings:
+        return []
+    merits = np.array([np.where(each.is_observable, each.precedence, -1.0) for each in rankings])
+    best_merit, best_moment = merits.max(axis=0), _best_moments(rankings, merits)
+    rows = np.argsort(-best_merit, kind="stable")[: min(count, int((best_merit >= 0.0).sum()))]
+    by_row: dict[int, Entry] = {}
+    for moment in np.unique(best_moment[rows]):
+        ranking, its_rows = rankings[moment], rows[best_moment[rows] == moment]
+        for row, entry in zip(its_rows.tolist(), entries(ranking, its_rows), strict=True):
+            by_row[row] = entry | {"best_time": ranking.scene.when}
+    return [by_row[row] for row in rows.tolist()]
+
+
+def rank(site: Site, news: SiteNews, when: datetime, now: datetime) -> Ranking:
+    return Ranking(Scene(site, *news.network, when), outlook_for(site, news.forecast, when, now))
+
+
+def _best_moments(rankings: list[Ranking], merits: np.ndarray) -> np.ndarray:
+    """Of a target's equally good moments take the highest; of an urgent one's, the first."""
+    altitudes = np.array([each.scene.altitude_deg * ~each.urgent for each in rankings])
+    return np.asarray(np.where(merits == merits.max(axis=0), altitudes, -90.0).argmax(axis=0))
+
+
+def _moments_tonight(site: Site, now: datetime) -> list[datetime]:
+    dark = tonight(site.latitude, site.longitude, now).civil
+    if dark is None:
+        return []
+    # A minute's margin keeps rounding from putting the first or last moment into daylight.
+    first_s, last_s = max(dark.start_s + 60.0, now.timestamp()), dark.end_s - 60.0
+    steps = max(1, math.ceil((last_s - first_s) / TONIGHT_STEP_S))
+    return [from_unix_seconds(math.ceil(first_s + step * TONIGHT_STEP_S)) for step in range(steps)]

@@ -1,0 +1,90 @@
+"""How a site should take a target: exposure, filter, cadence and for how long."""
+
+from bisect import bisect_right
+from typing import Any
+
+import numpy as np
+
+from campaigns_app.scheduler import urgency
+from campaigns_app.scheduler.columns import Columns
+from campaigns_app.scheduler.offers import Offer
+from campaigns_app.scheduler.rules import ladder
+from openastro.sky.arrays import Floats
+from openastro.sky.bands import CLEAR, band_of
+from sites_app.models.site import Site
+from targets_app.models.target import BURST_TYPES, Target
+
+GOAL_SNR = 100.0
+# Round values, so that a site can reuse its dark frames. Few mounts track unguided for longer.
+EXPOSURES_S = (0.1, 0.2, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 15.0, 20.0, 30.0, 45.0, 60.0, 90.0, 120.0)
+# Shorter ones twinkle too much for photometry, which only a very bright star makes up for.
+SCINTILLATION_S, BRIGHT_GOAL_SNR = 10.0, 500.0
+UNKNOWN_MAGNITUDE_EXPOSURE_S = 60.0
+READOUT_S = 5.0
+ROUTINE_GAP_S = 15.0
+
+ROUTINE_VISIT_MIN = 10.0
+BURST_VISIT_MIN = 30.0
+SERIES_VISIT_MIN = 120.0
+
+# Afterglows and kilonovae are red, and usually faint.
+BURST_BANDS = ("R", "r", CLEAR, "I", "i", "V")
+ROUTINE_BANDS = ("V", "R", "r", "g", CLEAR)
+
+
+def visit_min(targets: Columns, now_s: float) -> Floats:
+    """Return how long a site that starts now should stay on each target."""
+    left_min = (targets.egress_s + urgency.TRANSIT_BASELINE_S - now_s) / 60.0
+    usual = ladder(
+        (targets.is_occultation, ROUTINE_VISIT_MIN),
+        (targets.requires_high_cadence, SERIES_VISIT_MIN),
+        (targets.burst_s <= now_s + urgency.CLOCK_SKEW.total_seconds(), BURST_VISIT_MIN),
+    )
+    visit = np.maximum(usual, ROUTINE_VISIT_MIN)
+    np.copyto(visit, left_min, where=urgency.is_in_transit(targets, now_s))
+    return visit
+
+
+def observation_settings(
+    site: Site, target: Target, offer: Offer | None, duration_min: float
+) -> dict[str, Any]:
+    magnitude = offer.magnitude if offer and offer.magnitude is not None else target.magnitude
+    exposure = min(exposure_s(site, magnitude), target.max_exposure_sec or np.inf)
+    is_series = target.requires_high_cadence or duration_min > ROUTINE_VISIT_MIN
+    settings = {
+        "recommended_exposure_sec": exposure,
+        "recommended_filter": filter_for(site, target),
+        "cadence_sec": exposure + (READOUT_S if is_series else ROUTINE_GAP_S),
+        "total_duration_min": max(1, round(duration_min)),
+    }
+    return settings | dict(offer.settings) if offer else settings
+
+
+def exposure_s(site: Site, magnitude: float | None) -> float:
+    if magnitude is None:
+        return UNKNOWN_MAGNITUDE_EXPOSURE_S
+    optics = site.optics
+    # A site that measures shallower than its equipment suggests needs as much more light.
+    as_seen = magnitude + (site.limiting_mag_v or site.depth_mag) - site.depth_mag
+    needed_s = optics.exposure_s(as_seen, GOAL_SNR)
+    if needed_s < SCINTILLATION_S:
+        needed_s = min(optics.exposure_s(as_seen, BRIGHT_GOAL_SNR), SCINTILLATION_S)
+    return EXPOSURES_S[max(bisect_right(EXPOSURES_S, needed_s) - 1, 0)]
+
+
+def filter_for(site: Site, target: Target) -> str:
+    """Return the best of the site's filters, spelt as its owner spells it."""
+    owned = {band_of(name): name for name in reversed(site.filters)}
+    usual = BURST_BANDS if target.target_type in BURST_TYPES else ROUTINE_BANDS
+    wanted = (*map(band_of, target.required_filters), *usual)
+    return next((owned[band] for band in wanted if band in owned), next(iter(site.filters), CLEAR))
+
+
+def offered_fields(offer: Offer | None) -> dict[str, Any]:
+    """Return what an offer changes in, or adds to, a target as a site is told of it."""
+    if offer is None:
+        return {}
+    own = {"ra_deg": offer.ra_deg, "dec_deg": offer.dec_deg, "magnitude": offer.magnitude}
+    return {key: float(value) for key, value in own.items() if value is not None} | {
+        **offer.details
+    }

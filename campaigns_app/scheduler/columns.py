@@ -1,0 +1,122 @@
+"""Targets as one array per property, which is what the rules compute on."""
+
+import math
+import struct
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from openastro.sky.arrays import Flags, Floats, Indices
+from openastro.sky.bands import band_of
+from openastro.sky.coordinates import unit_vectors
+from targets_app.models.target import BURST_TYPES, EXTENDED_TYPES, Target, TargetType
+
+Bands = frozenset[str]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A missing number is NaN, for which every comparison is false. Times are Unix seconds."""
+
+    direction: Floats
+    base_priority: Floats
+    magnitude: Floats
+    """The brightest that is expected."""
+    position_error_deg: Floats
+    cadence_s: Floats
+    min_observations: Floats
+    required_fov_deg: Floats
+    min_aperture_mm: Floats
+    max_exposure_s: Floats
+    min_simultaneous_sites: Floats
+    event_s: Floats
+    ingress_s: Floats
+    egress_s: Floats
+    burst_s: Floats
+    urgent_since_s: Floats
+    expires_s: Floats
+    is_occultation: Flags
+    is_extended: Flags
+    requires_gps: Flags
+    requires_simultaneous: Flags
+    requires_high_cadence: Flags
+    band_sets: tuple[Bands, ...]
+    """The distinct sets of required bands; there are few, however many the targets."""
+    band_set: Indices
+
+    @classmethod
+    def of(cls, rows: Sequence["Row"]) -> "Columns":
+        numbers = np.frombuffer(b"".join([row.numbers for row in rows]), dtype=np.float64)
+        table = numbers.reshape(len(rows), len(_NUMBERS) + len(_FLAGS) + 2).T.copy()
+        sets: dict[Bands, int] = {}
+        band_set = [sets.setdefault(row.bands, len(sets)) for row in rows]
+        return cls(
+            # Stored axis by axis, which makes the products with it several times quicker.
+            direction=np.asfortranarray(unit_vectors(table[-2], table[-1])),
+            band_sets=tuple(sets),
+            band_set=np.array(band_set, dtype=np.intp),
+            **dict(zip(_NUMBERS, table, strict=False)),
+            **dict(zip(_FLAGS, table[len(_NUMBERS) :] != 0.0, strict=False)),
+        )
+
+
+class Row(NamedTuple):
+    """One target, packed once so that a change to another does not mean reading it again."""
+
+    target: Target
+    numbers: bytes
+    bands: Bands
+
+    @classmethod
+    def of(cls, target: Target) -> "Row":
+        values = [read(target) for read in (*_NUMBERS.values(), *_FLAGS.values())]
+        numbers = [*map(_number, values), target.ra_deg, target.dec_deg]
+        bands = frozenset(map(band_of, target.required_filters))
+        return cls(target, struct.pack(f"{len(numbers)}d", *numbers), bands)
+
+
+def burst_time(target: Target) -> datetime | None:
+    """Return when a burst or kilonova went off; None for any other target."""
+    if target.target_type not in BURST_TYPES:
+        return None
+    return target.trigger_time or target.created_at
+
+
+def _brightest(target: Target) -> float | None:
+    known = [value for value in (target.magnitude, target.brightest_magnitude) if value is not None]
+    return min(known, default=None)
+
+
+def _number(value: float | datetime | None) -> float:
+    if value is None:
+        return math.nan
+    return value.timestamp() if isinstance(value, datetime) else value
+
+
+_NUMBERS: dict[str, Callable[[Target], float | datetime | None]] = {
+    "base_priority": lambda target: target.base_priority,
+    "magnitude": _brightest,
+    "position_error_deg": lambda target: target.position_error_deg or 0.0,
+    "cadence_s": lambda target: target.cadence_hours and target.cadence_hours * 3600.0,
+    "min_observations": lambda target: target.min_observations,
+    "required_fov_deg": lambda target: (target.required_fov_arcmin or math.nan) / 60.0,
+    "min_aperture_mm": lambda target: target.min_aperture_mm,
+    "max_exposure_s": lambda target: target.max_exposure_sec,
+    "min_simultaneous_sites": lambda target: target.min_simultaneous_sites,
+    "event_s": lambda target: target.event_time,
+    "ingress_s": lambda target: target.ingress_time,
+    "egress_s": lambda target: target.egress_time,
+    "burst_s": burst_time,
+    "urgent_since_s": lambda target: target.urgent_since,
+    "expires_s": lambda target: target.expires_at,
+}
+_FLAGS: dict[str, Callable[[Target], bool]] = {
+    "is_occultation": lambda target: target.target_type == TargetType.OCCULTATION_STAR,
+    "is_extended": lambda target: target.target_type in EXTENDED_TYPES,
+    "requires_gps": lambda target: target.requires_gps_timing,
+    "requires_simultaneous": lambda target: target.requires_simultaneous,
+    "requires_high_cadence": lambda target: target.requires_high_cadence,
+}

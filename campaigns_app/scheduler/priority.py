@@ -1,0 +1,131 @@
+"""How much the network wants a target now."""
+
+import numpy as np
+
+from campaigns_app.scheduler import urgency
+from campaigns_app.scheduler.rules import (
+    HIGHEST_SCORE,
+    Points,
+    Veto,
+    clamped,
+    ladder,
+    points_of,
+    total,
+)
+from campaigns_app.scheduler.scene import Scene
+from openastro.sky.arrays import Flags, Floats
+
+MINUTE_S, HOUR_S, DAY_S = 60.0, 3600.0, 86_400.0
+
+# Each ladder is (threshold, points), the most severe step first.
+BURST_OLDER_THAN_S = ((DAY_S, -50.0), (6 * HOUR_S, -35.0), (HOUR_S, -20.0))
+BURST_YOUNGER_THAN_S = ((10 * MINUTE_S, 60.0), (HOUR_S, 40.0))
+OCCULTATION_WITHIN_S = ((HOUR_S, 50.0), (DAY_S, 30.0))
+TRANSIT_LEAD_S, TRANSIT_POINTS = 2 * HOUR_S, 40.0
+CALLED_POINTS = 40.0
+CADENCES_OVERDUE = ((2.0, 25.0), (1.0, 15.0))
+CADENCES_FRESH, FRESH_POINTS = 0.5, -20.0
+POINTS_PER_RIVAL = -20.0
+JOIN_NEEDED_POINTS, JOIN_WELCOME_POINTS = 30.0, 10.0
+
+
+def base(scene: Scene) -> Floats:
+    return scene.targets.base_priority
+
+
+def burst_age(scene: Scene) -> Floats:
+    return fading(scene.now_s - scene.targets.burst_s)
+
+
+def fading(burst_age_s: Floats) -> Floats:
+    """Return what an afterglow has lost of its base priority."""
+    return ladder(*((burst_age_s >= age_s, points) for age_s, points in BURST_OLDER_THAN_S))
+
+
+def time_critical(scene: Scene) -> Floats:
+    targets, now_s = scene.targets, scene.now_s
+    is_fresh = urgency.is_fresh(targets.burst_s, now_s)
+    is_transit = (targets.ingress_s <= now_s + TRANSIT_LEAD_S) & (targets.egress_s >= now_s)
+    return ladder(
+        *((is_fresh & (targets.burst_s > now_s - s), points) for s, points in BURST_YOUNGER_THAN_S),
+        *(
+            (urgency.occults_within(targets, now_s, s), points)
+            for s, points in OCCULTATION_WITHIN_S
+        ),
+        (is_transit, TRANSIT_POINTS),
+        (urgency.is_fresh(targets.urgent_since_s, now_s), CALLED_POINTS),
+    )
+
+
+def coverage(scene: Scene) -> Floats:
+    """Favour what is behind its cadence; without one, what lacks its least number of points."""
+    targets, activity = scene.targets, scene.activity
+    cadences = (scene.now_s - activity.last_observed_s) / targets.cadence_s
+    is_wanting = np.isnan(targets.cadence_s) & (
+        activity.observation_count < targets.min_observations
+    )
+    return ladder(
+        (is_wanting, CADENCES_OVERDUE[0][1]),
+        *((cadences > overdue, points) for overdue, points in CADENCES_OVERDUE),
+        ((cadences < CADENCES_FRESH) & ~_is_own_series(scene), FRESH_POINTS),
+    )
+
+
+def own_share(scene: Scene) -> Floats:
+    """What a site's own chord, tile or view of a transit adds."""
+    return scene.offered("bonus")
+
+
+def other_sites(scene: Scene) -> Floats:
+    """Spread sites out, unless the science needs them together."""
+    others, is_joint = scene.other_observers, scene.is_simultaneous
+    points = others * POINTS_PER_RIVAL
+    points[[row for row, offer in scene.offers.items() if offer.is_exclusive]] = 0.0
+    np.putmask(points, is_joint, JOIN_WELCOME_POINTS)
+    np.putmask(
+        points, is_joint & (others < scene.targets.min_simultaneous_sites), JOIN_NEEDED_POINTS
+    )
+    return points
+
+
+def score(scene: Scene) -> tuple[Floats, Points]:
+    points = points_of(scene, base, burst_age, time_critical, coverage)
+    plain = total(points)
+    multiplier = scene.campaigns.multiplier
+    # A campaign lifts a target as far as 100, and never lowers one that is past that already.
+    ceiling = np.maximum(plain, HIGHEST_SCORE)
+    points["campaign"] = np.minimum(plain * multiplier, ceiling) - plain
+    points["other_sites"] = other_sites(scene)
+    # Events sum to far over 100, so a site's share would be lost if it came before the limit.
+    points["own_share"] = own_share(scene)
+    shared = clamped(plain + points["campaign"] + points["other_sites"])
+    return clamped(shared + points["own_share"]), points
+
+
+def _is_own_series(scene: Scene) -> Flags:
+    """An event is one unbroken series, in which a recent point is no reason to stop."""
+    targets, now_s = scene.targets, scene.now_s
+    return urgency.is_in_transit(targets, now_s) | urgency.occults_within(targets, now_s, HOUR_S)
+
+
+def _has_expired(scene: Scene) -> Flags:
+    return scene.targets.expires_s <= scene.now_s
+
+
+def _is_not_offered(scene: Scene) -> Flags:
+    withheld = scene.catalogue.is_reserved.copy()
+    for row, offer in scene.offers.items():
+        withheld[row] = offer.refusal is not None
+    return withheld
+
+
+def _is_paused(scene: Scene) -> Flags:
+    return np.asarray(not scene.site.is_active)
+
+
+NOT_OFFERED = Veto("not_offered", "This event is not for this site.", _is_not_offered)
+VETOES = (
+    Veto("site_paused", "This site is paused.", _is_paused),
+    Veto("expired", "The target has expired.", _has_expired),
+    NOT_OFFERED,
+)

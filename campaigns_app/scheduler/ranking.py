@@ -1,0 +1,104 @@
+"""Puts the three scores together and the targets in order."""
+
+from functools import cached_property, reduce
+
+import numpy as np
+from django.conf import settings
+
+from campaigns_app.scheduler import advice, capability, observability, priority, urgency
+from campaigns_app.scheduler.rules import HIGHEST_SCORE, Points, Veto
+from campaigns_app.scheduler.scene import Scene
+from openastro.sky.arrays import Flags, Floats, Indices
+from sites_app.weather.outlook import Outlook
+
+LONG_VISIT_MIN = 60.0
+CLOUD_AHEAD_PCT = 60.0
+CLOUD_AHEAD_FACTOR = 0.5
+# A site in the middle of a visit is moved only for something better by this much.
+STAYING_POINTS = 15.0
+
+# Steps in the order, each wider than any score.
+_TRANSIT_TIER, _URGENT_TIER, _OCCULTING_TIER = (step * HIGHEST_SCORE for step in (2, 4, 6))
+VETOES = (*priority.VETOES, *observability.VETOES, *capability.VETOES)
+
+
+class Ranking:
+    """Every target's scores at one site and moment, with the rules that made them."""
+
+    def __init__(self, scene: Scene, outlook: Outlook) -> None:
+        self.scene = scene
+        self.outlook = outlook
+        self.scores: dict[str, Floats] = {}
+        self.points: dict[str, Points] = {}
+        for part in (priority, observability, capability):
+            name = part.__name__.rpartition(".")[2]
+            self.scores[name], self.points[name] = part.score(scene)
+        self.vetoed = [(veto, veto.applies(scene)) for veto in VETOES]
+        self.is_observable: Flags = ~reduce(np.logical_or, (flags for _, flags in self.vetoed))
+        self.urgent = urgency.urgent_in(scene)
+        self.visit_min = advice.visit_min(scene.targets, scene.now_s)
+        self.score = self._weighted() * self._weather_factor()
+
+    @cached_property
+    def precedence(self) -> Floats:
+        """What the order goes by: the score, lifted by urgency and for the target in hand."""
+        precedence = self.score + self.urgent * _URGENT_TIER
+        current_id = self.scene.site.current_target_id
+        row = self.scene.catalogue.row_of.get(current_id) if current_id else None
+        if row is not None:
+            precedence[row] += self._hold(row)
+        return precedence
+
+    def best_rows(self, count: int, among: Flags | None = None) -> Indices:
+        """Return the rows of the best observable targets, the best first."""
+        rows = np.flatnonzero(self.is_observable if among is None else self.is_observable & among)
+        keys = -self.precedence[rows]
+        if len(rows) > count:
+            # Keeping all that tie with the last place lets the tie-break, not chance, decide.
+            is_in_reach = keys <= np.partition(keys, count - 1)[count - 1]
+            rows, keys = rows[is_in_reach], keys[is_in_reach]
+        return rows[np.lexsort((self._tie_break(rows), keys))[:count]]
+
+    def refusals(self, row: int) -> list[dict[str, str]]:
+        """Say why a target is not on the list."""
+        size = len(self.scene.catalogue)
+        return [
+            {"code": veto.code, "reason": self._reason(veto, row)}
+            for veto, flags in self.vetoed
+            if np.broadcast_to(flags, size)[row]
+        ]
+
+    def _reason(self, veto: Veto, row: int) -> str:
+        if veto is not priority.NOT_OFFERED:
+            return veto.reason
+        offer, catalogue = self.scene.offers.get(row), self.scene.catalogue
+        own = offer.refusal if offer else catalogue.reserved.get(catalogue.target(row).pk)
+        return own or veto.reason
+
+    def _weighted(self) -> Floats:
+        return np.asarray(
+            settings.OPENASTRO_PRIORITY_WEIGHT * self.scores["priority"]
+            + settings.OPENASTRO_OBSERVABILITY_WEIGHT * self.scores["observability"]
+            + settings.OPENASTRO_CAPABILITY_WEIGHT * self.scores["capability"]
+        )
+
+    def _weather_factor(self) -> Floats | float:
+        factor = self.outlook.factor
+        if (self.outlook.cloud_ahead_pct or 0.0) <= CLOUD_AHEAD_PCT:
+            return factor
+        return np.where(self.visit_min > LONG_VISIT_MIN, factor * CLOUD_AHEAD_FACTOR, factor)
+
+    def _hold(self, row: int) -> float:
+        scene = self.scene
+        if self.urgent[row]:
+            return _OCCULTING_TIER if scene.targets.is_occultation[row] else HIGHEST_SCORE
+        if urgency.is_in_transit(scene.targets, scene.now_s)[row]:
+            return _TRANSIT_TIER
+        since = scene.site.current_target_since
+        stayed_min = (scene.when - since).total_seconds() / 60.0 if since else np.inf
+        is_mid_visit = 0.0 <= stayed_min < self.visit_min[row]
+        return STAYING_POINTS * self.outlook.factor if is_mid_visit else 0.0
+
+    def _tie_break(self, rows: Indices) -> Floats:
+        """Scores move in steps, so ties are common: the higher in this site's sky wins."""
+        return -self.scene.altitude_deg[rows]

@@ -1,0 +1,97 @@
+"""One site facing every target at one moment: all that a rule may look at."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from campaigns_app.scheduler.activity import Activity
+from campaigns_app.scheduler.catalogue import CampaignEffect, Catalogue
+from campaigns_app.scheduler.columns import Columns
+from campaigns_app.scheduler.offers import Offer
+from campaigns_app.scheduler.rigs import Rigs
+from openastro.sky.arrays import Flags, Floats
+from openastro.sky.coordinates import unit_vectors
+from openastro.sky.horizon import Horizon
+from openastro.sky.local import LocalSky
+from sites_app.models.site import Site
+
+
+class Scene:
+    def __init__(
+        self, site: Site, catalogue: Catalogue, activity: Activity, when: datetime
+    ) -> None:
+        self.site = site
+        self.catalogue = catalogue
+        self.activity = activity
+        self.when = when
+        self.now_s = when.timestamp()
+        self.sky = site.sky(when)
+        self.horizon = site.horizon
+        self.rigs = Rigs.of([site])
+        self.offers = offers_by_row(catalogue, site, self.sky)
+        self.targets = as_offered(catalogue.columns, self.offers)
+
+    @cached_property
+    def altitude_deg(self) -> Floats:
+        return self.sky.altitude_deg(self.targets.direction)
+
+    @cached_property
+    def is_up(self) -> Flags:
+        return clears(self.horizon, self.sky, self.targets.direction, self.altitude_deg)
+
+    @cached_property
+    def campaigns(self) -> CampaignEffect:
+        return self.catalogue.campaign_effect(self.when.astimezone(UTC).date())
+
+    @cached_property
+    def other_observers(self) -> Floats:
+        return self.activity.observers_besides(self.site.pk)
+
+    @cached_property
+    def is_simultaneous(self) -> Flags:
+        return self.targets.requires_simultaneous | self.campaigns.requires_simultaneous
+
+    def offered(self, attribute: str, default: float = 0.0) -> Floats:
+        """Return an attribute of the offers as a column."""
+        column = np.full(len(self.catalogue), default)
+        for row, offer in self.offers.items():
+            if (value := getattr(offer, attribute)) is not None:
+                column[row] = value
+        return column
+
+
+def clears(horizon: Horizon, sky: LocalSky, directions: Floats, altitude_deg: Floats) -> Flags:
+    if horizon.is_flat:
+        return altitude_deg >= horizon.floor_deg
+    return altitude_deg >= horizon.altitude_deg(sky.azimuth_deg(directions))
+
+
+def offers_by_row(catalogue: Catalogue, site: Site, sky: LocalSky) -> dict[int, Offer]:
+    offers = (offer for book in catalogue.books for offer in book.offers(site, sky))
+    row_of = catalogue.row_of
+    return {row_of[offer.target_id]: offer for offer in offers if offer.target_id in row_of}
+
+
+def as_offered(targets: Columns, offers: dict[int, Offer]) -> Columns:
+    """Return the columns with each offer's values in place of its target's."""
+    changed: dict[str, Any] = {}
+    for row, offer in offers.items():
+        for name, value in _overrides(offer).items():
+            if name not in changed:
+                changed[name] = getattr(targets, name).copy(order="K")
+            changed[name][row] = value
+    return replace(targets, **changed) if changed else targets
+
+
+def _overrides(offer: Offer) -> dict[str, Any]:
+    values: dict[str, Any] = {"magnitude": offer.magnitude, "base_priority": offer.base_priority}
+    if offer.ra_deg is not None and offer.dec_deg is not None:
+        values["direction"] = unit_vectors(offer.ra_deg, offer.dec_deg)
+    if offer.event_time:
+        values["event_s"] = offer.event_time.timestamp()
+    if offer.transit:
+        values["ingress_s"], values["egress_s"] = (when.timestamp() for when in offer.transit)
+    return {name: value for name, value in values.items() if value is not None}

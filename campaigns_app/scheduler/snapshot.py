@@ -1,0 +1,163 @@
+"""This process's copy of the catalogue and of the network's activity, kept up to date.
+
+One small query tells whether the targets changed, so a new burst shows in the very next poll.
+"""
+
+import threading
+import time
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+from uuid import UUID
+
+import orjson
+from django.conf import settings
+from django.contrib.postgres.aggregates import ArrayAgg
+from django.db import connection
+from django.db.models import Max
+from django.db.models.expressions import RawSQL
+
+from campaigns_app.models.campaign import Campaign
+from campaigns_app.models.changes import CatalogueChange
+from campaigns_app.scheduler.activity import Activity
+from campaigns_app.scheduler.catalogue import CampaignTerms, Catalogue
+from campaigns_app.scheduler.columns import Row
+from campaigns_app.scheduler.offers import load_books
+from sites_app.models.site import Site
+from sites_app.weather.series import Series
+from targets_app.models.target import Target
+
+CATALOGUE_MAX_AGE_S = 60.0
+OBSERVING_WITHIN = timedelta(minutes=5)
+
+# PostgreSQL gives a row a new place and transaction number whenever it is written.
+_ROW_VERSION = RawSQL("xmin::text || ctid::text", ())
+# The count notices a change that commits after a later-numbered one.
+_NEWS = """
+SELECT changes.count, changes.latest, source, extract(epoch FROM fetched_at)::float8, series,
+    EXISTS (SELECT FROM sites_app_abort WHERE site_id = %(site)s AND state = 'pending')
+FROM (SELECT count(*), max(id) AS latest FROM campaigns_app_cataloguechange) AS changes
+LEFT JOIN sites_app_forecast ON site_id = %(site)s
+"""
+_COVERAGE = """
+SELECT target_id, extract(epoch FROM last_obs_at)::float8, observation_count
+FROM observations_app_coverage JOIN targets_app_target USING (target_id)
+WHERE active AND last_obs_at IS NOT NULL
+"""
+
+
+class Network(NamedTuple):
+    catalogue: Catalogue
+    activity: Activity
+
+
+class SiteNews(NamedTuple):
+    network: Network
+    forecast: Series | None
+    may_have_abort: bool
+
+
+@dataclass(frozen=True)
+class _Copy:
+    stamp: tuple[Any, ...]
+    rows: dict[str, Row]
+    network: Network
+    catalogue_at: float
+    activity_at: float
+
+
+_copy: _Copy | None = None
+_reloading = threading.Lock()
+
+
+def news_for(site_id: UUID | None, now: datetime) -> SiteNews:
+    """Return all that a poll needs besides the site itself, usually from a single query."""
+    with connection.cursor() as cursor:
+        cursor.execute(_NEWS, {"site": site_id})
+        count, latest, source, fetched_s, series, may_have_abort = cursor.fetchone()
+    forecast = Series(source, fetched_s, orjson.loads(series)) if source else None
+    return SiteNews(_network((count, latest), now), forecast, may_have_abort)
+
+
+def current_network(now: datetime) -> Network:
+    return news_for(None, now).network
+
+
+def forget() -> None:
+    global _copy
+    _copy = None
+
+
+def trim_changes() -> None:
+    """Keep the change log short. To readers this is one more change, which does no harm."""
+    latest = CatalogueChange.objects.aggregate(latest=Max("pk"))["latest"]
+    CatalogueChange.objects.filter(pk__lt=latest or 0).delete()
+
+
+def _network(stamp: tuple[Any, ...], now: datetime) -> Network:
+    global _copy
+    copy = _copy
+    is_valid = copy is not None and copy.stamp == stamp
+    if copy and is_valid and not (_is_catalogue_old(copy) or _is_activity_old(copy)):
+        return copy.network
+    # What has only aged may serve while another thread renews it; what has changed may not.
+    if not _reloading.acquire(blocking=not is_valid) and copy:
+        return copy.network
+    try:
+        _copy = copy = _renewed(_copy, stamp, now)
+    finally:
+        _reloading.release()
+    return copy.network
+
+
+def _is_catalogue_old(copy: _Copy) -> bool:
+    return not 0.0 <= time.monotonic() - copy.catalogue_at < CATALOGUE_MAX_AGE_S
+
+
+def _is_activity_old(copy: _Copy) -> bool:
+    max_age_s: float = settings.OPENASTRO_ACTIVITY_MAX_AGE_S
+    return time.monotonic() - copy.activity_at >= max_age_s
+
+
+def _renewed(copy: _Copy | None, stamp: tuple[Any, ...], now: datetime) -> _Copy:
+    started = time.monotonic()
+    if copy is None or copy.stamp != stamp or _is_catalogue_old(copy):
+        rows = _load_rows(copy.rows if copy else {})
+        catalogue = Catalogue(list(rows.values()), _load_campaigns(), load_books())
+        network = Network(catalogue, _load_activity(catalogue, now))
+        return _Copy(stamp, rows, network, started, started)
+    if _is_activity_old(copy):
+        catalogue = copy.network.catalogue
+        network = Network(catalogue, _load_activity(catalogue, now))
+        return replace(copy, network=network, activity_at=started)
+    return copy
+
+
+def _load_rows(known: dict[str, Row]) -> dict[str, Row]:
+    """Read only the targets that are new or changed. Expiry is left to the moment of asking."""
+    wanted = Target.objects.filter(active=True, retracted_at=None, merged_into=None)
+    versioned = wanted.annotate(version=_ROW_VERSION).order_by("pk")
+    listed = list(versioned.values_list("version", "pk"))
+    changed = [key for version, key in listed if version not in known]
+    source = versioned.filter(pk__in=changed) if known else versioned
+    read = {target.pk: (target.version, Row.of(target)) for target in source}
+    pairs = (
+        (version, known[version]) if version in known else read.get(key) for version, key in listed
+    )
+    return dict(pair for pair in pairs if pair)
+
+
+def _load_campaigns() -> list[CampaignTerms]:
+    campaigns = Campaign.objects.filter(is_active=True, memberships__isnull=False)
+    rows = campaigns.annotate(target_ids=ArrayAgg("memberships__target_id"))
+    return [CampaignTerms(*row) for row in rows.values_list(*CampaignTerms._fields)]
+
+
+def _load_activity(catalogue: Catalogue, now: datetime) -> Activity:
+    busy = Site.objects.active().filter(
+        last_seen__gte=now - OBSERVING_WITHIN, current_target__isnull=False
+    )
+    with connection.cursor() as cursor:
+        cursor.execute(_COVERAGE)
+        coverage = cursor.fetchall()
+    return Activity.of(catalogue, coverage, busy.values_list("pk", "current_target_id"))

@@ -1,0 +1,49 @@
+"""What cannot wait, and what must not be left: these go before any score."""
+
+from datetime import timedelta
+
+import numpy as np
+
+from campaigns_app.scheduler.columns import Columns
+from campaigns_app.scheduler.rigs import Rigs
+from campaigns_app.scheduler.scene import Scene
+from openastro.sky.arrays import Flags, Floats
+
+URGENT_FOR = timedelta(hours=1)
+# A trigger this little in the future is a clock's error; one further off has not happened.
+CLOCK_SKEW = timedelta(minutes=1)
+POINTABLE_ERROR_DEG = 0.25
+# A site goes on recording for a while after its predicted mid-time.
+OCCULTATION_LINGERS_S = 300.0
+# A transit is worth little without the flat stretch on either side.
+TRANSIT_BASELINE_S = 1800.0
+
+
+def is_fresh(since_s: Floats, now_s: float) -> Flags:
+    earliest_s, latest_s = now_s - URGENT_FOR.total_seconds(), now_s + CLOCK_SKEW.total_seconds()
+    return (since_s > earliest_s) & (since_s <= latest_s)
+
+
+def occults_within(targets: Columns, now_s: float, seconds: float) -> Flags:
+    is_ahead = targets.event_s > now_s - OCCULTATION_LINGERS_S
+    return targets.is_occultation & is_ahead & (targets.event_s < now_s + seconds)
+
+
+def is_urgent(targets: Columns, rigs: Rigs, now_s: float) -> Flags:
+    pointable_deg = np.fmax(POINTABLE_ERROR_DEG, rigs.field_deg / 2.0)
+    is_burst = is_fresh(targets.burst_s, now_s) & (targets.position_error_deg <= pointable_deg)
+    is_called = is_fresh(targets.urgent_since_s, now_s)
+    return is_burst | is_called | occults_within(targets, now_s, URGENT_FOR.total_seconds())
+
+
+def urgent_in(scene: Scene) -> Flags:
+    urgent = is_urgent(scene.targets, scene.rigs, scene.now_s)
+    for row, offer in scene.offers.items():
+        if offer.urgent is not None:
+            urgent[row] = offer.urgent
+    return urgent
+
+
+def is_in_transit(targets: Columns, now_s: float) -> Flags:
+    has_begun = targets.ingress_s <= now_s + TRANSIT_BASELINE_S
+    return has_begun & (targets.egress_s >= now_s - TRANSIT_BASELINE_S)

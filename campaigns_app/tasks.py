@@ -1,0 +1,30 @@
+from celery import shared_task
+from django.utils import timezone
+
+from campaigns_app import progress
+from campaigns_app.handover.calling import hand_over
+from campaigns_app.scheduler import snapshot, visibility
+from sites_app.models.site import Site
+
+
+@shared_task(queue="alerts", name="campaigns.hand_over")
+def repeat_handover() -> None:
+    hand_over(timezone.now())
+
+
+@shared_task(queue="default", name="campaigns.store_visibility")
+def store_visibility() -> int:
+    """Run hourly, since some site's night is always beginning; return the entries written."""
+    now = timezone.now()
+    catalogue = snapshot.current_network(now).catalogue
+    return sum(visibility.store_windows(site, catalogue, now) for site in Site.objects.active())
+
+
+@shared_task(queue="default", name="campaigns.trim_changes")
+def trim_changes() -> None:
+    snapshot.trim_changes()
+
+
+@shared_task(queue="default", name="campaigns.recount_progress")
+def recount_progress() -> None:
+    progress.recount_running(timezone.now())
