@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 from django.db import connection, transaction
+from django.db.models import Q
 
 from openastro.sky.coordinates import ARCSEC_PER_DEG, separation_deg
 from openastro.sky.timescales import jd_utc
@@ -51,11 +52,16 @@ def lock_ephemerides() -> None:
 
 
 @transaction.atomic
-def store_planets(planets: Iterable[Planet], now: datetime) -> list[tuple[Ephemeris, bool]]:
-    """Merge a catalogue into the table; return each planet's row and whether it is new."""
+def store_planets(planets: Sequence[Planet], now: datetime) -> list[Ephemeris]:
+    """Merge a catalogue into the table, and return each planet's row."""
+    if not planets:
+        return []
     lock_ephemerides()
-    known = _KnownPlanets(Ephemeris.objects.all())
-    stored: list[tuple[Ephemeris, bool]] = []
+    decs_deg = [planet.timing.dec_deg for planet in planets]
+    nearby = Q(dec_deg__range=(min(decs_deg) - SAME_STAR_DEG, max(decs_deg) + SAME_STAR_DEG))
+    named = Q(name__in=[planet.name for planet in planets])
+    known = _KnownPlanets(Ephemeris.objects.filter(nearby | named))
+    stored = []
     changed = {}
     for planet in planets:
         row = known.find(planet)
@@ -70,7 +76,7 @@ def store_planets(planets: Iterable[Planet], now: datetime) -> list[tuple[Epheme
             known.add(row)
         if _catalog_values(row) != before:
             changed[row.pk] = row
-        stored.append((row, is_new))
+        stored.append(row)
     Ephemeris.objects.bulk_create(
         changed.values(),
         batch_size=500,

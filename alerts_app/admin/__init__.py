@@ -1,3 +1,3 @@
-from alerts_app.admin import alert, merging, sources
+from alerts_app.admin import alert, events, merging, sources
 
-__all__ = ["alert", "merging", "sources"]
+__all__ = ["alert", "events", "merging", "sources"]

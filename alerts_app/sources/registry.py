@@ -33,6 +33,11 @@ SOURCE_CLASSES: tuple[str, ...] = (
     "microlensing.moa.Moa",
     "neo.neocp.Neocp",
     "neo.scout.Scout",
+    "gwalert.GravitationalWaves",
+    "occultations.feeds.Linea",
+    "occultations.feeds.OccultationFiles",
+    "exoplanets.feeds.ExoClock",
+    "exoplanets.feeds.ExoplanetArchive",
 )
 SYNONYMS = {"lsst": "rubin", "kmt": "kmtnet", "alerts": "gaia"}
 

@@ -27,6 +27,8 @@ EARTH_RADIUS_KM = 6378.137
 EARTH_FLATTENING = 1 / 298.257223563
 KM_PER_ARCSEC_AT_1_AU = 725.271
 PATH_SIGMAS = 3.0
+SPEED_KM_S = (0.01, 200.0)
+"""Any real shadow passes the Earth at a speed in this range."""
 
 _MID_TIME_TOLERANCE_S = 1e-4
 _MID_TIME_MAX_STEPS = 100

@@ -1,5 +1,6 @@
 """Recognise a saved catalogue of planets."""
 
+import re
 from datetime import datetime
 
 from alerts_app.sources.exoplanets import archive, exoclock
@@ -8,11 +9,15 @@ from openastro.core.tables import TableError, read_table
 
 SNIFF_BYTES = 65_536
 
-_MARKS = (b"ephem_mid_time", b"t0_bjd_tdb", b"pl_tranmid")
+_MARKS = {
+    archive.SOURCE: re.compile(rb"pl.?tranmid"),
+    exoclock.SOURCE: re.compile(rb"ephem.?mid.?time|t0.?bjd.?tdb"),
+}
 
 
-def recognises(data: bytes) -> bool:
-    return any(mark in _head(data) for mark in _MARKS)
+def source_of(data: bytes) -> str | None:
+    head = _head(data)
+    return next((source for source, mark in _MARKS.items() if mark.search(head)), None)
 
 
 def parse_catalog(data: bytes, now: datetime) -> Catalog:
@@ -23,8 +28,8 @@ def parse_catalog(data: bytes, now: datetime) -> Catalog:
 
 
 def _is_archive(data: bytes) -> bool:
-    if recognises(data):
-        return b"pl_tranmid" in _head(data)
+    if source := source_of(data):
+        return source == archive.SOURCE
     try:  # A workbook is compressed, so only reading it tells.
         return bool(read_table(data, archive.COLUMNS).rows)
     except TableError:

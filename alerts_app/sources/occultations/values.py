@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from openastro.sky.shadow import SPEED_KM_S
+
 Payload = dict[str, Any]
 """One event as its source wrote it, in JSON types."""
 
@@ -12,7 +14,6 @@ MAGNITUDE = (-2.0, 30.0)
 DIAMETER_KM = (0.0, 150_000.0)
 DISTANCE_AU = (0.001, 2000.0)
 SIGMA = (0.0, 1e9)
-SPEED_KM_S = (0.01, 200.0)
 
 
 class PredictionError(ValueError):

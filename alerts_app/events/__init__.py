@@ -1,0 +1,1 @@
+"""Alerts that are not matched to one object: occultations, planets, gravitational waves."""

@@ -1,0 +1,39 @@
+"""What a site tells of a tile: by an observation that names it, or outright."""
+
+from datetime import datetime
+from uuid import UUID
+
+from django.db import transaction
+
+from campaigns_app.models.assignments import TileAssignment, TileState
+from observations_app.models.observation import Observation
+from openastro.sky.bands import band_of
+
+
+@transaction.atomic
+def credit_observations(pointing_id: UUID, now: datetime) -> bool:
+    """Count the holder's usable observations of a tile; tell whether that finished it."""
+    tile = TileAssignment.objects.select_for_update().filter(pointing=pointing_id).first()
+    if tile is None or tile.state == TileState.FINISHED:
+        return False
+    taken = Observation.objects.usable().filter(pointing=pointing_id, site=tile.site_id)
+    names = list(taken.filter(incomplete=False).values_list("filter_used", flat=True))
+    if not names:
+        return False
+    bands = {band_of(name or "") for name in names}
+    tile.filters_done = [name for name in tile.filters if band_of(name) in bands]
+    # A site that used some other filter will not be talked into these, and the sky was imaged.
+    is_half_done = 0 < len(tile.filters_done) < len(tile.filters)
+    if not is_half_done or tile.state != TileState.ASSIGNED:
+        tile.state, tile.closed_at = TileState.FINISHED, now
+    tile.save(update_fields=["filters_done", "state", "closed_at"])
+    return tile.state == TileState.FINISHED
+
+
+def close_tile(tile: TileAssignment, state: TileState, now: datetime) -> None:
+    """Sky that was imaged counts even when the word comes late, and never stops counting."""
+    rows = TileAssignment.objects.filter(pk=tile.pk).exclude(state=TileState.FINISHED)
+    if state != TileState.FINISHED:
+        rows = rows.filter(state=TileState.ASSIGNED)
+    rows.update(state=state, closed_at=now)
+    tile.refresh_from_db()
