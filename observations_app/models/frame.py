@@ -9,6 +9,7 @@ from observations_app import limits
 from observations_app.models.instrument import Instrument
 from observations_app.models.observation import Observation, Quality, name_list, optional_float
 from sites_app.models.site import Site
+from targets_app.models.search import Pointing
 from targets_app.models.target import Target
 
 MAX_FILE_NAME = 255
@@ -32,6 +33,9 @@ class Frame(models.Model):
     )
     named_target = models.ForeignKey(
         Target, models.PROTECT, null=True, blank=True, related_name="+", help_text="By the sender."
+    )
+    named_pointing = models.ForeignKey(
+        Pointing, models.PROTECT, null=True, blank=True, related_name="+"
     )
     standalone = models.BooleanField(default=False, help_text="It came without an observation.")
 

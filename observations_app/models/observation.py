@@ -11,11 +11,12 @@ from observations_app import limits
 from observations_app.pipeline import flags
 from openastro.core.models.ranges import range_constraints, within
 from sites_app.models.site import Site
+from targets_app.models.search import Pointing
 from targets_app.models.target import Target
 
 RANGES = {
-    "exposure_sec": (0.000_001, limits.MAX_EXPOSURE_SEC),
-    "num_frames": (1, 1_000_000),
+    "exposure_sec": limits.EXPOSURE_RANGE_SEC,
+    "num_frames": (1, limits.MAX_FRAMES),
     "magnitude": limits.MAGNITUDE_RANGE,
     "mag_error": limits.MAG_ERROR_RANGE,
     "ra_measured_deg": (0, 360),
@@ -57,6 +58,9 @@ class Observation(models.Model):
     obs_id = models.UUIDField(primary_key=True, default=uuid4, editable=False)
     target = models.ForeignKey(Target, models.PROTECT, related_name="observations", db_index=False)
     site = models.ForeignKey(Site, models.PROTECT, related_name="observations", db_index=False)
+    pointing = models.ForeignKey(
+        Pointing, models.PROTECT, null=True, blank=True, related_name="observations", db_index=False
+    )
     origin = models.CharField(max_length=8, choices=Origin.choices, default=Origin.API)
     observer_code = models.CharField(max_length=limits.MAX_OBSERVER_CODE_LENGTH, blank=True)
 
@@ -116,6 +120,11 @@ class Observation(models.Model):
             models.Index(fields=["site", "submitted_at"], name="submissions_by_site"),
             models.Index(fields=["obs_mid"], name="observations_by_time"),
             models.Index(fields=["submitted_at"], name="submissions_by_time"),
+            models.Index(
+                fields=["pointing"],
+                condition=models.Q(pointing__isnull=False),
+                name="observations_by_tile",
+            ),
             models.Index(
                 fields=["quality_score", "obs_mid"],
                 condition=models.Q(quality_score__gt=0),

@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import date, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,8 @@ MAX_WORKBOOK_BYTES = 100 * 2**20
 MAX_SHEETS = 20
 ZIP_SIGNATURE = b"PK\x03\x04"
 OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
+DAY_ZERO = datetime(1899, 12, 31, tzinfo=UTC)
+LONGEST_ANGLE = timedelta(hours=360)
 SAVE_AS = "Save it as CSV or as an .xlsx workbook."
 
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
@@ -121,6 +123,8 @@ def _sheet_rows(sheet: Any, after: int, last: int | None = None) -> Iterator[Rec
 
 def _cell_text(value: object) -> str:
     # A spreadsheet turns a typed 05:34:31.9 into a time and 41:16:09 into a duration.
+    if isinstance(value, datetime) and value.replace(tzinfo=UTC) - DAY_ZERO < LONGEST_ANGLE:
+        value = value.replace(tzinfo=UTC) - DAY_ZERO
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(abs(value.total_seconds()), 3), 60)
         sign = "-" if value < timedelta(0) else ""

@@ -1,0 +1,127 @@
+"""Submitting and reading observations."""
+
+from functools import partial
+from typing import Any
+
+from django.db.models import QuerySet
+from django.utils import timezone
+from drf_spectacular.utils import extend_schema
+from rest_framework import exceptions, generics, serializers, status
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from observations_app import limits
+from observations_app.api import access
+from observations_app.api.filters import ObservationFilter
+from observations_app.api.serializers import ObservationDetailSerializer, ObservationSerializer
+from observations_app.api.submissions import SubmissionSerializer
+from observations_app.models.observation import Observation
+from observations_app.submission import Outcome, Receipt, submit
+from openastro.core.api.errors import Conflict, ErrorDetailSerializer, describe
+from sites_app.authentication import IsSite, IsSiteOrAdmin, calling_site
+
+STATUS = {
+    Outcome.CREATED: status.HTTP_201_CREATED,
+    Outcome.DUPLICATE: status.HTTP_200_OK,
+    Outcome.CONFLICT: status.HTTP_409_CONFLICT,
+}
+CONFLICT = "obs_id: An observation with this id is stored, with other content or from another site."
+
+
+class _ObservationView(generics.GenericAPIView[Observation]):
+    permission_classes = [IsSiteOrAdmin]
+    queryset = Observation.objects.none()
+
+    def get_queryset(self) -> QuerySet[Observation]:
+        return access.visible_observations(self.request).select_related("frame")
+
+    def get_serializer_context(self) -> dict[str, Any]:
+        return {"may_see_all": partial(access.may_see_all, self.request)}
+
+
+class ObservationList(_ObservationView, generics.ListAPIView[Observation]):
+    serializer_class = ObservationSerializer
+    filterset_class = ObservationFilter
+    cursor_field = "-obs_mid"
+    rate_scope = {"POST": "observations"}
+
+    def get_queryset(self) -> QuerySet[Observation]:
+        return super().get_queryset().defer("frame__fits_header", "frame__comparison_stars")
+
+    @extend_schema(
+        request=SubmissionSerializer,
+        responses={201: ObservationSerializer, 200: ObservationSerializer},
+    )
+    def post(self, request: Request) -> Response:
+        """Submit one observation. The same `obs_id` and content again gives 200."""
+        site = calling_site(request)
+        reader = SubmissionSerializer(data=request.data, context={"site": site})
+        reader.is_valid(raise_exception=True)
+        [receipt] = submit(site, [reader.validated_data], timezone.now())
+        if receipt.outcome == Outcome.CONFLICT:
+            raise Conflict(CONFLICT)
+        return Response(self.get_serializer(receipt.observation).data, STATUS[receipt.outcome])
+
+
+class ObservationDetail(_ObservationView, generics.RetrieveAPIView[Observation]):
+    serializer_class = ObservationDetailSerializer
+    lookup_field = "obs_id"
+    filter_backends = []
+
+
+class BatchResultSerializer(serializers.Serializer[Any]):
+    status = serializers.IntegerField(help_text="What it would have got if sent alone.")
+    outcome = serializers.CharField(help_text="created, duplicate, conflict or invalid.")
+    obs_id = serializers.UUIDField(allow_null=True)
+    quality_flags = serializers.ListField(child=serializers.CharField(), required=False)
+    quality_score = serializers.IntegerField(required=False)
+    error = ErrorDetailSerializer(required=False)
+
+
+class BatchReplySerializer(serializers.Serializer[Any]):
+    results = BatchResultSerializer(many=True)
+
+
+class ObservationBatch(APIView):
+    permission_classes = [IsSite]
+    rate_scope = "observations"
+    max_body_bytes = 10_000_000
+
+    @extend_schema(request=SubmissionSerializer(many=True), responses=BatchReplySerializer)
+    def post(self, request: Request) -> Response:
+        """Submit a list of observations. Each has its own result, in the same order."""
+        site, items = calling_site(request), request.data
+        if not isinstance(items, list) or len(items) > limits.MAX_BATCH:
+            raise exceptions.ValidationError(
+                f"The body must be a list of at most {limits.MAX_BATCH:,} observations."
+            )
+        reader = SubmissionSerializer(context={"site": site})
+        checked = [_check(reader, item) for item in items]
+        sound = [item for item in checked if isinstance(item, dict)]
+        receipts = iter(submit(site, sound, timezone.now()))
+        results = [
+            _result(next(receipts)) if isinstance(item, dict) else _invalid(item)
+            for item in checked
+        ]
+        return Response({"results": results})
+
+
+def _check(reader: SubmissionSerializer, item: object) -> dict[str, Any] | exceptions.APIException:
+    try:
+        return dict(reader.run_validation(item))
+    except exceptions.ValidationError as error:
+        return error
+
+
+def _invalid(error: exceptions.APIException) -> dict[str, Any]:
+    refusal = {"status": error.status_code, "outcome": "invalid", "obs_id": None}
+    return refusal | {"error": describe(error)}
+
+
+def _result(receipt: Receipt) -> dict[str, Any]:
+    stored = receipt.observation
+    result = {"status": STATUS[receipt.outcome], "outcome": receipt.outcome, "obs_id": stored.pk}
+    if receipt.outcome == Outcome.CONFLICT:
+        return result | {"error": describe(Conflict(CONFLICT))}
+    return result | {"quality_flags": stored.quality_flags, "quality_score": stored.quality_score}

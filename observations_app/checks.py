@@ -1,0 +1,75 @@
+"""Judges a submission by its times and its position."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
+
+from observations_app.geometry import Aim, aim_of, derive_geometry
+from observations_app.models.observation import Observation, Origin, Quality
+from observations_app.pipeline.flags import Flag, quality_score
+from openastro.sky.coordinates import separation_deg
+
+BELOW_HORIZON = "BELOW_HORIZON"
+FRAME_FAILED = "FRAME_FAILED"
+
+CLOCK_TOLERANCE = timedelta(seconds=120)
+SUNSET_ALTITUDE_DEG = -0.833
+LOWEST_SEEN_ALTITUDE_DEG = -2.0
+POSITION_TOLERANCE_DEG = 60 / 3600
+POSITION_SIGMAS = 3.0
+
+Finding = tuple[str, int]
+
+
+def assess(observation: Observation, now: datetime, sent_at: datetime | None = None) -> None:
+    """Derive the geometry, and add our findings to those that the site reported itself."""
+    aim = aim_of(observation)
+    sun_altitude_deg = derive_geometry(observation, aim)
+    findings = [
+        *((flag, quality_score([flag])) for flag in observation.submission_flags),
+        *_time_findings(observation, sun_altitude_deg, now, sent_at),
+        *_position_findings(observation, aim),
+    ]
+    observation.submission_flags = list(dict.fromkeys(str(flag) for flag, _ in findings))
+    scores = [observation.submission_score, *(score for _, score in findings)]
+    observation.submission_score = int(max(scores))
+    add_verdict(observation)
+
+
+def add_verdict(observation: Observation, flags: Iterable[str] = (), score: int = 0) -> None:
+    """Set the quality to that of the submission, plus the given verdict on its frame."""
+    observation.quality_flags = list(dict.fromkeys([*observation.submission_flags, *flags]))
+    observation.quality_score = max(observation.submission_score, score)
+
+
+def _time_findings(
+    observation: Observation, sun_altitude_deg: float, now: datetime, sent_at: datetime | None
+) -> Iterator[Finding]:
+    # A doubtful time leaves the magnitude worth having, unless the time is the measurement.
+    doubt = Quality.BAD if observation.target.requires_gps_timing else Quality.WARNING
+    if observation.obs_start > now + CLOCK_TOLERANCE:
+        yield Flag.TIMESTAMP_SUSPECT, Quality.BAD
+    if observation.obs_mid > now + CLOCK_TOLERANCE or sun_altitude_deg > SUNSET_ALTITUDE_DEG:
+        yield Flag.TIMESTAMP_SUSPECT, doubt
+    if sent_at is not None:
+        if abs(now - sent_at) > CLOCK_TOLERANCE:
+            yield Flag.TIMESTAMP_SUSPECT, doubt
+    elif observation.origin == Origin.API and _is_late(observation, now):
+        yield Flag.TIMESTAMP_SUSPECT, Quality.WARNING
+
+
+def _is_late(observation: Observation, now: datetime) -> bool:
+    exposure = timedelta(seconds=observation.exposure_sec or 0.0)
+    duration = max(exposure, observation.obs_end - observation.obs_start)
+    return now - observation.obs_mid > duration + CLOCK_TOLERANCE
+
+
+def _position_findings(observation: Observation, aim: Aim) -> Iterator[Finding]:
+    if (observation.altitude_deg or 0.0) < LOWEST_SEEN_ALTITUDE_DEG:
+        yield BELOW_HORIZON, Quality.WARNING
+    ra_deg, dec_deg = observation.ra_measured_deg, observation.dec_measured_deg
+    if ra_deg is None or dec_deg is None:
+        return
+    reach_deg = aim.error_deg * (1.0 if observation.pointing else POSITION_SIGMAS)
+    tolerance_deg = max(POSITION_TOLERANCE_DEG, reach_deg)
+    if separation_deg(ra_deg, dec_deg, aim.ra_deg, aim.dec_deg) > tolerance_deg:
+        yield Flag.WRONG_FIELD, Quality.BAD

@@ -1,0 +1,1 @@
+"""Light curves and astrometry out, with credit to each site."""

@@ -1,0 +1,74 @@
+"""A light curve as the writers need it: only what the public may see."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+from uuid import UUID
+
+from django.db.models import QuerySet
+
+from observations_app.models.light_curve import LightCurvePoint
+from openastro.core.tables.cells import clean
+from sites_app.models.site import Site
+from targets_app.models.target import Target
+
+MAX_EXPORTED_ROWS = 250_000
+
+
+class ExportError(Exception):
+    """The export cannot be made; the message says what to do instead."""
+
+
+class Point(NamedTuple):
+    bjd_tdb: float
+    obs_mid: datetime
+    magnitude: float
+    mag_error: float | None
+    filter_used: str
+    is_limit: bool
+    is_relative: bool
+    zero_point_applied: float | None
+    quality_score: int
+    quality_flags: list[str]
+    site_id: UUID
+    observer_code: str = ""
+    catalog_name: str | None = None
+
+
+@dataclass(frozen=True)
+class Contributor:
+    name: str
+    observer_code: str
+
+
+@dataclass(frozen=True)
+class Curve:
+    name: str
+    ra_deg: float
+    dec_deg: float
+    points: list[Point]
+    sites: dict[UUID, Contributor]
+
+    @property
+    def credit(self) -> str:
+        names = sorted({site.name for site in self.sites.values()})
+        return f"Observed for OpenAstro by: {'; '.join(names) or 'no site yet'}"
+
+
+def check_length(count: int) -> None:
+    if count > MAX_EXPORTED_ROWS:
+        raise ExportError(
+            f"An export holds at most {MAX_EXPORTED_ROWS:,} rows. Narrow it with after and before."
+        )
+
+
+def load_curve(target: Target, points: QuerySet[LightCurvePoint], *, provenance: bool) -> Curve:
+    """`provenance` adds each point's observer code and catalog, at the cost of two joins."""
+    check_length(points[: MAX_EXPORTED_ROWS + 1].count())
+    columns = [name for name in Point._fields if name not in Point._field_defaults]
+    if provenance:
+        columns += ["observation__observer_code", "observation__frame__catalog_name"]
+    rows = [Point(*row) for row in points.order_by("obs_mid", "pk").values_list(*columns)]
+    sites = Site.objects.filter(pk__in={point.site_id for point in rows})
+    contributors = {s.pk: Contributor(clean(s.name), clean(s.observer_code)) for s in sites}
+    return Curve(clean(target.name), target.ra_deg, target.dec_deg, rows, contributors)

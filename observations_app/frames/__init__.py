@@ -1,0 +1,1 @@
+"""Uploaded frames on their way through the pipeline."""

@@ -1,0 +1,193 @@
+"""Runs the pipeline's stages on one stored frame. Only a worker imports this: it loads scipy."""
+
+from datetime import datetime, timedelta
+from typing import Any
+from uuid import uuid5
+
+from django.conf import settings
+
+from observations_app import checks, limits, recording
+from observations_app.files import store
+from observations_app.frames import results
+from observations_app.frames.choosing import target_in_field
+from observations_app.geometry import Aim, aim_at, aim_at_tile, aim_of, night_of
+from observations_app.models.frame import Frame, Series
+from observations_app.models.instrument import InstrumentSource
+from observations_app.models.observation import Observation, Origin, Quality
+from observations_app.network.instruments import instrument_for
+from observations_app.pipeline import stages
+from observations_app.pipeline.catalogs.configured import catalog_from_settings
+from observations_app.pipeline.errors import FrameError
+from observations_app.pipeline.flags import Flag
+from observations_app.pipeline.results import FrameInfo, Hints, Measurement, Request
+from targets_app.models.target import Target
+from targets_app.names import targets_named
+
+NO_TARGET = "NO_TARGET"
+DUPLICATE_FRAME = "DUPLICATE_FRAME"
+
+
+class NoTargetError(FrameError):
+    """A sound frame of nothing that the network follows."""
+
+
+def measure(frame: Frame, now: datetime) -> None:
+    """Put the result on `frame`, making its observation if it has none. Raises as the stages do."""
+    with store.local_copy(frame.fits_path) as path:
+        image = stages.load_frame(path)
+    info = image.info
+    frame.obs_mid = info.mid
+    frame.band = info.band[: limits.MAX_FILTER_LENGTH]
+    expected = _expected_target(frame, info)
+    field = _solve(frame, image, expected, now)
+    observation = frame.observation or _new_observation(frame, info, field, expected)
+    measured = _measure_in_series(frame, image, field, observation)
+    _check_range(measured)
+    results.take_measurement(frame, measured, is_tile=observation.pointing is not None)
+    if frame.observation is None:
+        _record(frame, observation, now)
+    else:
+        _compare_clocks(frame, info, observation)
+
+
+def _expected_target(frame: Frame, info: FrameInfo) -> Target | None:
+    if frame.observation:
+        return frame.observation.target
+    if frame.named_target:
+        return frame.named_target.survivor()
+    bearers = [target for found in targets_named([info.object_name]).values() for target in found]
+    return bearers[0] if len(bearers) == 1 else None
+
+
+def _solve(frame: Frame, image: Any, expected: Target | None, now: datetime) -> Any:
+    aim: Aim | None = None
+    if frame.observation:
+        aim = aim_of(frame.observation)
+    elif frame.named_pointing:
+        aim = aim_at_tile(frame.named_pointing)
+    elif expected:
+        aim = aim_at(expected, frame.site, image.info.mid or now)
+    hints = Hints(aim and (aim.ra_deg, aim.dec_deg), frame.site.optics.scale_arcsec)
+    field = stages.solve_frame(
+        image, catalog_from_settings(), hints, solve_field=settings.OPENASTRO_SOLVE_FIELD
+    )
+    frame.center_ra_deg, frame.center_dec_deg = field.center_ra_deg, field.center_dec_deg
+    frame.scale_arcsec = field.scale_arcsec
+    return field
+
+
+def _new_observation(
+    frame: Frame, info: FrameInfo, field: Any, expected: Target | None
+) -> Observation:
+    start, mid, end = _times(info)
+    centre = (field.center_ra_deg, field.center_dec_deg)
+    target = (frame.named_target and expected) or target_in_field(
+        centre, field.radius_deg, field.contains, named=expected, site=frame.site, when=mid
+    )
+    if target is None:
+        raise NoTargetError(
+            f"The frame is centred on RA {centre[0]:.3f}°, Dec {centre[1]:+.3f}°, and none of the "
+            "network's targets lies in it. Observe one from your list, or ask a coordinator to "
+            "add yours and to reprocess the frame."
+        )
+    return Observation(
+        site=frame.site,
+        target=target,
+        pointing=frame.named_pointing,
+        origin=Origin.FRAME,
+        obs_start=start,
+        obs_mid=mid,
+        obs_end=end,
+        exposure_sec=info.exposure_s,
+        num_frames=min(max(info.frames_stacked, 1), limits.MAX_FRAMES),
+        submitted_at=frame.uploaded_at,
+    )
+
+
+def _times(info: FrameInfo) -> tuple[datetime, datetime, datetime]:
+    advice = "Submit the observation with its time and exposure, and upload the frame to that."
+    if not info.exposure_s:
+        raise FrameError(f"The header gives no exposure time. {advice}")
+    if info.exposure_s > limits.MAX_EXPOSURE_SEC:
+        raise FrameError(
+            f"The exposure of {info.exposure_s:g} s is over the limit of "
+            f"{limits.MAX_EXPOSURE_SEC:g} s. Send the single frames, or shorter stacks."
+        )
+    half = timedelta(seconds=info.exposure_s / 2)
+    # A stack may state only when it ended. The pipeline flags such a time as suspect.
+    mid = info.mid or (info.end and info.end - half) or (info.start and info.start + half)
+    if not mid or not limits.EARLIEST_TIME < mid < limits.LATEST_TIME:
+        raise FrameError(f"The header gives no usable time. {advice}", Flag.TIMESTAMP_SUSPECT)
+    return min(info.start or mid - half, mid), mid, max(info.end or mid + half, mid)
+
+
+def _measure_in_series(
+    frame: Frame, image: Any, field: Any, observation: Observation
+) -> Measurement:
+    site, info, aim = frame.site, image.info, aim_of(observation)
+    frame.obs_mid = frame.obs_mid or observation.obs_mid
+    frame.night = night_of(site, observation.obs_mid)
+    frame.instrument = instrument_for(
+        site, InstrumentSource.FRAMES, telescope=info.telescope, camera=info.camera
+    )
+    # The lock makes frames of one series take turns, each seeing what the last one chose.
+    series, _ = Series.objects.select_for_update(no_key=True).get_or_create(
+        site=site,
+        target=observation.target,
+        instrument=frame.instrument,
+        band=frame.band,
+        night=frame.night,
+    )
+    request = Request(
+        aim.ra_deg,
+        aim.dec_deg,
+        site=site.place,
+        series=None if observation.pointing else series.state,
+        position_error_arcsec=0.0 if observation.pointing else aim.error_deg * 3600,
+        obs_mid=observation.obs_mid,
+        exposure_s=observation.exposure_sec,
+        filter_name=observation.filter_used,
+    )
+    measured = stages.measure_frame(image, field, request)
+    frame.band = measured.band[: limits.MAX_FILTER_LENGTH]
+    if observation.pointing is None:
+        series.state = measured.series
+        series.save()
+    return measured
+
+
+def _check_range(measured: Measurement) -> None:
+    low, high = limits.MAGNITUDE_RANGE
+    if not low <= measured.magnitude <= high:
+        raise FrameError(
+            f"The target measures {measured.magnitude:.1f} mag, outside the possible "
+            f"{low:g} to {high:g}. Send the frame as the camera wrote it, without stretching."
+        )
+
+
+def _record(frame: Frame, observation: Observation, now: datetime) -> None:
+    # The same exposure in another file, say a compressed one, must not become a second point.
+    exposure = f"{observation.target_id} {observation.obs_mid.isoformat()} {frame.band}"
+    observation.obs_id = uuid5(
+        frame.site_id, f"{exposure} {frame.center_ra_deg} {frame.center_dec_deg}"
+    )
+    checks.assess(observation, now)
+    results.fill_observation(observation, frame, now)
+    if recording.record(frame.site, [observation], now)[0] is observation:
+        frame.observation = observation
+    else:
+        frame.quality_flags.append(DUPLICATE_FRAME)
+        frame.reason = "This exposure came before in another file, and is counted once."
+
+
+def _compare_clocks(frame: Frame, info: FrameInfo, observation: Observation) -> None:
+    if info.mid is None or info.time_doubt or Flag.TIMESTAMP_SUSPECT in frame.quality_flags:
+        return
+    apart = abs(info.mid - observation.obs_mid)
+    if apart > checks.CLOCK_TOLERANCE:
+        frame.quality_flags.append(str(Flag.TIMESTAMP_SUSPECT))
+        frame.quality_score = max(frame.quality_score, Quality.WARNING)
+        frame.reason = (
+            f"{frame.reason} The header's time is {apart.total_seconds():.0f} s from the "
+            "submitted one. Check the clocks of the camera and of the computer."
+        ).strip()

@@ -1,0 +1,58 @@
+"""Where an observation looked, and what follows from that and from its time."""
+
+import math
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+from observations_app.models.observation import Observation
+from openastro.sky.coordinates import unit_vectors
+from openastro.sky.local import airmass
+from openastro.sky.timescales import bjd_tdb
+from sites_app.models.site import Site
+from targets_app.models.search import Pointing
+from targets_app.models.target import Target
+
+
+@dataclass(frozen=True)
+class Aim:
+    """A direction, and how far from it the object may really be."""
+
+    ra_deg: float
+    dec_deg: float
+    error_deg: float
+
+
+def aim_at(target: Target, site: Site, when: datetime) -> Aim:
+    return Aim(target.ra_deg, target.dec_deg, target.position_error_deg or 0.0)
+
+
+def aim_at_tile(pointing: Pointing) -> Aim:
+    reach_deg = math.hypot(pointing.width_deg, pointing.height_deg) / 2
+    return Aim(pointing.ra_deg, pointing.dec_deg, reach_deg)
+
+
+def aim_of(observation: Observation) -> Aim:
+    if observation.pointing:
+        return aim_at_tile(observation.pointing)
+    return aim_at(observation.target, observation.site, observation.obs_mid)
+
+
+def derive_geometry(observation: Observation, aim: Aim) -> float:
+    """Fill in the barycentric time and the geometry, and return the Sun's altitude."""
+    site, when = observation.site, observation.obs_mid
+    sky, direction = site.sky(when), unit_vectors(aim.ra_deg, aim.dec_deg)
+    altitude_deg = float(sky.altitude_deg(direction))
+    observation.altitude_deg = altitude_deg
+    observation.azimuth_deg = float(sky.azimuth_deg(direction))
+    observation.airmass = float(airmass(altitude_deg)) if altitude_deg > 0 else None
+    observation.moon_sep_deg = float(sky.moon_separation_deg(direction))
+    observation.moon_illumination = sky.moon_illumination
+    # Both times are public, and their difference would locate a home. The blur costs 0.2 ms.
+    public_place = (site.public_latitude, site.public_longitude, 0.0)
+    observation.bjd_tdb = bjd_tdb(when, aim.ra_deg, aim.dec_deg, public_place)
+    return float(sky.sun_altitude_deg)
+
+
+def night_of(site: Site, when: datetime) -> date:
+    """The local date on which the night began: it changes at mean noon."""
+    return (when + timedelta(hours=site.longitude / 15 - 12)).date()

@@ -1,0 +1,82 @@
+"""The one way in for an observation, whether it came as JSON, as a frame or in a report."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime
+from uuid import UUID
+
+from django.db import IntegrityError, transaction
+from django.db.models import Q
+
+from observations_app import curves
+from observations_app.models.frame import Frame
+from observations_app.models.light_curve import LightCurvePoint
+from observations_app.models.observation import Observation, Quality
+from observations_app.network.standing import lock_standing, review_throttle
+from observations_app.signals import announce_stored
+from sites_app.models.site import Site
+
+
+def record(site: Site, observations: Sequence[Observation], now: datetime) -> list[Observation]:
+    """Store a site's assessed observations in one transaction.
+
+    Returns, for each, the row that holds its id: the observation itself if it is new.
+    """
+    try:
+        return _record(site, observations, now)
+    except IntegrityError:
+        # Another site took one of the ids after we had looked. This time we will see it.
+        return _record(site, observations, now)
+
+
+@transaction.atomic
+def _record(site: Site, observations: Sequence[Observation], now: datetime) -> list[Observation]:
+    is_excluded = lock_standing(site).excluded_at is not None
+    rows = Observation.objects.in_bulk([observation.pk for observation in observations])
+    new = [o for o in observations if rows.setdefault(o.pk, o) is o]
+    by_target: dict[UUID, list[Observation]] = defaultdict(list)
+    for observation in new:
+        observation.excluded = is_excluded
+        by_target[observation.target_id].append(observation)
+    coverages = curves.lock_coverage(by_target)
+    Observation.objects.bulk_create(new, batch_size=1000)
+    for target_id, group in by_target.items():
+        curves.count_in(coverages[target_id], group)
+        curves.add_points(coverages[target_id], list(filter(None, map(curves.point_for, group))))
+        coverages[target_id].save()
+    if new:
+        _note_activity(site, new, now)
+    for observation in new:
+        announce_stored(observation)
+    return [rows[observation.pk] for observation in observations]
+
+
+def _note_activity(site: Site, new: Sequence[Observation], now: datetime) -> None:
+    latest = min(now, max(observation.obs_mid for observation in new))
+    earlier = Q(last_obs_at=None) | Q(last_obs_at__lt=latest)
+    Site.objects.filter(earlier, pk=site.pk).update(last_obs_at=latest)
+    if any(observation.quality_score == Quality.BAD for observation in new):
+        review_throttle(site, now)
+
+
+@transaction.atomic
+def revise(observation: Observation, frame: Frame | None = None) -> None:
+    """Save a changed observation and bring its point and its target's coverage into line.
+
+    The caller has held the site's standing locked since it read the observation.
+    """
+    coverage = curves.lock_coverage([observation.target_id])[observation.target_id]
+    before = Observation.objects.get(pk=observation.pk)
+    observation.save()
+    had_point, _ = LightCurvePoint.objects.filter(observation=observation).delete()
+    coverage.offsets_stale |= bool(had_point)
+    if point := curves.point_for(observation, frame):
+        curves.add_points(coverage, [point])
+    if _share_of_coverage(before) != _share_of_coverage(observation):
+        curves.recount(coverage)
+    coverage.save()
+    announce_stored(observation)
+
+
+def _share_of_coverage(observation: Observation) -> tuple[datetime, float | None] | None:
+    return (observation.obs_mid, observation.exposure_sec) if observation.is_usable else None

@@ -1,0 +1,109 @@
+"""Observations for tests: one through the real way in, or millions by SQL."""
+
+from datetime import timedelta
+
+from django.db import connection
+from django.utils import timezone
+
+from observations_app.checks import assess
+from observations_app.models.light_curve import LightCurvePoint
+from observations_app.models.observation import Observation
+from observations_app.recording import record
+from tests.factories import NIGHT
+
+MEASUREMENT = {"filter_used": "V", "magnitude": 12.0, "mag_error": 0.01}
+
+
+def build_observation(site, target, obs_start=NIGHT, exposure_sec=60.0, **fields):
+    """An assessed, unsaved observation, judged as if sent on time by a site with a good clock."""
+    end = obs_start + timedelta(seconds=exposure_sec)
+    times = {"obs_start": obs_start, "obs_mid": obs_start + (end - obs_start) / 2, "obs_end": end}
+    observation = Observation(
+        site=site, target=target, exposure_sec=exposure_sec, **times | MEASUREMENT | fields
+    )
+    assess(observation, end, sent_at=end)
+    return observation
+
+
+def make_observation(site, target, obs_start=NIGHT, **fields):
+    """Store one, with its point and coverage. `submission_score=2` makes it bad."""
+    observation = build_observation(site, target, obs_start, **fields)
+    return record(site, [observation], timezone.now())[0]
+
+
+def fill_observations(sites, targets, rows, *, until=None, span=timedelta(days=365)):
+    """Add `rows` observations with their points, in time order, dealt to the sites and targets."""
+    until = until or timezone.now()
+    observations = {
+        "obs_id": "id",
+        "obs_start": "mid - interval '30 s'",
+        "obs_end": "mid + interval '30 s'",
+        "submitted_at": "mid + interval '40 s'",
+        "processed_at": "mid + interval '40 s'",
+        "exposure_sec": "60",
+    }
+    points = {"lcp_id": "id", "observation_id": "id"}
+    sql = f"""
+        WITH made AS MATERIALIZED (
+            SELECT gen_random_uuid() AS id, n,
+                   (%(sites)s::uuid[])[1 + abs(hashint8(n)::bigint) %% %(site_count)s] AS site,
+                   (%(targets)s::uuid[])[1 + n %% %(target_count)s] AS target,
+                   %(until)s::timestamptz - (%(rows)s - n) * %(step)s::interval AS mid
+            FROM generate_series(1, %(rows)s::bigint) AS n
+        ), stored AS ({_insert(Observation, observations)})
+        {_insert(LightCurvePoint, points)}
+    """
+    values = {
+        "sites": [site.pk for site in sites],
+        "site_count": len(sites),
+        "targets": [target.pk for target in targets],
+        "target_count": len(targets),
+        "until": until,
+        "rows": rows,
+        "step": span / rows,
+    }
+    with connection.cursor() as cursor:
+        cursor.execute(sql, values)
+        cursor.execute(
+            """
+            INSERT INTO observations_app_coverage
+                (target_id, last_obs_at, observation_count, exposure_sec, offsets_stale)
+            SELECT target_id, max(obs_mid), count(*), coalesce(sum(exposure_sec), 0), false
+            FROM observations_app_observation
+            WHERE target_id = ANY(%(targets)s) AND NOT excluded AND quality_score < 2
+            GROUP BY target_id
+            ON CONFLICT (target_id) DO UPDATE SET last_obs_at = excluded.last_obs_at,
+                observation_count = excluded.observation_count, exposure_sec = excluded.exposure_sec
+            """,
+            values,
+        )
+        cursor.execute("ANALYZE observations_app_observation, observations_app_lightcurvepoint")
+
+
+def _insert(model, own):
+    shared = {
+        "target_id": "target",
+        "site_id": "site",
+        "obs_mid": "mid",
+        "bjd_tdb": "2440587.5008 + extract(epoch FROM mid) / 86400",
+        "filter_used": "(ARRAY['V', 'V', 'R', 'B'])[1 + abs(hashint8(-n)::bigint) %% 4]",
+        "magnitude": "12 + 0.3 * sin(extract(epoch FROM mid) / 40000) + 0.02 * random()",
+        "mag_error": "0.01",
+    }
+    columns = {
+        field.column: (shared | own).get(field.column) or _default(field)
+        for field in model._meta.concrete_fields
+    }
+    return (
+        f"INSERT INTO {model._meta.db_table} ({', '.join(columns)}) "
+        f"SELECT {', '.join(columns.values())} FROM made"
+    )
+
+
+def _default(field):
+    value = field.get_default()
+    if value is None:
+        return "NULL"
+    if value == []:
+        return "'[]'" if field.get_internal_type() == "JSONField" else "'{}'"
+    return f"'{value}'"
