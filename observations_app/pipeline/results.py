@@ -54,12 +54,15 @@ class Request:
     dec_deg: float
     site: Place | None = None
     # `Measurement.series` of the last frame measured for this site, target, band and night.
+    # {} opens a series; None says that the frame may stand alone.
     series: Mapping[str, Any] | None = None
     # How far from the given position the target may be, as for a burst or a new asteroid.
     position_error_arcsec: float = 0.0
     obs_mid: datetime | None = None
     exposure_s: float | None = None
     filter_name: str = ""
+    # What this instrument gives in this band on a clear night, to tell cloud on a first frame.
+    usual_zero_point: float | None = None
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ class Measurement:
     """The target on one frame. With `is_limit`, it is fainter than `magnitude`."""
 
     magnitude: float
-    # From frame to frame. The error of the scale as a whole is `zero_point_error`.
+    # In a series, from frame to frame. For a frame alone it includes `zero_point_error`.
     mag_error: float | None
     is_limit: bool
     band: str
@@ -104,3 +107,4 @@ class Measurement:
     flags: tuple[Flag, ...]
     notes: tuple[str, ...]  # a sentence for each flag
     series: dict[str, Any]  # plain JSON, for the next frame's `Request.series`
+    colour_correction: float = 0.0  # what the colour term has added to `magnitude`

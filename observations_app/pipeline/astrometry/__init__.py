@@ -1,0 +1,1 @@
+"""The plate solution: which part of the sky each pixel shows."""

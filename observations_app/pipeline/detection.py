@@ -1,0 +1,158 @@
+"""Finds the stars in an image, whatever their size, and measures their places and shapes."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from openastro.sky.arrays import Floats, Indices
+
+from .grids import Points, binned, sample, stamps
+from .image import Image
+from .pixels import Pixels
+from .statistics import level_of
+
+FWHM_PER_SIGMA = 2.3548
+DETECTION_SIGMA = 5.0
+MAX_SOURCES = 2000
+MAX_PEAKS = 20_000
+BIN_ABOVE_PIXELS = 6_000_000
+SMOOTHING_PX = 1.2
+# Stars wider than this in the binned image are looked for again, binned to the second figure.
+WIDEST_BINNED_PX, BEST_BINNED_PX = 4.5, 2.7
+FEW_PEAKS = 8
+SIZE_SAMPLE = 60
+SIZE_REACH_PX = 25
+FWHM_RANGE_PX = (1.0, 60.0)
+SHAPE_SNR = 15.0
+# Anything narrower than this share of a star is a cosmic ray or a clump of hot pixels.
+NARROWEST_SHARE = 0.55
+CENTROID_ROUNDS = 6
+STAMP_PIXEL_BUDGET = 4_000_000
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Brightest first. Positions are complex numbers, x + iy."""
+
+    xy: Points
+    flux: Floats
+    snr: Floats
+    fwhm_px: float
+    elongation: float
+
+    def __len__(self) -> int:
+        return len(self.xy)
+
+
+@dataclass(frozen=True)
+class Shapes:
+    x: Floats
+    y: Floats
+    flux: Floats
+    wide_px: Floats  # FWHM along the long axis
+    narrow_px: Floats
+
+
+def detect(image: Image) -> Sources:
+    factor = 2 if image.light.size > BIN_ABOVE_PIXELS else 1
+    x, y, snr, size_px = _peaks(image.light, factor)
+    if size_px > WIDEST_BINNED_PX * factor or len(x) < FEW_PEAKS:
+        coarser = max(round(size_px / BEST_BINNED_PX), factor + 1)
+        again = _peaks(image.light, coarser)
+        if size_px > WIDEST_BINNED_PX * factor or len(again[0]) > len(x):
+            x, y, snr, size_px = again
+    if not len(x):
+        return Sources(np.array([], complex), x, x, size_px, 1.0)
+    # A window that spans a whole cell of the mosaic is blind to its colours.
+    size_px = max(size_px, 2.5 if image.greens else 1.8)
+    count = min(MAX_SOURCES, int(STAMP_PIXEL_BUDGET / (4 * size_px) ** 2))
+    return _stars_among(measure_shapes(image.light, x[:count], y[:count], size_px), snr[:count])
+
+
+def measure_shapes(light: Pixels, x: Floats, y: Floats, fwhm_px: float) -> Shapes:
+    """Centre a Gaussian window on each star, and take the window out of the moments within it."""
+    window_px = fwhm_px / FWHM_PER_SIGMA
+    cut, dx, dy = stamps(light, x, y, math.ceil(2 * fwhm_px))
+    cut = np.nan_to_num(cut).astype(float)
+    rim = np.concatenate([cut[:, 0], cut[:, -1], cut[:, :, 0], cut[:, :, -1]], axis=1)
+    cut -= np.median(rim, axis=1)[:, None, None]
+    shift_x, shift_y = np.zeros((2, len(x)))
+    for _ in range(CENTROID_ROUNDS):
+        u, v = dx[:, 0] - shift_x[:, None], dy[:, :, 0] - shift_y[:, None]
+        moments = _powers(v, window_px) @ cut @ _powers(u, window_px).swapaxes(1, 2)
+        total = moments[:, 0, 0].copy()
+        moments /= np.where(total > 0, total, np.inf)[:, None, None]
+        # The window halves the offset that it sees; a step just short of double always settles.
+        shift_x = np.clip(shift_x + 1.8 * moments[:, 0, 1], -fwhm_px, fwhm_px)
+        shift_y = np.clip(shift_y + 1.8 * moments[:, 1, 0], -fwhm_px, fwhm_px)
+    mean = (moments[:, 0, 2] + moments[:, 2, 0]) / 2
+    spread = np.hypot((moments[:, 0, 2] - moments[:, 2, 0]) / 2, moments[:, 1, 1])
+    seen = np.clip(np.array([mean + spread, mean - spread]) / window_px**2, 0.01, 0.95)
+    wide, narrow = fwhm_px * np.sqrt(seen / (1 - seen))
+    return Shapes(x + shift_x, y + shift_y, 2 * total, wide, narrow)
+
+
+def _powers(offsets: Floats, window_px: float) -> Floats:
+    window = np.exp(-0.5 * (offsets / window_px) ** 2)
+    return np.stack([window, window * offsets, window * offsets**2], axis=1)
+
+
+def _peaks(light: Pixels, factor: int) -> tuple[Floats, Floats, Floats, float]:
+    """Return the peaks' x, y and significance, highest first, and their usual width in pixels."""
+    smooth = ndimage.gaussian_filter(binned(light, factor), SMOOTHING_PX, truncate=3.0)
+    values = sample(smooth)
+    values = values[values != 0]
+    level, noise = level_of(values) if values.size else (0.0, 0.0)
+    noise = max(noise, 1e-7 * float(smooth.max(initial=0)), 1e-30)
+    rows, columns = _local_maxima(smooth, level + DETECTION_SIGMA * noise)
+    # A ripple on a nebula or in a bright star's halo is high, but no higher than its surroundings.
+    cut, dx, dy = stamps(smooth, columns * 1.0, rows * 1.0, 5)
+    ring = np.abs(np.hypot(dx[:1], dy[:1]) - 5) < 0.5
+    around = np.median(np.nan_to_num(cut[:, ring[0]]), axis=1) if len(rows) else 0.0
+    snr = (smooth[rows, columns] - np.maximum(around, level)) / noise
+    order = np.argsort(-snr)[: int(np.sum(snr > DETECTION_SIGMA - 1))]
+    x, y, snr = columns[order] * 1.0, rows[order] * 1.0, snr[order].astype(float)
+    clear = np.flatnonzero(snr > min(SHAPE_SNR, snr.max(initial=0) / 3))[:SIZE_SAMPLE]
+    size_px = float(np.clip(factor * _usual_width(smooth, x[clear], y[clear]), *FWHM_RANGE_PX))
+    return x * factor + (factor - 1) / 2, y * factor + (factor - 1) / 2, snr, size_px
+
+
+def _local_maxima(smooth: Pixels, threshold: float) -> tuple[Indices, Indices]:
+    rows, columns = np.nonzero(smooth[1:-1, 1:-1] > threshold)
+    rows, columns = rows + 1, columns + 1
+    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        here = smooth[rows, columns]
+        ahead, behind = smooth[rows + down, columns + across], smooth[rows - down, columns - across]
+        is_top = (here >= ahead) & (here > behind)
+        rows, columns = rows[is_top], columns[is_top]
+    highest = np.argsort(-smooth[rows, columns])[:MAX_PEAKS]
+    return rows[highest], columns[highest]
+
+
+def _usual_width(smooth: Pixels, x: Floats, y: Floats) -> float:
+    """Measure by the area above half the peak, which also suits the ring of a defocused star."""
+    areas = []
+    middle = (SIZE_REACH_PX, SIZE_REACH_PX)
+    for cut in stamps(smooth, x, y, SIZE_REACH_PX)[0]:
+        labels, _ = ndimage.label(cut > cut[middle] / 2)
+        areas.append(ndimage.binary_fill_holes(labels == labels[middle]).sum())
+    smoothed_squared = 4 / math.pi * float(np.median(areas)) if areas else 0.0
+    return math.sqrt(max(smoothed_squared - (FWHM_PER_SIGMA * SMOOTHING_PX) ** 2, 1.0))
+
+
+def _stars_among(shapes: Shapes, snr: Floats) -> Sources:
+    width_px = np.sqrt(shapes.wide_px * shapes.narrow_px)
+    clear = np.flatnonzero(snr >= min(SHAPE_SNR, np.median(snr[:FEW_PEAKS])))[: 5 * SIZE_SAMPLE]
+    fwhm_px = float(np.clip(np.median(width_px[clear]), *FWHM_RANGE_PX))
+    elongation = float(np.median((shapes.wide_px / shapes.narrow_px)[clear]))
+    # Noise alone can make a faint star look narrow.
+    is_spike = (width_px < NARROWEST_SHARE * fwhm_px) & (snr > SHAPE_SNR / 2)
+    kept = np.flatnonzero((shapes.flux > 0) & ~is_spike)
+    tree = KDTree(np.column_stack([shapes.x, shapes.y])[kept])
+    twins = tree.query_pairs(fwhm_px * math.sqrt(elongation), output_type="ndarray")
+    kept = np.delete(kept, twins[:, 1])
+    xy = (shapes.x + 1j * shapes.y)[kept]
+    return Sources(xy, shapes.flux[kept], snr[kept], fwhm_px, elongation)

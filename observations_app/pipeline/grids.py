@@ -1,0 +1,51 @@
+"""Small operations on pixel grids. Positions are 0-based, with x along a row."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from openastro.sky.arrays import Floats, Indices
+
+from .pixels import Pixels
+
+# A point of a plane as x + iy: turning and scaling are then one multiplication.
+Points: TypeAlias = NDArray[np.complex128]
+
+SAMPLE_PIXELS = 100_000
+
+
+def as_pairs(points: Points) -> Floats:
+    return np.column_stack([points.real, points.imag])
+
+
+def nearest(among: Points, to: Points) -> tuple[Floats, Indices]:
+    """Return, for each point of `to`, the distance and the index of the nearest of `among`."""
+    distance, index = KDTree(as_pairs(among)).query(as_pairs(to))
+    return distance, index
+
+
+def sample(pixels: NDArray[Any]) -> NDArray[Any]:
+    """Return pixels spread evenly over the image, from every colour of a mosaic."""
+    step = int(math.sqrt(pixels.size / SAMPLE_PIXELS)) | 1
+    return pixels[::step, ::step]
+
+
+def binned(pixels: Pixels, factor: int) -> Pixels:
+    """Return the sums of square blocks."""
+    height, width = (side // factor * factor for side in pixels.shape)
+    rows = sum(pixels[row:height:factor, :width] for row in range(factor))
+    return np.asarray(sum(np.asarray(rows)[:, column::factor] for column in range(factor)))
+
+
+def stamps(pixels: Pixels, x: Floats, y: Floats, half: int) -> tuple[Pixels, Floats, Floats]:
+    """Return a square around each position, NaN off the image, and its pixels' x and y offsets."""
+    steps = np.arange(-half, half + 1)
+    columns = np.rint(x).astype(int)[:, None, None] + steps[None, None, :]
+    rows = np.rint(y).astype(int)[:, None, None] + steps[None, :, None]
+    height, width = pixels.shape
+    cut = pixels[rows.clip(0, height - 1), columns.clip(0, width - 1)]
+    cut[(rows < 0) | (rows >= height) | (columns < 0) | (columns >= width)] = np.nan
+    return cut, columns - x[:, None, None], rows - y[:, None, None]

@@ -1,0 +1,98 @@
+"""A frame's pixels made ready: the sky taken off and hot pixels mended."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from openastro.sky.arrays import Flags, Floats
+
+from .grids import sample
+from .mosaic import SITES, interpolate_green
+from .pixels import Pixels
+from .statistics import clipped_level, level_of
+
+SKY_BOX_PX = 64
+MAX_BOXES_PER_SIDE = 40
+SAMPLES_PER_BOX_SIDE = 20
+SPIKE_SIGMA = 5.0
+# No star, however sharp, is this many times brighter than its second-brightest neighbour.
+SHARPEST_STAR_RATIO = 12.0
+
+
+@dataclass(frozen=True)
+class Image:
+    light: Pixels  # above the sky, of all colours; 0 where a pixel is missing
+    missing: Flags
+    greens: tuple[int, int] | None
+    sky_mesh: Floats  # of the pixels that are measured
+    noise_adu: float
+
+    def sky_adu(self, x: Floats, y: Floats) -> Floats:
+        (rows, columns), (height, width) = self.sky_mesh.shape, self.light.shape
+        boxes = [y * rows / height - 0.5, x * columns / width - 0.5]
+        return np.asarray(ndimage.map_coordinates(self.sky_mesh, boxes, order=1, mode="nearest"))
+
+    def measured_plane(self) -> Pixels:
+        """Return a copy of the light in one band, NaN where a pixel is missing."""
+        plane = interpolate_green(self.light, self.greens) if self.greens else self.light.copy()
+        plane[self.missing] = np.nan
+        return plane
+
+
+def prepare(pixels: Pixels, greens: tuple[int, int] | None) -> Image:
+    light = pixels.copy()
+    level, noise = level_of(sample(light))
+    if level > 2 * SPIKE_SIGMA * noise:
+        light[light == 0] = np.nan  # the empty border of an aligned frame
+    planes = [light[site] for site in SITES] if greens else [light]
+    meshes = [_subtract_sky(plane) for plane in planes]
+    noises = [np.nan_to_num(level_of(sample(plane))[1]) for plane in planes]
+    missing = np.isnan(light)
+    light[missing] = 0
+    mend_spikes(light, max(noises), SHARPEST_STAR_RATIO)
+    measured = greens[0] if greens else 0
+    return Image(light, missing, greens, meshes[measured], float(noises[measured]))
+
+
+def mend_spikes(light: Pixels, noise_adu: float, star_ratio: float) -> None:
+    """Level, in place, the hot and dead pixels that stand out more sharply than a star could."""
+    width = light.shape[1]
+    flat = light.reshape(-1)
+    limit = SPIKE_SIGMA * noise_adu
+    inner = flat[width:-width]
+    index = np.flatnonzero((inner > limit) | (inner < -limit)) + width
+    # The brightest neighbour is passed over, as hot pixels also come in pairs and columns.
+    around = np.sort([flat[index + step] for step in (-1, 1, -width, width)], axis=0)
+    is_hot = flat[index] > star_ratio * np.maximum(around[2], 0) + limit
+    is_dead = flat[index] < np.minimum(around[1], 0) - limit
+    flat[index[is_hot | is_dead]] = around[1:3, is_hot | is_dead].mean(axis=0)
+
+
+def _subtract_sky(plane: Pixels) -> Floats:
+    """Take a smooth sky off the plane in place, and return its level on a coarse mesh."""
+    counts = [int(np.clip(side // SKY_BOX_PX, 1, MAX_BOXES_PER_SIDE)) for side in plane.shape]
+    rows, columns = (
+        np.linspace(0, side - 1, count * SAMPLES_PER_BOX_SIDE).astype(int)
+        for side, count in zip(plane.shape, counts, strict=True)
+    )
+    boxes = plane[np.ix_(rows, columns)].reshape(counts[0], SAMPLES_PER_BOX_SIDE, counts[1], -1)
+    mesh = clipped_level(boxes.swapaxes(1, 2).reshape(counts[0] * counts[1], -1))[0].reshape(counts)
+    known = np.isfinite(mesh)
+    mesh[~known] = np.median(mesh[known]) if known.any() else 0.0
+    mesh = ndimage.median_filter(mesh, size=3, mode="nearest")
+    down, across = map(_interpolation_weights, plane.shape, counts)
+    plane -= (down @ mesh).astype(np.float32) @ across.T
+    return np.asarray(mesh)
+
+
+def _interpolation_weights(side: int, boxes: int) -> Pixels:
+    """Return each pixel's share in each box: linear between their centres, and on to the edge."""
+    if boxes == 1:
+        return np.ones((side, 1), np.float32)
+    position = (np.arange(side) + 0.5) * boxes / side - 0.5
+    before = np.floor(position).clip(0, boxes - 2).astype(int)
+    weights = np.zeros((side, boxes), np.float32)
+    weights[np.arange(side), before] = 1 - (position - before)
+    weights[np.arange(side), before + 1] = position - before
+    return weights

@@ -1,0 +1,1 @@
+"""From a solved frame to the target's magnitude."""

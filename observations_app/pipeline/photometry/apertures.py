@@ -1,0 +1,100 @@
+"""Sums of light in circles, less the sky in a ring around each."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from photutils.aperture import CircularAperture
+
+from openastro.sky.arrays import Floats
+
+from ..detection import FWHM_PER_SIGMA
+from ..frame import Field, Frame
+from ..grids import Points, as_pairs, stamps
+from ..image import mend_spikes
+from ..pixels import Pixels
+from ..statistics import clipped_level
+from .detector import Detector, characterise
+
+MAG_PER_RELATIVE_FLUX = 2.5 / math.log(10)
+# In units of the stars' width. The zero point is quoted for the standard aperture.
+STANDARD_RADIUS, SKY_RING = 1.5, (2.7, 4.7)
+LEAST_WIDTH_PX = 2.0
+# Stars in the best part of the field may be this much sharper than the usual one.
+SHARPEST_SHARE = 0.65
+LEAST_SPIKE_RATIO = 2.5
+
+
+@dataclass(frozen=True)
+class Fluxes:
+    adu: Floats  # NaN where a pixel of the aperture is missing
+    error_adu: Floats
+    sky_error_adu: Floats  # the error if there were no star
+    fill: Floats  # the brightest pixel, as a share of the saturation level
+
+    @property
+    def snr(self) -> Floats:
+        return self.adu / self.error_adu
+
+    @property
+    def mag_error(self) -> Floats:
+        return MAG_PER_RELATIVE_FLUX / self.snr
+
+    def instrumental_mag(self, exposure_s: float) -> Floats:
+        return -2.5 * np.log10(np.where(self.adu > 0, self.adu, np.nan) / exposure_s)
+
+
+@dataclass(frozen=True)
+class Photometer:
+    field: Field
+    plane: Pixels
+    detector: Detector
+
+    @classmethod
+    def of(cls, frame: Frame, field: Field) -> "Photometer":
+        plane = field.image.measured_plane()
+        if not frame.greens:
+            # Now that the stars' width is known, hot pixels on their flanks stand out too.
+            narrow_px = field.sources.fwhm_px / math.sqrt(field.sources.elongation)
+            ratio = math.exp(0.5 * (FWHM_PER_SIGMA / (SHARPEST_SHARE * narrow_px)) ** 2)
+            mend_spikes(plane, field.image.noise_adu, max(ratio, LEAST_SPIKE_RATIO))
+        return cls(field, plane, characterise(frame, field, plane))
+
+    @cached_property
+    def width_px(self) -> float:
+        """The stars' FWHM along their long axis, which sets the size of every aperture."""
+        sources = self.field.sources
+        return max(sources.fwhm_px * math.sqrt(sources.elongation), LEAST_WIDTH_PX)
+
+    def measure(self, xy: Points, radius_px: float) -> Fluxes:
+        circles = CircularAperture(as_pairs(xy), radius_px)
+        sums, _ = circles.do_photometry(self.plane, method="exact")
+        sky, sigma, sky_pixels = self._sky(xy)
+        area = circles.area
+        # Pixels on the rim count in part, so their noise counts for less than their area.
+        noisy_area = area - radius_px if self.detector.correlation == 1 else area
+        sky_variance = self.detector.correlation * sigma**2 * (noisy_area + area**2 / sky_pixels)
+        is_whole = self.field.match.plate.sensor.holds(xy, radius_px)
+        adu = np.where(is_whole, np.asarray(sums, float) - area * sky, np.nan)
+        variance = sky_variance + np.fmax(adu, 0) * self.detector.variance_per_adu
+        # A frame without noise, such as a generated one, must not give an infinite weight.
+        least = 1e-5 * np.abs(adu) + 1e-30
+        return Fluxes(
+            adu,
+            np.fmax(np.sqrt(variance), least),
+            np.fmax(np.sqrt(sky_variance), least),
+            self.fill(xy),
+        )
+
+    def _sky(self, xy: Points) -> tuple[Floats, Floats, Floats]:
+        inner, outer = (factor * self.width_px for factor in SKY_RING)
+        cut, dx, dy = stamps(self.plane, xy.real, xy.imag, math.ceil(outer))
+        distance = np.hypot(dx[:1] - dx[:1].mean(), dy[:1] - dy[:1].mean())[0]
+        rings = cut[:, (distance >= inner) & (distance <= outer)]
+        return *clipped_level(rings), np.maximum(np.isfinite(rings).sum(axis=1), 1.0)
+
+    def fill(self, xy: Points) -> Floats:
+        cut = stamps(self.plane, xy.real, xy.imag, math.ceil(0.75 * self.width_px))[0]
+        peak_adu = np.nan_to_num(cut).max(axis=(1, 2)) + self.field.image.sky_adu(xy.real, xy.imag)
+        return np.asarray(peak_adu / self.detector.ceiling_adu)

@@ -1,0 +1,71 @@
+"""The zero point and colour term that tie measured magnitudes to a catalog's."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from openastro.sky.arrays import Flags, Floats
+
+from ..catalogs.magnitudes import BP_RP_RANGE
+from ..statistics import robust_sigma
+
+OUTLIER_SIGMA = 3.0
+MIN_STARS_FOR_COLOUR = 8
+MIN_COLOUR_SPREAD = 0.1
+# A colour term is applied only when it is this many times its error.
+COLOUR_SIGNIFICANCE = 3.0
+# With fewer stars their scatter may be small by luck, so the expected errors count too.
+STARS_TO_TRUST_SCATTER = 8
+
+
+@dataclass(frozen=True)
+class Calibration:
+    zero_point: float  # for a star of `usual_colour`
+    error: float
+    scatter: float
+    colour_term: float | None
+    colour_term_error: float
+    usual_colour: float
+    kept: Flags
+
+    def colour_correction(self, colour: float) -> float:
+        slope = self.colour_term or 0.0
+        if math.isnan(colour) or abs(slope) <= COLOUR_SIGNIFICANCE * self.colour_term_error:
+            return 0.0
+        return slope * (float(np.clip(colour, *BP_RP_RANGE)) - self.usual_colour)
+
+
+def calibrate(offsets: Floats, errors: Floats, colours: Floats) -> Calibration:
+    """Fit catalog minus measured magnitudes, leaving out the stars that disagree."""
+    has_colour = (colours >= BP_RP_RANGE[0]) & (colours <= BP_RP_RANGE[1])
+    usual_colour = float(np.median(colours[has_colour])) if has_colour.any() else math.nan
+    tint = np.where(has_colour, colours - usual_colour, 0.0)
+    with_colour = has_colour.sum() >= MIN_STARS_FOR_COLOUR and tint.std() > MIN_COLOUR_SPREAD
+    design = np.column_stack([np.ones(len(offsets)), tint][: 2 if with_colour else 1])
+    design /= errors[:, None]
+    residuals = (offsets - np.median(offsets)) / errors
+    for _ in range(3):
+        kept = agreeing(residuals)
+        covariance = np.linalg.pinv(design[kept].T @ design[kept])
+        solution = covariance @ design[kept].T @ (offsets / errors)[kept]
+        residuals = offsets / errors - design @ solution
+    misfit = np.sum(residuals[kept] ** 2) / max(kept.sum() - len(solution), 1)
+    misfit = misfit if kept.sum() >= STARS_TO_TRUST_SCATTER else max(misfit, 1.0)
+    uncertainty = np.sqrt(np.diag(covariance) * misfit)
+    return Calibration(
+        zero_point=float(solution[0]),
+        error=float(uncertainty[0]),
+        scatter=robust_sigma(residuals * errors),
+        colour_term=float(solution[1]) if with_colour else None,
+        colour_term_error=float(uncertainty[-1]),
+        usual_colour=usual_colour,
+        kept=kept,
+    )
+
+
+def agreeing(residuals: Floats, sigma: float = OUTLIER_SIGMA) -> Flags:
+    """The residuals are in units of their errors, which may all be too small."""
+    return np.asarray(
+        np.abs(residuals - np.median(residuals)) <= sigma * max(robust_sigma(residuals), 1.0)
+    )
