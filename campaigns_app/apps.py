@@ -6,4 +6,9 @@ class CampaignsConfig(AppConfig):
     verbose_name = "Campaigns"
 
     def ready(self) -> None:
+        from campaigns_app.events import books
         from campaigns_app.handover import receivers  # noqa: F401
+        from campaigns_app.scheduler import movers
+
+        books.register()
+        movers.register()

@@ -12,6 +12,7 @@ from campaigns_app.scheduler.catalogue import Catalogue
 from campaigns_app.scheduler.entries import Entry, entries
 from campaigns_app.scheduler.ranking import Ranking
 from campaigns_app.scheduler.snapshot import Network, news_for
+from observations_app.comparisons import comparison_stars
 from openastro.sky.night import Span, tonight
 from sites_app.models.site import Site
 from targets_app.models.target import Target
@@ -41,7 +42,7 @@ def plan_for(site: Site, target: Target, now: datetime, at: datetime | None = No
         "reason": " ".join(refusal["reason"] for refusal in refusals) or None,
         "reasons": refusals,
         "instructions": _instructions(target, entry),
-        "comparison_stars": [],
+        "comparison_stars": _comparison_stars(site, entry),
         "weather": ranking.outlook.describe(),
         **_tonight(ranking, row),
     }
@@ -100,3 +101,13 @@ def _instructions(target: Target, entry: Entry) -> list[str]:
     if target.magnitude is None:
         lines.append("The brightness is unknown. If you see nothing, report an upper limit.")
     return lines
+
+
+def _comparison_stars(site: Site, entry: Entry) -> list[dict[str, Any]]:
+    return comparison_stars(
+        entry["ra_deg"],
+        entry["dec_deg"],
+        radius_deg=min(site.optics.field_deg or (ASSUMED_FIELD_DEG,)) / 2.0,
+        magnitude=entry["magnitude"],
+        band=entry["observation_settings"]["recommended_filter"],
+    )

@@ -1,5 +1,7 @@
 from typing import Any
 
+from campaigns_app.events import tasks as event_tasks
+
 SCHEDULES: dict[str, dict[str, Any]] = {
     "Repeat the handover": {
         "task": "campaigns.hand_over",
@@ -17,4 +19,5 @@ SCHEDULES: dict[str, dict[str, Any]] = {
         "schedule": 300.0,
         "options": {"expires": 300},
     },
+    **event_tasks.SCHEDULES,
 }

@@ -2,6 +2,7 @@ from django.urls import path
 
 from campaigns_app.api.campaigns import CampaignListView, CampaignView
 from campaigns_app.api.targets import PlanView, RankedListView, TargetView
+from campaigns_app.events import api as events_api
 
 urlpatterns = [
     path("api/v1/targets", RankedListView.as_view(), name="api-targets"),
@@ -9,4 +10,5 @@ urlpatterns = [
     path("api/v1/targets/<uuid:target_id>/plan", PlanView.as_view(), name="api-plan"),
     path("api/v1/campaigns", CampaignListView.as_view(), name="api-campaigns"),
     path("api/v1/campaigns/<uuid:campaign_id>", CampaignView.as_view(), name="api-campaign"),
+    *events_api.urlpatterns,
 ]
