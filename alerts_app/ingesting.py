@@ -61,7 +61,7 @@ def _decide(items: Sequence[Item]) -> Iterator[Decision]:
 
 
 def _is_bulk(item: Item) -> bool:
-    return isinstance(item, NormalizedAlert) and not case_of(item.alert_type).is_trigger
+    return isinstance(item, NormalizedAlert) and not case_of(item).is_trigger
 
 
 def result_line(item: Item, decision: Decision) -> dict[str, Any]:

@@ -72,7 +72,7 @@ def read_posted(body: Any) -> NormalizedAlert:
         del given["priority"]
     # The whole body is the payload: two bodies may differ outside their own `raw_payload`.
     alert = NormalizedAlert(feed=POSTED_FEED, raw_payload=dict(body), **given)
-    family = case_of(alert.alert_type).family
+    family = case_of(alert).family
     if family is Family.MOVER:
         alert.moving, alert.is_public = True, False
     elif family is Family.LENS:
@@ -90,7 +90,7 @@ def reread_posted(body: dict[str, Any]) -> NormalizedAlert:
 
 
 def _rank_by_source(alert: NormalizedAlert) -> None:
-    if case_of(alert.alert_type).is_trigger and alert.source != "tns":
+    if case_of(alert).is_trigger:
         alert.class_rank = ClassRank.TRIGGER
     if alert.source != "tns":
         return

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from enum import StrEnum
 
@@ -71,8 +71,18 @@ POSTED_FEED = "api"
 ADMIN_SOURCE = "admin"
 
 
-def case_of(alert_type: str) -> Case:
-    return CASES.get(alert_type, UNFOLLOWED)
+# What an optical source calls an afterglow or a kilonova is a counterpart, not a trigger: it is
+# matched by its place, and must pass the cuts on brightness and age.
+OPTICAL_SOURCES = DIFFERENCE_SURVEYS | {"gaia", "tns"}
+OPTICAL_CASES = {
+    kind: replace(case, family=Family.UNKNOWN) if case.is_trigger else case
+    for kind, case in CASES.items()
+}
+
+
+def case_of(alert: NormalizedAlert) -> Case:
+    is_optical = alert.source in OPTICAL_SOURCES
+    return (OPTICAL_CASES if is_optical else CASES).get(alert.alert_type, UNFOLLOWED)
 
 
 def seen_at(alert: NormalizedAlert, received_at: datetime) -> datetime:
@@ -90,7 +100,7 @@ def expiry_of(alert: NormalizedAlert, received_at: datetime) -> datetime:
     """When an event known from this alert alone is no longer worth following."""
     if alert.expires_at:
         return alert.expires_at
-    case = case_of(alert.alert_type)
+    case = case_of(alert)
     start = None
     if case.is_trigger:
         start = alert.trigger_time

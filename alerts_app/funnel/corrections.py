@@ -10,7 +10,7 @@ from uuid import uuid4
 
 from alerts_app.funnel.arrivals import Arrival
 from alerts_app.funnel.cases import ADMIN_SOURCE
-from alerts_app.funnel.deciding import decide
+from alerts_app.funnel.deciding import decide, handler_for
 from alerts_app.funnel.evidence import DRILL_PREFIX, Report
 from alerts_app.funnel.facts import from_facts
 from alerts_app.funnel.intake import network_reach, submit_batch
@@ -37,6 +37,8 @@ def promote(row: Alert, now: datetime) -> Decision:
             raise CorrectionError("It could not be read. Re-parse it first.")
         if alert.is_test:
             raise CorrectionError("It is a test.")
+        if handler_for(alert):
+            raise CorrectionError("Predicted events and sky maps follow rules of their own.")
         if not alert.has_position:
             raise CorrectionError("It has no position.")
         if alert.retraction:
@@ -126,7 +128,8 @@ def _decide_again(row: Alert, alert: NormalizedAlert, now: datetime) -> Decision
     )
     Alert.objects.filter(pk=row.pk).delete()
     # Alerts that this one had superseded may count again.
-    Alert.objects.filter(key=row.key).exclude(facts=None).update(is_decisive=True)
+    if row.is_decisive:
+        Alert.objects.filter(key=row.key).update(is_decisive=True)
     decide([arrival], now, keys=[row.key, *(row.cross_keys or ())])
     if arrival.decision is None:
         raise CorrectionError("The funnel made no decision.")

@@ -6,15 +6,16 @@ import dataclasses
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
+from alerts_app.events.handlers import HANDLERS, Handler
 from alerts_app.funnel.arrivals import Arrival
-from alerts_app.funnel.cases import DIFFERENCE_SURVEYS
+from alerts_app.funnel.cases import DIFFERENCE_SURVEYS, POSTED_FEED
 from alerts_app.funnel.evidence import Evidence, Report, gather
 from alerts_app.funnel.matching import group_objects
 from alerts_app.funnel.neighbours import is_on_the_map, load_neighbours, sky_cells
 from alerts_app.funnel.settling import Settlement, settle
 from alerts_app.funnel.verdicts import explain
 from alerts_app.models.alert import Alert
-from alerts_app.normalized import Decision, Outcome
+from alerts_app.normalized import Decision, NormalizedAlert, Outcome
 
 SAME_DETECTION = timedelta(seconds=1)
 
@@ -22,13 +23,30 @@ SAME_DETECTION = timedelta(seconds=1)
 def decide(arrivals: Sequence[Arrival], now: datetime, keys: Iterable[str] = ()) -> None:
     """Match the arrivals, settle their targets and those of `keys`, and store the arrivals."""
     fresh = _drop_identical(arrivals)
-    _mark_repeated_detections(fresh)
-    _match(fresh, set(keys), now)
-    Alert.objects.bulk_create(a.row(a.decision, now) for a in fresh if a.decision)
+    for arrival in fresh:
+        if handler := handler_for(arrival.report.alert):
+            _hand_to(handler, arrival, now)
+    matched = [arrival for arrival in fresh if arrival.decision is None]
+    _mark_repeated_detections(matched)
+    _match(matched, set(keys), now)
+    Alert.objects.bulk_create(a.row(a.decision, now) for a in matched if a.decision)
     firsts = {arrival.digest: arrival.decision for arrival in fresh}
     for arrival in arrivals:
         if arrival.decision is None and (first := firsts[arrival.digest]):
             arrival.decision = _identical_to(first)
+
+
+def handler_for(alert: NormalizedAlert) -> Handler | None:
+    """Occultations, transits and gravitational waves are stored here, but decided elsewhere."""
+    return None if alert.feed == POSTED_FEED else HANDLERS.get(alert.source)
+
+
+def _hand_to(handler: Handler, arrival: Arrival, now: datetime) -> None:
+    """The row is stored at once, as the handler of the next notice may look for it."""
+    decision = handler(arrival.report.alert, now)
+    arrival.decision = dataclasses.replace(decision, alert_id=arrival.report.alert_id)
+    arrival.report.qualifies = decision.outcome in (Outcome.CREATED, Outcome.UPDATED)
+    arrival.row(arrival.decision, now).save(force_insert=True)
 
 
 def _drop_identical(arrivals: Sequence[Arrival]) -> list[Arrival]:

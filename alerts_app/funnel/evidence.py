@@ -53,7 +53,7 @@ class Report:
 
     def __post_init__(self) -> None:
         self.key = scoped(self.alert.key, self.alert.is_drill)
-        self.case = case_of(self.alert.alert_type)
+        self.case = case_of(self.alert)
         self.is_trusted = self.promoted_at is not None or not distrust(self.alert)
         self.seen_at = seen_at(self.alert, self.received_at)
 

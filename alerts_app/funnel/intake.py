@@ -15,11 +15,12 @@ from django.utils import timezone
 from alerts_app.funnel.arrivals import Arrival, digest_of
 from alerts_app.funnel.cases import case_of
 from alerts_app.funnel.cleaning import TEXT_LENGTHS, storable_json, storable_text
-from alerts_app.funnel.deciding import decide
+from alerts_app.funnel.deciding import decide, handler_for
 from alerts_app.funnel.locking import funnel_turn
 from alerts_app.funnel.screening import Reach
 from alerts_app.models.alert import Alert
 from alerts_app.normalized import Decision, NormalizedAlert, Outcome
+from alerts_app.sources.tns.mirror import names_for
 from sites_app.models.site import LOWEST_USEFUL_ALTITUDE_DEG, Site
 
 logger = logging.getLogger(__name__)
@@ -96,7 +97,20 @@ def _submit_sturdily(
 
 def _submit_chunk(alerts: Sequence[NormalizedAlert], reach: Reach, now: datetime) -> list[Decision]:
     arrivals = [Arrival.of(alert, reach, now + index * TICK) for index, alert in enumerate(alerts)]
-    is_urgent = any(case_of(alert.alert_type).is_trigger or alert.retraction for alert in alerts)
+    is_urgent = any(case_of(alert).is_trigger or alert.retraction for alert in alerts)
     with funnel_turn(is_urgent=is_urgent):
         decide(arrivals, now)
+        _add_official_names(arrivals, reach, now)
     return [arrival.decision for arrival in arrivals if arrival.decision]
+
+
+def _add_official_names(arrivals: Sequence[Arrival], reach: Reach, now: datetime) -> None:
+    """Look up, in our copy of TNS, the objects that have a target."""
+    alerts = [
+        arrival.report.alert
+        for arrival in arrivals
+        if arrival.decision and arrival.decision.outcome in (Outcome.CREATED, Outcome.UPDATED)
+    ]
+    if names := names_for([alert for alert in alerts if not handler_for(alert)]):
+        after = now + len(arrivals) * TICK
+        decide([Arrival.of(name, reach, after) for name in names], now)

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from django.db import connection, transaction
+from django.db import transaction
 
-FUNNEL_LOCK = 0x4F41_414C_0001
-BULK_LOCK = 0x4F41_414C_0002
+from openastro.core import locks
+
+FUNNEL_LOCK = "funnel"
+BULK_LOCK = "funnel queue"
 
 _is_rehearsal = ContextVar("is_rehearsal", default=False)
 
@@ -20,12 +22,11 @@ def funnel_turn(*, is_urgent: bool) -> Iterator[None]:
 
     Routine writers first queue among themselves, so an urgent one waits for at most one of them.
     """
-    locks = [FUNNEL_LOCK] if is_urgent else [BULK_LOCK, FUNNEL_LOCK]
     with transaction.atomic():
         if not _is_rehearsal.get():
-            with connection.cursor() as cursor:
-                for lock in locks:
-                    cursor.execute("SELECT pg_advisory_xact_lock(%s)", [lock])
+            if not is_urgent:
+                locks.hold(BULK_LOCK)
+            locks.hold(FUNNEL_LOCK)
         yield
 
 

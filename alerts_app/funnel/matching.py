@@ -172,10 +172,9 @@ def _pair_radius_deg(first: Evidence, second: Evidence) -> float:
     delay = _start(second.first) - _start(first.first)
     if first.case.is_trigger:
         is_counterpart = (
-            second.case.family in (Family.UNKNOWN, Family.SUPERNOVA, Family.BURST)
+            second.case.family in (Family.UNKNOWN, Family.SUPERNOVA)
             and first.anchor.error_deg <= COUNTERPART_ERROR_DEG
-            and (abs(delay) if second.case.is_trigger else delay) <= COUNTERPART_SPAN
-            and (second.case.is_trigger or delay >= -SAME_BURST)
+            and -SAME_BURST <= delay <= COUNTERPART_SPAN
         )
         return max(first.anchor.error_deg, radius_deg(second.anchor)) if is_counterpart else -1.0
     families = (first.case.family, second.case.family)

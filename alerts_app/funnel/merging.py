@@ -8,14 +8,17 @@ from typing import Any
 from django.db import IntegrityError, transaction
 from django.db.models import ForeignObjectRel, QuerySet
 
+from campaigns_app.handover.calling import LOCK as HANDOVER_LOCK
+from observations_app.reassign import move_observations
+from openastro.core import locks
 from sites_app.models.abort import Abort, AbortState
 from targets_app.models.target import Target, TargetAlias
 
 ALIAS_SOURCE = "alert"
 # Of two aborts at one site, the one that says most about what the site has done is kept.
 ABORT_PRECEDENCE = [AbortState.ACKNOWLEDGED, AbortState.PENDING, AbortState.WITHDRAWN]
-# Worked out from the loser's own position, so meaningless for the survivor.
-STAYS_BEHIND: frozenset[str] = frozenset()
+# A sky map belongs to the loser's own position, and heartbeats are a two-hour log.
+STAYS_BEHIND = frozenset({"targets_app.SkyMap", "sites_app.Heartbeat"})
 
 
 def by_seniority(targets: Iterable[Target]) -> list[Target]:
@@ -25,7 +28,10 @@ def by_seniority(targets: Iterable[Target]) -> list[Target]:
 
 def absorb(survivor: Target, loser: Target) -> None:
     """Move everything to the survivor. The loser's row stays, as sites may still hold its id."""
+    # Else a handover under way could still call a site to the loser.
+    locks.hold(HANDOVER_LOCK)
     _keep_one_abort_per_site(survivor, loser)
+    move_observations(loser, survivor)
     for relation in Target._meta.get_fields(include_hidden=True):
         if isinstance(relation, ForeignObjectRel) and not relation.many_to_many:
             model: Any = relation.related_model

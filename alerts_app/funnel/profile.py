@@ -63,7 +63,7 @@ def describe(members: Sequence[Evidence]) -> Profile | None:
     fitted = best((member.fitted for member in standing), rank.by_issue)
     trusted = [report for member in standing for report in member.reports if report.is_trusted]
     names = {name for report in trusted for name in (report.name, *report.alert.aliases)}
-    name = _name(standing, located)
+    name = _name(standing, located, classified)
     discovery_time = _discovery_time(standing, classified)
     return Profile(
         name=name,
@@ -93,13 +93,13 @@ def _by_position_across_ids(report: Report) -> tuple[Any, ...]:
     return (report.is_pointable, report.position_rank, issued_at, -report.error_deg)
 
 
-def _name(standing: Sequence[Evidence], located: Report) -> str:
-    """The highest-ranking name; among equals that of the best position's source."""
+def _name(standing: Sequence[Evidence], located: Report, classified: Report) -> str:
+    """The highest-ranking name; among equals that of the best position's source, then class's."""
 
     def order(report: Report) -> tuple[Any, ...]:
         source_rank = report.position_rank if not report.case.is_trigger else 0
         is_best_trigger = report.case.is_trigger and report.key == located.key
-        return (report.alert.name_rank, is_best_trigger, source_rank)
+        return (report.alert.name_rank, is_best_trigger, source_rank, report.key == classified.key)
 
     return (best((member.named for member in standing), order) or located).name
 

@@ -74,7 +74,7 @@ def distrust(alert: NormalizedAlert) -> str:
 def _kind_cut(alert: NormalizedAlert) -> str:
     if alert.annotation:
         return "It is a cross-match, which names an object but makes no target."
-    if not case_of(alert.alert_type).is_followed:
+    if not case_of(alert).is_followed:
         return f"No science case follows up the type '{alert.alert_type}'."
     return ""
 
@@ -92,7 +92,7 @@ def _position_cut(alert: NormalizedAlert) -> str:
 
 def _magnitude_cut(alert: NormalizedAlert) -> str:
     # An afterglow may be of any brightness, and a lens is judged by its peak.
-    if case_of(alert.alert_type).is_trigger or _lens_peak_mag(alert) is not None:
+    if case_of(alert).is_trigger or _lens_peak_mag(alert) is not None:
         return ""
     is_survey = alert.source in DIFFERENCE_SURVEYS
     if alert.magnitude is None:
@@ -105,7 +105,7 @@ def _magnitude_cut(alert: NormalizedAlert) -> str:
 
 
 def _science_cut(alert: NormalizedAlert) -> str:
-    family = case_of(alert.alert_type).family
+    family = case_of(alert).family
     if family is Family.SUPERNOVA:
         return _supernova_cut(alert.magnitude)
     if family is Family.LENS:
@@ -142,7 +142,7 @@ def _lens_cut(alert: NormalizedAlert) -> str:
 
 
 def _time_cut(alert: NormalizedAlert, now: datetime) -> str:
-    if case_of(alert.alert_type).is_trigger:
+    if case_of(alert).is_trigger:
         # An old trigger still gets its target, already expired, to hold late observations.
         is_future = alert.trigger_time is not None and alert.trigger_time > now + CLOCK_TOLERANCE
         return "Its trigger time lies in the future." if is_future else ""

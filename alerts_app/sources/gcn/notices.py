@@ -35,7 +35,8 @@ def recognises(data: bytes) -> bool:
     if start.startswith("<"):
         return "VOEvent" in start
     if start.startswith("{"):
-        return bool(JSON_MARKS.search(_decode(data[:MAX_NOTICE_LENGTH])))
+        content = _decode(data[:MAX_NOTICE_LENGTH])
+        return bool(JSON_MARKS.search(content)) and '"superevent_id"' not in content
     return bool(TEXT_TITLE.search(start))
 
 

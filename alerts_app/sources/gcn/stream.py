@@ -13,6 +13,7 @@ from alerts_app.normalized import NormalizedAlert
 from alerts_app.sources.base import Tally, Unreadable, tally
 from alerts_app.sources.gcn.notices import as_payload
 from alerts_app.sources.gcn.source import HEARTBEAT_TOPIC, Gcn
+from alerts_app.sources.gwalert import GravitationalWaves
 from alerts_app.sources.kafka import Stream
 
 logger = logging.getLogger(__name__)
@@ -43,4 +44,6 @@ def store_messages(messages: Sequence[Message]) -> Tally:
 
 
 def _parse(message: Message) -> list[NormalizedAlert | Unreadable]:
-    return list(Gcn().parse_rows([as_payload(message.value() or b"")]))
+    payload = as_payload(message.value() or b"")
+    source = GravitationalWaves() if "superevent_id" in payload else Gcn()
+    return list(source.parse_rows([payload]))

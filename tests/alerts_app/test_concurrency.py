@@ -1,0 +1,61 @@
+"""Several writers at once, each on its own connection."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
+
+import pytest
+from django.db import connection, transaction
+
+from alerts_app.funnel.intake import submit
+from alerts_app.funnel.locking import BULK_LOCK
+from alerts_app.models.alert import Alert
+from alerts_app.sources.gcn.notices import parse_notice
+from openastro.core import locks
+from targets_app.models.target import Target
+from tests.factories import NIGHT
+from tests.support.alerts import classified, sighting
+from tests.support.gcn import one_burst
+
+pytestmark = pytest.mark.django_db(transaction=True)
+
+
+def submit_at_once(alerts, now=NIGHT):
+    start = threading.Barrier(len(alerts))
+
+    def writer(alert):
+        try:
+            connection.ensure_connection()
+            start.wait(60)
+            return submit(alert, now=now)
+        finally:
+            connection.close()
+
+    with ThreadPoolExecutor(len(alerts)) as pool:
+        return [decision.outcome for decision in pool.map(writer, alerts, timeout=60)]
+
+
+def test_concurrent_alerts_make_one_target_for_each_event():
+    burst = [parse_notice(notice) for notice in one_burst()]
+    supernova = [sighting(), classified(), sighting("Gaia26aaa", source="gaia")]
+    outcomes = submit_at_once([*burst, *supernova, burst[-1], supernova[0]])
+    assert (outcomes.count("created"), outcomes.count("duplicate")) == (2, 2)
+    assert {t.name: (t.ra_deg, t.alerts.count()) for t in Target.objects.all()} == {
+        "SVOM sb000001": (185, 7),
+        "SN 2026abc": (150, 3),
+    }
+
+
+@pytest.mark.samples
+def test_the_eleven_real_notices_at_once(samples):
+    alerts = [parse_notice(path.read_bytes()) for path in (samples / "gcn/burst_260421").iterdir()]
+    submit_at_once(alerts, max(alert.issued_at for alert in alerts) + timedelta(seconds=5))
+    target = Target.objects.get()
+    assert (target.ra_deg, target.dec_deg) == (190.0318, -17.7566)
+    assert target.alerts.count() == Alert.objects.count() == 11
+
+
+def test_a_burst_does_not_queue_behind_the_surveys():
+    with transaction.atomic():
+        locks.hold(BULK_LOCK)
+        assert submit_at_once([parse_notice(one_burst()[-1])]) == ["created"]

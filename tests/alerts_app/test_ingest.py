@@ -1,0 +1,106 @@
+import gzip
+import io
+import json
+from datetime import datetime, timedelta
+
+import pytest
+import time_machine
+from django.core.management import CommandError, call_command
+from django.utils import timezone
+
+from alerts_app.models.alert import Alert
+from targets_app.models.target import Target
+from tests.support.gcn import one_burst
+
+pytestmark = pytest.mark.django_db
+
+OUTCOMES = [*["filtered"] * 3, "created", *["updated"] * 3]
+
+
+@pytest.fixture
+def files(tmp_path):
+    paths = [tmp_path / f"{index}.xml" for index in range(len(OUTCOMES))]
+    for path, notice in zip(paths, one_burst(), strict=True):
+        path.write_bytes(notice)
+    return paths
+
+
+def ingest(*arguments, output=None):
+    output = output or io.StringIO()
+    call_command("ingest", *map(str, arguments), stdout=output, stderr=io.StringIO())
+    return [json.loads(line) for line in output.getvalue().splitlines()]
+
+
+def test_a_line_for_each_alert_and_duplicates_the_second_time(files):
+    lines = ingest(*files)
+    assert [line["outcome"] for line in lines] == OUTCOMES
+    last = lines[-1]
+    assert (last["source"], last["external_id"], last["ra_deg"]) == ("gcn", "sb000001", 185)
+    assert (last["target_id"], last["priority"]) == (str(Target.objects.get().pk), 95)
+    assert all(line["reason"] for line in lines)
+    assert {line["outcome"] for line in ingest(*files)} == {"duplicate"}
+
+
+def test_a_dry_run_says_the_same_and_stores_nothing(files):
+    assert [line["outcome"] for line in ingest("--dry-run", *files)] == OUTCOMES
+    assert not (Alert.objects.exists() or Target.objects.exists())
+
+
+def test_a_replay_moves_all_times_together_and_makes_a_drill(files):
+    before = timezone.now()
+    lines = ingest("--replay", *files)
+    issued = [datetime.fromisoformat(line["issued_at"]) for line in lines]
+    assert before <= max(issued) <= timezone.now()
+    assert issued[-1] - issued[0] == timedelta(seconds=175)
+    assert Target.objects.current(before).get().is_drill
+
+
+def test_files_replayed_one_by_one_still_make_one_drill(files):
+    for path in files:
+        ingest("--replay", path)
+    assert Target.objects.get().alerts.count() == len(files)
+
+
+def test_the_same_files_start_a_new_drill_once_the_last_is_over(files):
+    first = ingest("--replay", *files)[-1]
+    assert {line["outcome"] for line in ingest("--replay", *files)} == {"duplicate"}
+    with time_machine.travel(timezone.now() + timedelta(hours=2)):
+        lines = ingest("--replay", *files)
+        assert [line["outcome"] for line in lines] == OUTCOMES
+        current = Target.objects.current(timezone.now()).get()
+    assert str(current.pk) == lines[-1]["target_id"] != first["target_id"]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (None, "No such file"),
+        (b"", "empty"),
+        (b"hello", "not a notice"),
+        (one_burst()[4][:300], "XML is broken"),
+    ],
+    ids=["missing", "empty", "unknown", "cut off"],
+)
+def test_a_bad_file_fails_the_command_but_not_the_other_files(files, tmp_path, content, cause):
+    bad = tmp_path / "bad.xml"
+    if content is not None:
+        bad.write_bytes(content)
+    with pytest.raises(CommandError, match=f"bad.xml: .*{cause}"):
+        ingest(bad, files[-1])
+    assert Target.objects.count() == 1
+
+
+def test_an_unknown_source_is_refused(files):
+    with pytest.raises(CommandError, match="No source is called 'nasa'"):
+        ingest("--source", "nasa", *files)
+
+
+def test_normalised_alerts_can_come_from_a_file_too(tmp_path):
+    good = {"source": "mine", "external_id": "1", "ra_deg": 1, "dec_deg": 2}
+    path = tmp_path / "alerts.jsonl.gz"
+    path.write_bytes(
+        gzip.compress(f"{json.dumps(good | {'dec_deg': 99})}\n{json.dumps(good)}".encode())
+    )
+    bad, made = ingest(path)
+    assert (bad["outcome"], made["outcome"]) == ("filtered", "created")
+    assert "dec_deg" in bad["reason"]
