@@ -32,6 +32,7 @@ os.environ.update(
     DJANGO_SETTINGS_MODULE="openastro.settings",
     OPENASTRO_DATA_DIR=str(DATA_DIR),
     OPENASTRO_OFFLINE="1",
+    OPENASTRO_ACTIVITY_MAX_AGE_S="0",
 )
 datadir.link_socket_root(DATA_DIR)
 # New passwords get a quick hash. The real one stays, for those that a real server made.

@@ -23,7 +23,8 @@ OPENASTRO_WEB_PROCESSES = _count(
 OPENASTRO_WEB_THREADS = _count("OPENASTRO_WEB_THREADS", 8)
 OPENASTRO_UPLOAD_THREADS = _count("OPENASTRO_UPLOAD_THREADS", 16)
 
+# Feeds mostly wait on sockets. There are enough that a stalled service holds up no other.
 OPENASTRO_WORKER_PROCESSES = {
     queue: _count(f"OPENASTRO_{queue.upper()}_WORKERS", default)
-    for queue, default in {"alerts": 1, "default": 2, "feeds": 2, "frames": 1}.items()
+    for queue, default in {"alerts": 1, "default": 2, "feeds": 6, "frames": 1}.items()
 }

@@ -57,7 +57,7 @@ class SingleScheduler(DatabaseScheduler):  # type: ignore[misc]
             return TICK_SEC
         if not was_leading:
             # Another beat may have sent jobs since we last read when each one ran.
-            self._initial_read = self._heap_invalidated = True
+            self._initial_read, self._heap = True, None
         presence.announce("beat")
         try:
             return min(float(super().tick(*args, **kwargs)), TICK_SEC)

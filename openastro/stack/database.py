@@ -3,33 +3,23 @@
 import logging
 import os
 import secrets
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterable
 
 from django.contrib.auth.models import User
 from django.core.management import call_command
-from django.db import DEFAULT_DB_ALIAS, OperationalError, connection, connections
+from django.db import OperationalError, connection
 from django.db.migrations.executor import MigrationExecutor
 from django.db.migrations.loader import MigrationLoader
 from django.db.migrations.recorder import MigrationRecorder
 
+from openastro.core.exclusive import exclusive
 from openastro.stack.processes import StackError
 
 logger = logging.getLogger(__name__)
 
-SETUP_LOCK_ID = 0x4F41_5345  # any number that nothing else locks
+SETUP_LOCK = "set up the database"
 ADMIN_NAME = "admin"
 PASSWORD_BYTES = 12
-
-
-@contextmanager
-def setup_lock() -> Iterator[None]:
-    """One process sets up at a time. The lock is a transaction's, which pgBouncer respects."""
-    with closing(connections.create_connection(DEFAULT_DB_ALIAS)) as holder:
-        holder.set_autocommit(False)
-        with holder.cursor() as cursor:
-            cursor.execute("SELECT pg_advisory_xact_lock(%s)", [SETUP_LOCK_ID])
-        yield
 
 
 def answers() -> bool:
@@ -59,7 +49,7 @@ def migrate() -> None:
     executor = MigrationExecutor(connection)
     if executor.migration_plan(executor.loader.graph.leaf_nodes()):
         logger.info("Bringing the database up to date")
-        with setup_lock():
+        with exclusive(SETUP_LOCK, wait=True):
             call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
 
 

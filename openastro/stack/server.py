@@ -16,6 +16,7 @@ from django.db import connection, connections
 from django.urls import get_resolver
 
 from openastro.celery import app, find_schedules
+from openastro.core.exclusive import exclusive
 from openastro.stack import beat, database, presence
 from openastro.stack.embedded.keeper import Use
 from openastro.stack.processes import wait_until
@@ -63,7 +64,7 @@ def _set_up(*, creates_admin: bool) -> None:
     if not wait_until(database.answers, DATABASE_WAIT_SEC):
         connection.ensure_connection()  # raises, with the reason
     database.migrate()
-    with database.setup_lock():
+    with exclusive(database.SETUP_LOCK, wait=True):
         beat.install_schedules(find_schedules())
         if creates_admin and (password := database.create_first_admin()):
             _say(f"Admin user: {database.ADMIN_NAME}\nAdmin password: {password}")

@@ -73,13 +73,17 @@ def _shape_settings(address: Address, *, offline: bool) -> None:
             os.environ.setdefault("OPENASTRO_ALLOWED_HOSTS", "*")
 
 
+def add_address_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--host", default="127.0.0.1", help="address to listen on (%(default)s)")
+    parser.add_argument("--port", type=_port, default=8000, help="port to listen on (%(default)s)")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="openastro up",
         description="Start every process of the server. Ctrl-C or SIGTERM stops them all.",
     )
-    parser.add_argument("--host", default="127.0.0.1", help="address to listen on (%(default)s)")
-    parser.add_argument("--port", type=_port, default=8000, help="port to listen on (%(default)s)")
+    add_address_arguments(parser)
     parser.add_argument("--offline", action="store_true", help="make no outside connection")
     parser.add_argument(
         "--only",

@@ -43,7 +43,7 @@ def clean_environment():
         name: value
         for name, value in os.environ.items()
         if not name.startswith(("OPENASTRO_", "DJANGO_"))
-        and name not in ("DATABASE_URL", "REDIS_URL")
+        and name not in ("DATABASE_URL", "REDIS_URL", "PYTHONDONTWRITEBYTECODE")
     }
 
 
@@ -53,12 +53,14 @@ class Stack:
     `env` adds to the environment (None removes a name); `only` is the value of `up --only`.
     """
 
-    def __init__(self, data_dir, env=None, *, only=None, command=OPENASTRO, cwd=REPOSITORY):
+    def __init__(
+        self, data_dir, env=None, *, only=None, command=OPENASTRO, cwd=REPOSITORY, user=None
+    ):
         self.data_dir = Path(data_dir).resolve()
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.ws_url = f"ws://127.0.0.1:{self.port}"
-        self.command, self.cwd, self.only = list(command), cwd, only
+        self.command, self.cwd, self.only, self.user = list(command), cwd, only, user
         wanted = {
             "OPENASTRO_DATA_DIR": self.data_dir,
             "OPENASTRO_OFFLINE": 1,
@@ -90,6 +92,7 @@ class Stack:
             [*self.command, "up", *options],
             env=self.env,
             cwd=self.cwd,
+            user=self.user,
             stdout=handle,
             stderr=handle,
         )

@@ -11,6 +11,7 @@ from django.core.cache import cache
 from django.db import connection
 from redis import RedisError
 
+from alerts_app.models.alert import Alert
 from campaigns_app.models.campaign import Campaign
 from observations_app.files import store
 from openastro import datadir
@@ -21,7 +22,7 @@ from sites_app.models.site import Site
 from targets_app.models.target import Target
 
 # A server that has none of these has only been started, and there is nothing to lose.
-SIGNS_OF_USE = (Site, Target, Campaign)
+SIGNS_OF_USE = (Site, Target, Alert, Campaign)
 LEAVING_CLIENTS_SEC = 2
 
 
