@@ -1,12 +1,1 @@
-import pytest
-
-from tests.factories import NIGHT
-
-
-@pytest.fixture
-def night(db, time_machine, settings):
-    """The clock stands still at NIGHT, and a site may poll as often as it likes."""
-    settings.OPENASTRO_RATE_LIMITS = False
-    settings.OPENASTRO_ACTIVITY_MAX_AGE_S = 0
-    time_machine.move_to(NIGHT, tick=False)
-    return time_machine
+from tests.support.clock import night  # noqa: F401

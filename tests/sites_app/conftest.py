@@ -1,0 +1,1 @@
+from tests.support.clock import night  # noqa: F401
