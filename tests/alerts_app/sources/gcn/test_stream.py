@@ -1,0 +1,123 @@
+"""The consumer, against a Kafka broker on loopback."""
+
+import dataclasses
+import io
+import json
+import threading
+from contextlib import contextmanager
+from datetime import timedelta
+
+import pytest
+from django.core.management import CommandError, call_command
+from django.db import OperationalError, connection
+from django.utils import timezone
+
+from alerts_app.models.alert import Alert
+from alerts_app.sources import health, kafka
+from alerts_app.sources.gcn.source import HEARTBEAT_TOPIC, Gcn
+from alerts_app.sources.gcn.stream import gcn_stream
+from alerts_app.sources.watch import watch_sources
+from openastro.core.models.messages import OperatorNotice
+from targets_app.models.target import Target
+from tests.support import gcn
+from tests.support.gcn import voevent
+from tests.support.kafka import Broker
+from tests.support.stack import eventually
+
+TOPIC = "gcn.notices.svom.voevent.eclairs"
+PLACE = (185.0, 20.0, 0.05)
+
+
+@pytest.fixture
+def broker(settings, transactional_db, monkeypatch):
+    broker = Broker([HEARTBEAT_TOPIC])
+    settings.OPENASTRO_GCN_SERVERS = broker.address
+    monkeypatch.setattr(kafka, "FIRST_RETRY_S", 0.01)
+    return broker
+
+
+@contextmanager
+def following(stream):
+    stop = threading.Event()
+
+    def run():
+        try:
+            kafka.follow(stream, stop)
+        finally:
+            connection.close()
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join(60)
+        assert not thread.is_alive()
+
+
+def test_a_message_is_committed_only_once_stored_and_downtime_loses_nothing(broker, settings):
+    stream, handled, committed_at_outage = gcn_stream(), [], []
+
+    def committed():
+        return broker.committed(settings.OPENASTRO_GCN_GROUP_ID, TOPIC)
+
+    def handle(messages):
+        handled.extend(message.offset() for message in messages)
+        if handled[-1] > 1 and not committed_at_outage:
+            committed_at_outage.append(committed())
+            raise OperationalError("the database is down")
+        return stream.handle(messages)
+
+    broker.publish(TOPIC, voevent(gcn.ECLAIRS, "sb1", PLACE), b"\x00rubbish")
+    with following(dataclasses.replace(stream, handle=handle)):
+        eventually(lambda: Alert.objects.count() == 2)
+        broker.publish(TOPIC, voevent(gcn.MXT, "sb1", (185.01, 20.0, 0.01)))
+        eventually(lambda: Alert.objects.count() == 3)
+    assert (handled, committed_at_outage, committed()) == ([0, 1, 2, 2], [2], 3)
+    assert Target.objects.get().ra_deg == 185.01
+    assert "could not be read" in Alert.objects.get(facts__isnull=True).reason
+
+
+def test_heartbeats_prove_the_stream_alive_and_their_absence_raises_a_notice(broker, monkeypatch):
+    monkeypatch.setattr(kafka, "REPORT_EVERY_S", 0.1)
+    monkeypatch.setattr(kafka, "SILENT_AFTER_S", 1.0)
+    retraction = {
+        "superevent_id": "S260319a",
+        "alert_type": "RETRACTION",
+        "time_created": "2026-03-19T00:00:00Z",
+    }
+    broker.publish("igwn.gwalert", json.dumps(retraction | {"event": None}).encode())
+
+    def beat_until_ok():
+        broker.publish(HEARTBEAT_TOPIC, b"{}")
+        return Alert.objects.exists() and status() == "ok"
+
+    def status():
+        return health.status(Gcn(), health.state_of(Gcn()))
+
+    with following(gcn_stream()):
+        eventually(beat_until_ok)
+        eventually(lambda: status() == "failing")
+        eventually(beat_until_ok)
+        eventually(lambda: status() == "failing")
+    assert list(Alert.objects.values_list("source", "external_id")) == [("ligo", "S260319a")]
+    for minutes in (0, 9, 11):
+        assert not OperatorNotice.objects.filter(key__endswith=":gcn")
+        watch_sources(timezone.now() + timedelta(minutes=minutes))
+    assert "No heartbeat" in OperatorNotice.objects.get(key__endswith=":gcn").body
+
+
+def test_the_check_reads_one_heartbeat(broker):
+    broker.publish(HEARTBEAT_TOPIC, b"{}")
+    assert Gcn().probe(timezone.now()).read == 1
+
+
+def test_without_credentials_the_consumer_says_so():
+    with pytest.raises(CommandError, match="set OPENASTRO_GCN_CLIENT_ID"):
+        call_command("gcn_consumer", stderr=io.StringIO())
+
+
+def test_offline_mode_keeps_an_account_from_being_used(settings):
+    settings.OPENASTRO_GCN_CLIENT_ID = settings.OPENASTRO_GCN_CLIENT_SECRET = "made up"
+    assert Gcn().obstacle() == "offline mode"
