@@ -1,5 +1,5 @@
 """The admin screens of campaigns, and those of targets that need the scheduler."""
 
-from campaigns_app.admin import events
+from campaigns_app.admin import campaign, events, follow_up, target_import
 
-__all__ = ["events"]
+__all__ = ["campaign", "events", "follow_up", "target_import"]

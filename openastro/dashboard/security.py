@@ -1,10 +1,16 @@
-"""The content security policy of every page."""
+"""What guards every page: its content security policy, and a limit on what is posted to it."""
 
 from collections.abc import Callable
 from urllib.parse import urlsplit
 
 from django.conf import settings
-from django.http import HttpRequest, HttpResponseBase
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+
+from observations_app.frames.uploads import max_upload_bytes
+
+FORM_BYTES = 2**20
+UPLOAD_PATH = "/observatory/upload"
+SELF_LIMITING_PATHS = ("/api/", "/admin/")
 
 
 def tile_url() -> str:
@@ -30,13 +36,25 @@ def content_security_policy() -> str:
     )
 
 
-class ContentSecurityPolicyMiddleware:
+class PageGuardMiddleware:
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
         self.get_response = get_response
         self.policy = content_security_policy()
 
     def __call__(self, request: HttpRequest) -> HttpResponseBase:
-        response = self.get_response(request)
+        response = _refusal_for_size(request) or self.get_response(request)
         if response.get("Content-Type", "").startswith("text/html"):
             response.setdefault("Content-Security-Policy", self.policy)
         return response
+
+
+def _refusal_for_size(request: HttpRequest) -> HttpResponse | None:
+    """Answer before the CSRF check, which would first copy the whole body to disk."""
+    declared = request.META.get("CONTENT_LENGTH") or ""
+    if request.path.startswith(SELF_LIMITING_PATHS) or not str(declared).isdecimal():
+        return None
+    limit = max_upload_bytes() if request.path == UPLOAD_PATH else FORM_BYTES
+    if int(declared) <= limit + FORM_BYTES // 16:
+        return None
+    message = f"This page takes at most {limit / 2**20:g} MB at once. Nothing was stored."
+    return HttpResponse(message, "text/plain; charset=utf-8", status=413)

@@ -3,7 +3,7 @@
 from .base import MIDDLEWARE
 from .environment import env
 
-MIDDLEWARE.append("openastro.dashboard.security.ContentSecurityPolicyMiddleware")
+MIDDLEWARE.append("openastro.dashboard.security.PageGuardMiddleware")
 
 # A Leaflet URL template, such as https://tiles.example.org/{z}/{x}/{y}.png.
 OPENASTRO_MAP_TILE_URL: str = env.str("OPENASTRO_MAP_TILE_URL", default="")

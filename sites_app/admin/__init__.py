@@ -1,3 +1,3 @@
-from sites_app.admin import records, site
+from sites_app.admin import records, site, weather
 
-__all__ = ["records", "site"]
+__all__ = ["records", "site", "weather"]

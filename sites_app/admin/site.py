@@ -4,10 +4,11 @@ from typing import Any
 
 from django.contrib import admin
 from django.db.models import QuerySet
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 
 from openastro.core.admin import LargeTableAdmin
+from openastro.core.confirmation import confirmation
 from sites_app.forms import PlaceForm, describe_place
 from sites_app.keys import revoke_keys
 from sites_app.models.site import Site
@@ -37,14 +38,14 @@ class StateFilter(admin.SimpleListFilter):
 class SiteAdmin(LargeTableAdmin[Site]):
     form = SiteAdminForm
     list_display = ["name", "owner_email", "place", "aperture_mm", "live", "last_obs_at"]
-    list_filter = [StateFilter, "automation_level", "has_gps", "is_simulated"]
+    list_filter: list[Any] = [StateFilter, "automation_level", "has_gps", "is_simulated"]
     ordering = ["name"]
     search_fields = ["name", "owner_name", "owner_email", "observer_code", "mpc_code"]
     readonly_fields = [
         *("site_id", "limiting_mag_v", "throttled_at", "created_at", "last_seen", "last_obs_at"),
         *("status", "current_target", "weather_report"),
     ]
-    actions = ["revoke", "clear_throttle"]
+    actions: list[Any] = ["revoke"]
     fieldsets = [
         (
             None,
@@ -98,18 +99,13 @@ class SiteAdmin(LargeTableAdmin[Site]):
         return site.is_live(timezone.now())
 
     @admin.action(description="Revoke keys and tell the owner", permissions=["moderate"])
-    def revoke(self, request: HttpRequest, sites: QuerySet[Site]) -> None:
+    def revoke(self, request: HttpRequest, sites: QuerySet[Site]) -> HttpResponse | None:
+        effect = "Their keys stop working at once. Each owner is told how to get a new one."
+        if page := confirmation(self, request, sites, "Revoke their keys", effect):
+            return page
         for site in sites:
             count = revoke_keys(site, timezone.now())
             self.log_change(request, site, "Revoked its keys.")
             outcome = "its keys are revoked and its owner is told" if count else "it has no key"
             self.message_user(request, f"{site}: {outcome}.")
-
-    @admin.action(description="Clear the throttle", permissions=["moderate"])
-    def clear_throttle(self, request: HttpRequest, sites: QuerySet[Site]) -> None:
-        throttled = list(sites.exclude(throttled_at=None))
-        for site in throttled:
-            site.throttled_at = None
-            site.save(update_fields=["throttled_at"])
-            self.log_change(request, site, "Cleared its throttle.")
-        self.message_user(request, f"Throttles cleared: {len(throttled)}.")
+        return None

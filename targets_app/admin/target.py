@@ -1,12 +1,13 @@
 """The screens of targets and their aliases."""
 
+from collections.abc import Callable
 from typing import Any
 
 from django import forms
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
-from django.http import HttpRequest, JsonResponse
+from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.urls import URLPattern, path, reverse, reverse_lazy
 from django.utils import timezone
 
@@ -30,7 +31,7 @@ class LookUpInput(forms.TextInput):
         js = ["targets_app/look-up.js"]
 
     def __init__(self) -> None:
-        super().__init__({"size": 24, "data-look-up": reverse_lazy("admin:target_look_up")})
+        super().__init__({"size": 20, "data-look-up": reverse_lazy("admin:look_up_target")})
 
 
 class TargetForm(forms.ModelForm[Target]):
@@ -85,7 +86,8 @@ class TargetAdmin(LargeTableAdmin[Target]):
     search_help_text = "Any part of a name or alias."
     readonly_fields = ["position", "alert_id", "merged_into", "urgent_since", "created_at"]
     actions = ["switch_on", "switch_off"]
-    save_on_top = True
+    # Higher layers add actions, and views by their routes.
+    pages: dict[str, Callable[..., HttpResponse]] = {}
     fieldsets = [
         (None, {"fields": ["name", "target_type", ("ra_deg", "dec_deg"), "position"]}),
         (
@@ -138,8 +140,10 @@ class TargetAdmin(LargeTableAdmin[Target]):
     ]
 
     def get_urls(self) -> list[URLPattern]:
-        look_up = path("look-up/", self.admin_site.admin_view(self.look_up), name="target_look_up")
-        return [look_up, *super().get_urls()]
+        pages = {"look-up/": self.look_up_target, **self.pages}
+        guard = self.admin_site.admin_view
+        own = [path(route, guard(view), name=view.__name__) for route, view in pages.items()]
+        return [*own, *super().get_urls()]
 
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Target], search_term: str
@@ -155,7 +159,7 @@ class TargetAdmin(LargeTableAdmin[Target]):
             obj.save()
 
     def view_on_site(self, target: Target) -> str | None:  # type: ignore[override]
-        return reverse("target", args=[target.pk]) if target.is_public else None
+        return reverse("target-page", args=[target.pk]) if target.is_public else None
 
     @admin.display(description="Position (J2000)", ordering="ra_deg")
     def position(self, target: Target) -> str:
@@ -183,7 +187,7 @@ class TargetAdmin(LargeTableAdmin[Target]):
             target.save(update_fields=["active", "edited_fields", "updated_at"])
         self.message_user(request, f"Switched {'on' if active else 'off'}: {len(changing)}.")
 
-    def look_up(self, request: HttpRequest) -> JsonResponse:
+    def look_up_target(self, request: HttpRequest) -> JsonResponse:
         if not (self.has_add_permission(request) or self.has_change_permission(request)):
             raise PermissionDenied
         return JsonResponse(_looked_up(request.GET.get("name", "").strip()))

@@ -28,7 +28,10 @@ def _compressed_plotly() -> bytes:
 @vary_on_headers("Accept-Encoding")
 def plotly_script(request: HttpRequest, version: str) -> HttpResponse:
     """The version in the address only makes browsers fetch the script anew after an upgrade."""
-    script, headers = _compressed_plotly(), {"Content-Encoding": "gzip"}
+    return gzipped_response(request, _compressed_plotly(), "text/javascript; charset=utf-8")
+
+
+def gzipped_response(request: HttpRequest, packed: bytes, content_type: str) -> HttpResponse:
     if "gzip" not in request.headers.get("Accept-Encoding", ""):
-        script, headers = gzip.decompress(script), {}
-    return HttpResponse(script, content_type="text/javascript; charset=utf-8", headers=headers)
+        return HttpResponse(gzip.decompress(packed), content_type)
+    return HttpResponse(packed, content_type, headers={"Content-Encoding": "gzip"})

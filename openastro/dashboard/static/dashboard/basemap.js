@@ -1,7 +1,8 @@
 // The world as every map here draws it: our own coastlines, with tiles on top when configured.
 import { COLOURS, getJson } from "./dom.js";
 
-const INHABITED = [[-58, -170], [76, 180]];
+const WORLD = [[-90, -180], [90, 180]];
+const CENTRE = [6, 0];
 
 /** The atlas joins rings across the date line, which a flat map would draw as a streak. */
 function unwrap(ring) {
@@ -60,14 +61,16 @@ export function baseMap(container, options = {}) {
     crs: tiles ? L.CRS.EPSG3857 : L.CRS.EPSG4326,
     zoomSnap: 0,
     maxZoom: tiles ? 17 : 8,
-    maxBounds: [[-90, -180], [90, 180]],
+    maxBounds: WORLD,
     maxBoundsViscosity: 1,
     preferCanvas: true,
     ...options,
   });
   map.attributionControl.setPrefix(false).addAttribution("Natural Earth");
-  map.setMinZoom(-2).fitBounds(INHABITED, { animate: false });
-  map.setMinZoom(map.getZoom());
+  map.options.minZoom = -2;
+  const wholeWorld = map.getBoundsZoom(WORLD);
+  // Start with the frame filled, which on a phone leaves some of the world to pan to.
+  map.setView(CENTRE, map.getBoundsZoom(WORLD, true)).setMinZoom(wholeWorld);
   if (tiles) L.tileLayer(tiles, { attribution, noWrap: true, referrerPolicy: "origin" }).addTo(map);
   return { map, countries: drawLand(map, atlas) };
 }

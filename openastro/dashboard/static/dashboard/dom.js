@@ -17,6 +17,6 @@ export async function getJson(url) {
 
 /** Colours for canvases and plots. Night vision reddens these with a filter, not by a redraw. */
 export const COLOURS = {
-  text: "#e8edf7", muted: "#9fadc7", line: "#26334f", raised: "#19243d", land: "#34496f", border: "#4a6088",
+  text: "#e8edf7", muted: "#9fadc7", line: "#26334f", raised: "#19243d", land: "#405a88", border: "#5a73a1",
   live: "#5fe0a8", accent: "#ffc857", burst: "#ff8d8d", event: "#c9a7ff", night: "#02040a",
 };

@@ -45,9 +45,10 @@ function selected(places, [from, to]) {
   const site = controls.site.value ? curve.sites.findIndex(({ site_id }) => site_id === controls.site.value) : null;
   const shown = curve.filters.map((name) => !hiddenFilters.has(name));
   const limits = controls.limits.checked;
+  const relative = Number(controls.scale.value);
   const points = [];
   for (let i = 0; i < places.length; i++) {
-    if (places[i] < from || places[i] > to || !shown[curve.filter[i]]) continue;
+    if (places[i] < from || places[i] > to || !shown[curve.filter[i]] || curve.is_relative[i] !== relative) continue;
     if ((site === null || curve.site[i] === site) && (limits || !curve.is_limit[i])) points.push(i);
   }
   return points;
@@ -120,7 +121,7 @@ function layout(axis) {
     hoverlabel: { bgcolor: COLOURS.raised, bordercolor: COLOURS.line, font: { color: COLOURS.text } },
     modebar: { bgcolor: "transparent", color: COLOURS.muted, activecolor: COLOURS.accent },
     xaxis: { ...style, type: axis.type, title: { text: axis.title }, ...(zoom.x ? { range: [...zoom.x] } : { autorange: true }) },
-    yaxis: { ...style, title: { text: "Magnitude" }, ...(zoom.y ? { range: [...zoom.y] } : { autorange: "reversed" }) },
+    yaxis: { ...style, title: { text: controls.scale.value === "1" ? "Relative magnitude" : "Magnitude" }, ...(zoom.y ? { range: [...zoom.y] } : { autorange: "reversed" }) },
   };
 }
 
@@ -159,6 +160,10 @@ function offerChoices() {
       return element("label", { className: "check" }, box, element("span", {}, swatch, name));
     }));
   }
+  // Magnitudes with an arbitrary zero would flatten the calibrated ones, so they are plotted apart.
+  const scales = new Set(curve.is_relative);
+  controls.scale.parentElement.hidden = scales.size < 2;
+  if (scales.size < 2) controls.scale.value = curve.is_relative[0];
   const offered = new Set([...controls.site.options].map(({ value }) => value));
   for (const { site_id, name } of curve.sites) if (!offered.has(site_id)) controls.site.add(new Option(name, site_id));
 }
@@ -168,9 +173,11 @@ async function load() {
   if (!fresh?.bjd_tdb.length) return;
   const first = curve === null;
   curve = fresh;
+  const asked = first && new URLSearchParams(location.search).get("site");
   document.getElementById("plot-area").hidden = false;
   document.getElementById("plot-empty").hidden = true;
   offerChoices();
+  if (curve.sites.some(({ site_id }) => site_id === asked)) controls.site.value = asked;
   await plotlyLoaded();
   await draw();
   if (first) plot.on("plotly_relayout", followZoom);
@@ -187,8 +194,13 @@ function plotlyLoaded() {
 form.addEventListener("submit", (event) => event.preventDefault());
 form.addEventListener("input", ({ target }) => {
   if (target.name === "filter") hiddenFilters[target.checked ? "delete" : "add"](target.value);
-  if (["axis", "period", "epoch"].includes(target.name)) zoom = { x: null, y: null };
+  if (["axis", "period", "epoch", "scale"].includes(target.name)) zoom = { x: null, y: null };
   if (plot.dataset.ready) draw();
+});
+document.getElementById("fold")?.addEventListener("click", ({ target }) => {
+  controls.period.value = controls.period.value ? "" : target.dataset.period;
+  controls.epoch.value = controls.period.value && target.dataset.epoch;
+  controls.period.dispatchEvent(new Event("input", { bubbles: true }));
 });
 document.addEventListener("refresh", load);
 if (!document.getElementById("plot-area").hidden) plotlyLoaded();

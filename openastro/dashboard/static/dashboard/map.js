@@ -25,19 +25,14 @@ function cap(latitude, longitude, radius) {
 /** A shape and its copies one turn east and west, for whatever part lies past the date line. */
 const aroundTheWorld = (line) => [-360, 0, 360].map((turn) => line.map(([lat, lon]) => [lat, lon + turn]));
 
-function continuous(path) {
-  const line = [];
-  for (const [lat, lon] of path) line.push([lat, line.length ? lon - 360 * Math.round((lon - line.at(-1)[1]) / 360) : lon]);
-  return line;
-}
-
 const utc = (time) => `${time.slice(0, 16).replace("T", " ")} UTC`;
 const popup = (title, ...lines) => () =>
   element("div", {}, element("strong", {}, title), ...lines.map((line) => element("div", {}, line)));
-const targetLink = ({ target_id, name }) => element("a", { href: `/targets/${target_id}` }, name);
+const targetLink = ({ target_id, name, is_drill }) =>
+  element("a", { href: `/targets/${target_id}` }, name, is_drill ? " (drill)" : "");
 
 function night({ latitude, longitude }) {
-  const style = { stroke: false, fillColor: COLOURS.night, fillOpacity: 0.2, fillRule: "nonzero", interactive: false };
+  const style = { stroke: false, fillColor: COLOURS.night, fillOpacity: 0.17, fillRule: "nonzero", interactive: false };
   const midnight = longitude > 0 ? longitude - 180 : longitude + 180;
   return [
     ...TWILIGHT_ALTITUDES.map((altitude) =>
@@ -58,16 +53,19 @@ function burst(event) {
 }
 
 function occultation(event) {
-  return L.polyline(aroundTheWorld(continuous(event.path)), { color: COLOURS.event, weight: 2.5, opacity: 0.85 })
-    .bindPopup(popup(targetLink(event), `Shadow passes about ${utc(event.event_time)}`));
+  return [
+    L.polyline(event.edges.flatMap(aroundTheWorld), { color: COLOURS.event, weight: 1, opacity: 0.45, interactive: false }),
+    L.polyline(aroundTheWorld(event.path), { color: COLOURS.event, weight: 1.5, opacity: 0.9 })
+      .bindPopup(popup(targetLink(event), `Shadow passes about ${utc(event.event_time)}`)),
+  ];
 }
 
-function site({ name, latitude, longitude, aperture_mm, live }) {
+function site({ name, latitude, longitude, aperture_mm, live, is_simulated }) {
   const style = live
     ? { radius: 3.5, color: COLOURS.live, weight: 7, opacity: 0.22, fillOpacity: 1 }
     : { radius: 2.5, color: COLOURS.muted, stroke: false, fillOpacity: 0.85 };
   return L.circleMarker([latitude, longitude], style)
-    .bindPopup(popup(name, `${aperture_mm} mm · ${live ? "live now" : "offline"}`));
+    .bindPopup(popup(name, `${aperture_mm} mm · ${live ? "live now" : "offline"}${is_simulated ? " · simulated" : ""}`));
 }
 
 const container = document.getElementById("map");
@@ -86,7 +84,7 @@ async function draw() {
   overlay.clearLayers();
   [
     ...night(network.sun),
-    ...network.occultations.map(occultation),
+    ...network.occultations.flatMap(occultation),
     ...network.bursts.flatMap(burst),
     ...[...network.sites].sort((a, b) => a.live - b.live).map(site),
   ].forEach((layer) => overlay.addLayer(layer));

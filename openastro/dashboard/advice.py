@@ -1,0 +1,58 @@
+"""What a volunteer can do about each quality flag."""
+
+from typing import NamedTuple
+
+from observations_app.pipeline.flags import Flag
+
+
+class Advice(NamedTuple):
+    problem: str
+    remedy: str
+
+
+ADVICE: dict[str, Advice] = {
+    Flag.CLOUDY: Advice("Cloud", "Wait for clearer sky, and check the optics for dew."),
+    Flag.FOCUS_DRIFT: Advice("Focus drifted", "Refocus when the air cools by a degree or two."),
+    Flag.TRAILED: Advice(
+        "Trailed stars", "Shorten the exposures, or check polar alignment, guiding and wind."
+    ),
+    Flag.SATELLITE_TRAIL: Advice(
+        "Satellite trail", "Bad luck. Several short exposures lose less to one than a long one."
+    ),
+    Flag.SATURATED: Advice(
+        "Saturated target", "Shorten the exposure, lower the gain or defocus a little."
+    ),
+    Flag.BLENDED: Advice(
+        "A neighbour adds its light", "Focus carefully, switch binning off, and observe it high."
+    ),
+    Flag.NEAR_EDGE: Advice("Target near the edge", "Centre it, by plate solving if you can."),
+    Flag.POOR_CALIBRATION: Advice(
+        "Comparison stars disagree or are few", "Apply darks and flats, and expose for longer."
+    ),
+    Flag.NONSTANDARD_BAND: Advice(
+        "Not a standard filter",
+        "Use a photometric filter such as V or R, or none, and name it in the FILTER card.",
+    ),
+    Flag.TIMESTAMP_SUSPECT: Advice(
+        "Doubtful time",
+        "Set the clock by NTP or GPS and write times in UTC. Check your longitude’s sign too.",
+    ),
+    Flag.WRONG_FIELD: Advice(
+        "Target outside the frame", "Point with J2000 coordinates, and centre by plate solving."
+    ),
+    Flag.UNSOLVED: Advice(
+        "Stars not recognised",
+        "Get a dozen sharp stars, and keep RA, Dec, focal length and pixel size in the header.",
+    ),
+    "BELOW_HORIZON": Advice(
+        "Target was not up at that time", "Check the clock, the time zone and your site’s place."
+    ),
+    "FRAME_FAILED": Advice("Frame could not be measured", "Send FITS as the camera saved it."),
+    "NO_TARGET": Advice("No target in the frame", "Choose the target when you upload it."),
+    "DUPLICATE_FRAME": Advice("Same exposure twice", "Send one version of each frame."),
+}
+
+
+def advice_for(flag: str) -> Advice:
+    """A site's own software may send flags of its own."""
+    return ADVICE.get(flag, Advice(flag, ""))

@@ -1,0 +1,12 @@
+from django.apps import AppConfig
+from django.db.models.signals import post_migrate
+
+
+class DashboardConfig(AppConfig):
+    name = "openastro.dashboard"
+    verbose_name = "Mail to owners"
+
+    def ready(self) -> None:
+        from openastro.dashboard.coordinators import install_group
+
+        post_migrate.connect(install_group, sender=self)

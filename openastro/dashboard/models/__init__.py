@@ -1,0 +1,3 @@
+from openastro.dashboard.models import mail
+
+__all__ = ["mail"]

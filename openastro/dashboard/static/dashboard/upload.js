@@ -1,0 +1,91 @@
+// Sends dropped files one by one, with progress, and follows each frame through the pipeline.
+import { element } from "./dom.js";
+
+const POLL_MS = 1500;
+const POLLED_AT_ONCE = 40;
+const form = document.getElementById("upload");
+const list = document.getElementById("receipts");
+const zone = form.querySelector(".drop");
+let queue = Promise.resolve();
+let unsent = 0;
+
+const rowsIn = (html) => new DOMParser().parseFromString(html, "text/html").querySelectorAll("body > li");
+
+function showFailure(row, reason, retry) {
+  row.replaceChildren(row.firstChild, element("span", { className: "errorlist" }, reason));
+  if (!retry) return;
+  const onclick = () => { row.remove(); retry(); };
+  row.append(element("span", {}, element("button", { type: "button", className: "small", onclick }, "Try again")));
+}
+
+function post(body, progress) {
+  return new Promise((resolve) => {
+    const request = new XMLHttpRequest();
+    request.upload.onprogress = ({ loaded, total }) => (progress.value = loaded / total);
+    request.onloadend = () => resolve(request);
+    request.open("POST", form.action);
+    request.setRequestHeader("X-Requested-With", "XMLHttpRequest");
+    request.send(body);
+  });
+}
+
+function whyRefused({ status, responseText }) {
+  if (status === 413 || status === 429) return responseText;
+  if (status === 200 || status === 403) return "You are signed out. Reload the page and sign in again.";
+  return "The file did not reach the server.";
+}
+
+function send(file, target) {
+  const progress = element("progress", { value: 0, ariaLabel: `Upload of ${file.name}` });
+  const row = element("li", {}, element("strong", {}, file.name), progress);
+  list.prepend(row);
+  document.getElementById("no-receipts").hidden = true;
+  if (file.size > Number(form.dataset.maxBytes)) {
+    showFailure(row, `The file is larger than the limit of ${form.dataset.maxBytes / 2 ** 20} MB.`);
+    return;
+  }
+  const body = new FormData();
+  body.set("csrfmiddlewaretoken", form.elements.csrfmiddlewaretoken.value);
+  body.set("target", target);
+  body.set("file", file);
+  unsent++;
+  queue = queue.then(async () => {
+    const reply = await post(body, progress);
+    unsent--;
+    const [receipt] = reply.status === 200 ? rowsIn(reply.responseText) : [];
+    if (receipt) row.replaceWith(receipt);
+    else showFailure(row, whyRefused(reply), () => send(file, target));
+  });
+}
+
+const sendAll = (files) => [...files].forEach((file) => send(file, form.elements.target.value));
+
+async function followFrames() {
+  // The list has the newest first, and the pipeline takes the oldest first.
+  const waiting = [...list.querySelectorAll("[data-unfinished]")].slice(-POLLED_AT_ONCE);
+  if (waiting.length && !document.hidden) {
+    const query = new URLSearchParams(waiting.map(({ dataset }) => ["id", dataset.frame]));
+    const html = await fetch(`${form.dataset.results}?${query}`).then((reply) => reply.text()).catch(() => "");
+    for (const fresh of rowsIn(html)) {
+      const changed = (row) => row.dataset.frame === fresh.dataset.frame && !row.isEqualNode(fresh);
+      waiting.filter(changed).forEach((row) => row.replaceWith(fresh.cloneNode(true)));
+    }
+  }
+  setTimeout(followFrames, POLL_MS);
+}
+
+form.elements.file.addEventListener("change", ({ target }) => {
+  sendAll(target.files);
+  target.value = "";
+});
+// The whole page takes a drop, or a near miss would make the browser open the file instead.
+for (const type of ["dragover", "dragleave", "drop"]) {
+  document.addEventListener(type, (event) => {
+    event.preventDefault();
+    zone.classList.toggle("over", type === "dragover");
+    if (type === "drop") sendAll(event.dataTransfer.files);
+  });
+}
+addEventListener("beforeunload", (event) => unsent && event.preventDefault());
+form.dataset.ready = "";
+followFrames();

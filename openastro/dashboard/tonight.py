@@ -1,0 +1,122 @@
+"""A site's night, put together for its pages and downloads."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo
+
+from campaigns_app.lists import tonight_list
+from campaigns_app.scheduler.entries import Entry
+from openastro.dashboard import observing_lists, reasons
+from openastro.dashboard.altitude_chart import AltitudeChart, Band
+from openastro.sky.night import Night, tonight
+from sites_app.models.site import Site
+from targets_app.models.target import Target
+
+LISTED = 20
+CHARTED = 5
+AT_ONCE = timedelta(minutes=1)
+
+
+@dataclass(frozen=True)
+class Pick:
+    """One target of tonight's list."""
+
+    target: Target
+    entry: Entry
+    track: str
+    chart: AltitudeChart
+
+    @property
+    def is_urgent_now(self) -> bool:
+        return bool(self.entry["urgent"] and self.entry["best_time"] - self.chart.now < AT_ONCE)
+
+    @property
+    def start(self) -> datetime:
+        start: datetime | None = self.entry["timing"]["optimal_window_start"]
+        return start or self.entry["best_time"]
+
+    @property
+    def end(self) -> datetime:
+        end: datetime | None = self.entry["timing"]["optimal_window_end"]
+        return end or self.start + self.visit
+
+    @property
+    def visit(self) -> timedelta:
+        return timedelta(minutes=self.entry["observation_settings"]["total_duration_min"])
+
+    @property
+    def exposure_sec(self) -> float:
+        return float(self.entry["observation_settings"]["recommended_exposure_sec"])
+
+    @property
+    def filter_name(self) -> str:
+        return str(self.entry["observation_settings"]["recommended_filter"])
+
+    @property
+    def count(self) -> int:
+        cadence_s = float(self.entry["observation_settings"]["cadence_sec"])
+        return max(round(self.visit.total_seconds() / max(cadence_s, self.exposure_sec)), 1)
+
+    @property
+    def window(self) -> Band:
+        return self.chart.band(self.start.timestamp(), self.end.timestamp())
+
+    @property
+    def headline(self) -> str:
+        return reasons.headline(self.entry)
+
+    @property
+    def parts(self) -> list[reasons.ScorePart]:
+        return reasons.explain(self.entry)
+
+    def for_download(self) -> observing_lists.Entry:
+        marks = {
+            "Drill": self.target.is_drill,
+            "Time-critical": self.entry["urgent"],
+            f"Moving: position at {self.entry['best_time']:%H:%M} UTC": self.target.is_moving,
+        }
+        return observing_lists.Entry(
+            target_id=str(self.target.pk),
+            name=self.target.name,
+            ra_deg=self.entry["ra_deg"],
+            dec_deg=self.entry["dec_deg"],
+            magnitude=self.entry["magnitude"],
+            start=self.start,
+            end=self.end,
+            filter_name=self.filter_name,
+            exposure_sec=self.exposure_sec,
+            count=self.count,
+            remark=". ".join(mark for mark, applies in marks.items() if applies),
+        )
+
+
+@dataclass(frozen=True)
+class NightPlan:
+    night: Night
+    zone: tzinfo
+    chart: AltitudeChart | None
+    picks: list[Pick]
+
+    @property
+    def charted(self) -> list[Pick]:
+        return self.picks[:CHARTED]
+
+
+def zone_of(site: Site) -> tzinfo:
+    return ZoneInfo(site.timezone) if site.timezone else UTC
+
+
+def plan_night(site: Site, now: datetime, count: int = LISTED) -> NightPlan:
+    night, zone = tonight(site.latitude, site.longitude, now), zone_of(site)
+    chart = AltitudeChart.of(night, now, zone)
+    entries = tonight_list(site, now, count)
+    if not (chart and entries):
+        return NightPlan(night, zone, chart, [])
+    targets = Target.objects.in_bulk([entry["target_id"] for entry in entries])
+    tracks = chart.tracks([e["ra_deg"] for e in entries], [e["dec_deg"] for e in entries])
+    picks = [
+        Pick(targets[entry["target_id"]], entry, track, chart)
+        for entry, track in zip(entries, tracks, strict=True)
+        if entry["target_id"] in targets
+    ]
+    return NightPlan(night, zone, chart, picks)

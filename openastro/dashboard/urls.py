@@ -1,0 +1,52 @@
+from django.templatetags.static import static
+from django.urls import path
+from django.utils.functional import lazy
+from django.views.generic import RedirectView
+
+from openastro.dashboard import api
+from openastro.dashboard.views import (
+    alerts,
+    assets,
+    campaigns,
+    home,
+    keys,
+    observatory,
+    occultations,
+    registration,
+    settings,
+    signing_in,
+    targets,
+    uploading,
+)
+
+urlpatterns = [
+    path("api/v1/status", api.StatusView.as_view(), name="network-status"),
+    path("api/v1/network/map", api.MapView.as_view(), name="network-map"),
+    path("", home.home, name="home"),
+    path("map", home.network_map, name="map-page"),
+    path("targets", targets.target_list, name="targets-page"),
+    path("targets/<uuid:target_id>", targets.target_page, name="target-page"),
+    path("targets/<uuid:target_id>/points", targets.target_points, name="target-points"),
+    path("campaigns", campaigns.campaign_list, name="campaigns-page"),
+    path("campaigns/<uuid:campaign_id>", campaigns.campaign_page, name="campaign-page"),
+    path("alerts", alerts.alert_feed, name="alerts-page"),
+    path("register", registration.register, name="register-page"),
+    path("register/preview", registration.preview, name="site-preview"),
+    path("observatory", observatory.tonight, name="observatory"),
+    path("observatory/lists/<str:name>", observatory.download, name="observing-list"),
+    path("observatory/contributions", observatory.contributions, name="observatory-contributions"),
+    path("observatory/upload", uploading.upload, name="observatory-upload"),
+    path("observatory/upload/results", uploading.frame_results, name="frame-results"),
+    path("observatory/occultations/<uuid:prediction_id>", occultations.report, name="report-chord"),
+    path("observatory/settings", settings.edit, name="observatory-settings"),
+    path("observatory/settings/rotate-key", settings.rotate, name="replace-key"),
+    path("observatory/settings/pause", settings.pause, name="pause-site"),
+    path("observatory/key", keys.new_key, name="new-key"),
+    path("observatory/sign-in", signing_in.with_key, name="sign-in"),
+    path("observatory/sign-out", signing_in.sign_out, name="sign-out"),
+    path("observatory/link", signing_in.ask_for_link, name="ask-for-link"),
+    path("observatory/link/<str:token>", signing_in.with_link, name="sign-in-link"),
+    path("unsubscribe/<str:token>", settings.unsubscribe, name="unsubscribe"),
+    path("assets/plotly-<str:version>.js", assets.plotly_script, name="plotly"),
+    path("favicon.ico", RedirectView.as_view(url=lazy(static, str)("dashboard/icon.svg"))),
+]
