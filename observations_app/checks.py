@@ -64,7 +64,7 @@ def _is_late(observation: Observation, now: datetime) -> bool:
 
 
 def _position_findings(observation: Observation, aim: Aim) -> Iterator[Finding]:
-    if (observation.altitude_deg or 0.0) < LOWEST_SEEN_ALTITUDE_DEG:
+    if aim.is_known and (observation.altitude_deg or 0.0) < LOWEST_SEEN_ALTITUDE_DEG:
         yield BELOW_HORIZON, Quality.WARNING
     ra_deg, dec_deg = observation.ra_measured_deg, observation.dec_measured_deg
     if ra_deg is None or dec_deg is None:

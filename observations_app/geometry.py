@@ -11,6 +11,9 @@ from openastro.sky.timescales import bjd_tdb
 from sites_app.models.site import Site
 from targets_app.models.search import Pointing
 from targets_app.models.target import Target
+from targets_app.models.track import Track
+
+ANYWHERE_DEG = 180.0
 
 
 @dataclass(frozen=True)
@@ -21,9 +24,20 @@ class Aim:
     dec_deg: float
     error_deg: float
 
+    @property
+    def is_known(self) -> bool:
+        """A moving target's is not, outside the span of its ephemeris."""
+        return self.error_deg < ANYWHERE_DEG
+
 
 def aim_at(target: Target, site: Site, when: datetime) -> Aim:
-    return Aim(target.ra_deg, target.dec_deg, target.position_error_deg or 0.0)
+    if not target.is_moving:
+        return Aim(target.ra_deg, target.dec_deg, target.position_error_deg or 0.0)
+    track: Track | None = getattr(target, "track", None)
+    seen = track and track.on_sky().seen_from(site.place, when.timestamp())
+    if not seen:
+        return Aim(target.ra_deg, target.dec_deg, ANYWHERE_DEG)
+    return Aim(seen.ra_deg, seen.dec_deg, (seen.error_arcmin or 0.0) / 60)
 
 
 def aim_at_tile(pointing: Pointing) -> Aim:
@@ -34,7 +48,11 @@ def aim_at_tile(pointing: Pointing) -> Aim:
 def aim_of(observation: Observation) -> Aim:
     if observation.pointing:
         return aim_at_tile(observation.pointing)
-    return aim_at(observation.target, observation.site, observation.obs_mid)
+    aim = aim_at(observation.target, observation.site, observation.obs_mid)
+    ra_deg, dec_deg = observation.ra_measured_deg, observation.dec_measured_deg
+    if aim.is_known or ra_deg is None or dec_deg is None:
+        return aim
+    return Aim(ra_deg, dec_deg, 0.0)
 
 
 def derive_geometry(observation: Observation, aim: Aim) -> float:

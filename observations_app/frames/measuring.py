@@ -1,7 +1,7 @@
 """Runs the pipeline's stages on one stored frame. Only a worker imports this: it loads scipy."""
 
+import hashlib
 from datetime import datetime, timedelta
-from typing import Any
 from uuid import uuid5
 
 from django.conf import settings
@@ -9,7 +9,7 @@ from django.conf import settings
 from observations_app import checks, limits, recording
 from observations_app.files import store
 from observations_app.frames import results
-from observations_app.frames.choosing import target_in_field
+from observations_app.frames.choosing import target_in_field, tile_in_field
 from observations_app.geometry import Aim, aim_at, aim_at_tile, aim_of, night_of
 from observations_app.models.frame import Frame, Series
 from observations_app.models.instrument import InstrumentSource
@@ -45,7 +45,7 @@ def measure(frame: Frame, now: datetime) -> None:
     _check_range(measured)
     results.take_measurement(frame, measured, is_tile=observation.pointing is not None)
     if frame.observation is None:
-        _record(frame, observation, now)
+        _record(frame, image, observation, now)
     else:
         _compare_clocks(frame, info, observation)
 
@@ -59,7 +59,9 @@ def _expected_target(frame: Frame, info: FrameInfo) -> Target | None:
     return bearers[0] if len(bearers) == 1 else None
 
 
-def _solve(frame: Frame, image: Any, expected: Target | None, now: datetime) -> Any:
+def _solve(
+    frame: Frame, image: stages.Frame, expected: Target | None, now: datetime
+) -> stages.Field:
     aim: Aim | None = None
     if frame.observation:
         aim = aim_of(frame.observation)
@@ -67,7 +69,8 @@ def _solve(frame: Frame, image: Any, expected: Target | None, now: datetime) -> 
         aim = aim_at_tile(frame.named_pointing)
     elif expected:
         aim = aim_at(expected, frame.site, image.info.mid or now)
-    hints = Hints(aim and (aim.ra_deg, aim.dec_deg), frame.site.optics.scale_arcsec)
+    position = (aim.ra_deg, aim.dec_deg) if aim and aim.is_known else None
+    hints = Hints(position, frame.site.optics.scale_arcsec)
     field = stages.solve_frame(
         image, catalog_from_settings(), hints, solve_field=settings.OPENASTRO_SOLVE_FIELD
     )
@@ -77,13 +80,16 @@ def _solve(frame: Frame, image: Any, expected: Target | None, now: datetime) -> 
 
 
 def _new_observation(
-    frame: Frame, info: FrameInfo, field: Any, expected: Target | None
+    frame: Frame, info: FrameInfo, field: stages.Field, expected: Target | None
 ) -> Observation:
     start, mid, end = _times(info)
     centre = (field.center_ra_deg, field.center_dec_deg)
-    target = (frame.named_target and expected) or target_in_field(
-        centre, field.radius_deg, field.contains, named=expected, site=frame.site, when=mid
-    )
+    target = expected if frame.named_target else target_in_field(field, expected, frame.site, mid)
+    pointing = frame.named_pointing
+    if pointing is None and (target is None or target.search_mode):
+        tile = tile_in_field(field, mid)
+        if tile and target in (None, tile.target):
+            pointing, target = tile, tile.target
     if target is None:
         raise NoTargetError(
             f"The frame is centred on RA {centre[0]:.3f}°, Dec {centre[1]:+.3f}°, and none of the "
@@ -93,7 +99,7 @@ def _new_observation(
     return Observation(
         site=frame.site,
         target=target,
-        pointing=frame.named_pointing,
+        pointing=pointing,
         origin=Origin.FRAME,
         obs_start=start,
         obs_mid=mid,
@@ -122,9 +128,14 @@ def _times(info: FrameInfo) -> tuple[datetime, datetime, datetime]:
 
 
 def _measure_in_series(
-    frame: Frame, image: Any, field: Any, observation: Observation
+    frame: Frame, image: stages.Frame, field: stages.Field, observation: Observation
 ) -> Measurement:
     site, info, aim = frame.site, image.info, aim_of(observation)
+    if not aim.is_known:
+        raise NoTargetError(
+            f"There is no ephemeris of {observation.target.name} for the time of this frame, so it "
+            "cannot be found. Submit the observation with its measured position."
+        )
     frame.obs_mid = frame.obs_mid or observation.obs_mid
     frame.night = night_of(site, observation.obs_mid)
     frame.instrument = instrument_for(
@@ -165,12 +176,11 @@ def _check_range(measured: Measurement) -> None:
         )
 
 
-def _record(frame: Frame, observation: Observation, now: datetime) -> None:
+def _record(frame: Frame, image: stages.Frame, observation: Observation, now: datetime) -> None:
     # The same exposure in another file, say a compressed one, must not become a second point.
     exposure = f"{observation.target_id} {observation.obs_mid.isoformat()} {frame.band}"
-    observation.obs_id = uuid5(
-        frame.site_id, f"{exposure} {frame.center_ra_deg} {frame.center_dec_deg}"
-    )
+    pixels = hashlib.sha256(image.pixels.adu[::7, ::7].tobytes()).hexdigest()
+    observation.obs_id = uuid5(frame.site_id, f"{exposure} {pixels}")
     checks.assess(observation, now)
     results.fill_observation(observation, frame, now)
     if recording.record(frame.site, [observation], now)[0] is observation:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from django.db import connection, transaction
+from django.db import transaction
 
+from openastro.core import locks
 from openastro.core.tables import CellError, TableError, read_table
 from openastro.sky.coordinates import separation_deg
 from targets_app.importing.fields import COLUMNS, check_columns, check_target, read_values
@@ -63,8 +64,7 @@ def read_targets(data: bytes, encoding: str | None = None) -> TargetList:
 def apply_targets(targets: TargetList) -> list[Target]:
     """Store every row and return their targets, or raise TableError and store none."""
     # Imports take turns and look again, so that a form sent twice makes no duplicates.
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_xact_lock(hashtext('import_targets'))")
+    locks.hold("import_targets")
     _plan(targets.rows)
     if refused := targets.refused:
         raise TableError(f"Nothing was imported. Row {refused[0].line}: {refused[0].reason}")

@@ -1,0 +1,147 @@
+import csv
+import io
+from datetime import timedelta
+
+import pytest
+from astropy.table import Table
+from django.core.management import CommandError, call_command
+from rest_framework.test import APIClient
+
+from observations_app.exports import curve
+from observations_app.exports.ades import designation
+from observations_app.imports.photometry import import_photometry
+from targets_app.models.target import Target
+from tests.factories import NIGHT, admin_api_client, make_site, make_target, site_client
+from tests.support.observations import make_observation
+
+LATER = NIGHT + timedelta(minutes=5)
+HOSTILE = '=cmd|"x", <b>;Ö\n#'
+
+
+@pytest.fixture
+def observed(site, target):
+    other = make_site(name=HOSTILE, observer_code="XYZ")
+    return [
+        make_observation(site, target, magnitude=-1.25),
+        make_observation(
+            other, target, LATER, magnitude=18, mag_error=None, is_limit=True, filter_used="Clear"
+        ),
+        make_observation(site, target, submission_score=2),
+    ]
+
+
+def export(target, name, **query):
+    url = f"/api/v1/lightcurve/{target.pk}/export"
+    return APIClient().get(url, {"format": name, **query}, headers={"Accept": "text/csv"})
+
+
+@pytest.mark.parametrize(("name", "reader"), [("ecsv", "ascii.ecsv"), ("votable", "votable")])
+def test_astropy_reads_the_tables_back(observed, target, tmp_path, name, reader):
+    (tmp_path / "curve").write_bytes(export(target, name).content)
+
+    table = Table.read(tmp_path / "curve", format=reader)
+
+    assert list(table["magnitude"]) == [-1.25, 18]
+    assert table["magnitude"].unit == "mag"
+    assert list(table["mag_error"].mask) == list(table["is_limit"]) == [False, True]
+    assert table["bjd_tdb"][0] == pytest.approx(observed[0].bjd_tdb, abs=1e-8)
+    assert list(table["site"]) == ["Garden dome", HOSTILE.replace("\n", " ")]
+
+
+@pytest.mark.parametrize("name", ["csv", "aavso"])
+def test_names_stay_text_in_a_spreadsheet_and_numbers_stay_numbers(observed, target, name):
+    Target.objects.update(name="@SUM(A1), -2")
+
+    text = export(target, name).content.decode("utf-8-sig")
+
+    cells = {cell.strip() for row in csv.reader(io.StringIO(text)) for cell in row}
+    assert {float(cell) for cell in cells if cell.startswith(tuple("=+-@"))} == {-1.25}
+    assert "Garden dome" in text
+
+
+@pytest.mark.parametrize("name", ["csv", "ecsv", "aavso"])
+def test_an_export_imports_again(observed, target, name):
+    report = import_photometry(make_site(), export(target, name).content, LATER + timedelta(1))
+
+    assert [(row.magnitude, row.is_limit) for row in report.rows] == [(-1.25, False), (18, True)]
+    assert report.rows[0].bjd_tdb == pytest.approx(observed[0].bjd_tdb, abs=1e-6)
+
+
+def test_the_aavso_report_is_strict_and_credits_each_observer(observed, target):
+    lines = export(target, "aavso").content.decode().splitlines()
+
+    first, second = (line.split(",") for line in lines if not line.startswith("#"))
+    assert first[:7] == ["Test star", "2461119.500347", "-1.250", "0.0100", "V", "NO", "STD"]
+    assert second[2:5] == ["<18.000", "na", "CV"]
+    assert len(first) == len(second) == 15
+    assert first[11] == "na"
+    assert lines[-2] == "#OBSCODE=XYZ"
+
+
+@pytest.mark.parametrize("name", ["csv", "ecsv", "votable", "aavso"])
+def test_an_empty_curve_is_a_file_too(observed, target, name):
+    reply = export(target, name, filter="B")
+
+    assert reply.status_code == 200
+    assert b"Garden dome" not in reply.content
+    assert reply["Content-Disposition"].startswith('attachment; filename="test-star.')
+
+
+def test_an_unknown_format_or_too_long_a_curve_is_refused(observed, target, monkeypatch):
+    assert "format" in export(target, "pdf").json()["error"]["fields"]
+    monkeypatch.setattr(curve, "MAX_EXPORTED_ROWS", 1)
+    assert "Narrow it" in export(target, "csv").json()["error"]["message"]
+
+
+def test_astrometry_goes_to_its_own_site_and_to_admins(site):
+    rock = make_target(name="2026 FA1")
+    coded = make_site(name="Hill | top", mpc_code="z99")
+    for observer in (site, coded):
+        make_observation(observer, rock, ra_measured_deg=185.001, dec_measured_deg=20.002)
+    make_observation(site, rock)
+    url = f"/api/v1/astrometry/{rock.pk}"
+
+    lines = site_client(site).get(url).content.decode().splitlines()
+
+    assert lines[:3] == ["# version=2022", "# observatory", "! mpcCode 247"]
+    row = dict(zip(lines[-2].split("|"), lines[-1].split("|"), strict=True))
+    assert {
+        "provID": "2026 FA1",
+        "obsTime": "2026-03-20T00:00:30.000Z",
+        "ra": "185.001000",
+        "dec": "+20.002000",
+        "pos1": "356.301300",
+        "pos2": "40.412300",
+        "mag": "12.00",
+        "band": "Vj",
+    }.items() <= row.items()
+    assert b"40.41" not in site_client(coded).get(url).content
+    assert admin_api_client().get(url).content.count(b"# observatory") == 2
+    assert APIClient().get(url).status_code == 401
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("(433) Eros", {"permID": "433"}),
+        ("433 Eros", {"permID": "433"}),
+        ("12P/Pons-Brooks", {"permID": "12P"}),
+        ("2024 YR4", {"provID": "2024 YR4"}),
+        ("C/2023 A3 (Tsuchinshan-ATLAS)", {"provID": "C/2023 A3"}),
+        ("NEOCP P21abCD", {"trkSub": "P21abCD"}),
+    ],
+)
+def test_designations(name, expected):
+    assert designation(Target(name=name, is_moving=True)) == expected
+
+
+def test_the_command(observed, target):
+    out = io.StringIO()
+
+    call_command("export_observations", "test star", "--filter", "V", stdout=out)
+
+    assert [row["magnitude"] for row in csv.DictReader(io.StringIO(out.getvalue()))] == ["-1.25"]
+    with pytest.raises(CommandError, match="no measured positions"):
+        call_command("export_observations", target.pk, "--format", "ades")
+    with pytest.raises(CommandError, match="--after"):
+        call_command("export_observations", target.pk, "--after", "soon")
