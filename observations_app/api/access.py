@@ -16,7 +16,7 @@ from targets_app.models.target import Target
 VIEW_RIGHT = "observations_app.view_observation"
 
 
-class FileNegotiation(negotiation.BaseContentNegotiation):
+class FileNegotiation(negotiation.DefaultContentNegotiation):
     """For a view that sends a file, whatever `Accept` says. Its errors are still JSON."""
 
     def select_renderer(self, request: Request, renderers: Any, format_suffix: Any = None) -> Any:

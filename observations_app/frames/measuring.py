@@ -2,6 +2,7 @@
 
 import hashlib
 from datetime import datetime, timedelta
+from typing import Any
 from uuid import uuid5
 
 from django.conf import settings
@@ -14,17 +15,18 @@ from observations_app.geometry import Aim, aim_at, aim_at_tile, aim_of, night_of
 from observations_app.models.frame import Frame, Series
 from observations_app.models.instrument import InstrumentSource
 from observations_app.models.observation import Observation, Origin, Quality
-from observations_app.network.instruments import instrument_for
+from observations_app.network.instruments import instrument_for, usual_zero_point
 from observations_app.pipeline import stages
 from observations_app.pipeline.catalogs.configured import catalog_from_settings
 from observations_app.pipeline.errors import FrameError
 from observations_app.pipeline.flags import Flag
 from observations_app.pipeline.results import FrameInfo, Hints, Measurement, Request
-from targets_app.models.target import Target
+from targets_app.models.target import Target, TargetType
 from targets_app.names import targets_named
 
 NO_TARGET = "NO_TARGET"
 DUPLICATE_FRAME = "DUPLICATE_FRAME"
+TIME_SERIES_TYPES = (TargetType.EXOPLANET_HOST, TargetType.OCCULTATION_STAR)
 
 
 class NoTargetError(FrameError):
@@ -137,6 +139,7 @@ def _measure_in_series(
             "cannot be found. Submit the observation with its measured position."
         )
     frame.obs_mid = frame.obs_mid or observation.obs_mid
+    frame.num_frames = min(max(info.frames_stacked, observation.num_frames), limits.MAX_FRAMES)
     frame.night = night_of(site, observation.obs_mid)
     frame.instrument = instrument_for(
         site, InstrumentSource.FRAMES, telescope=info.telescope, camera=info.camera
@@ -149,15 +152,17 @@ def _measure_in_series(
         band=frame.band,
         night=frame.night,
     )
+    is_single = frame.num_frames == 1
     request = Request(
         aim.ra_deg,
         aim.dec_deg,
         site=site.place,
-        series=None if observation.pointing else series.state,
+        series=_series_state(series, observation),
         position_error_arcsec=0.0 if observation.pointing else aim.error_deg * 3600,
         obs_mid=observation.obs_mid,
         exposure_s=observation.exposure_sec,
         filter_name=observation.filter_used,
+        usual_zero_point=usual_zero_point(frame.instrument, frame.band) if is_single else None,
     )
     measured = stages.measure_frame(image, field, request)
     frame.band = measured.band[: limits.MAX_FILTER_LENGTH]
@@ -165,6 +170,15 @@ def _measure_in_series(
         series.state = measured.series
         series.save()
     return measured
+
+
+def _series_state(series: Series, observation: Observation) -> dict[str, Any] | None:
+    """None tells the pipeline that the frame may stay alone; an empty state, that more follow."""
+    target = observation.target
+    if observation.pointing:
+        return None
+    is_followed = target.requires_high_cadence or target.target_type in TIME_SERIES_TYPES
+    return series.state or ({} if is_followed else None)
 
 
 def _check_range(measured: Measurement) -> None:
@@ -179,7 +193,7 @@ def _check_range(measured: Measurement) -> None:
 def _record(frame: Frame, image: stages.Frame, observation: Observation, now: datetime) -> None:
     # The same exposure in another file, say a compressed one, must not become a second point.
     exposure = f"{observation.target_id} {observation.obs_mid.isoformat()} {frame.band}"
-    pixels = hashlib.sha256(image.pixels.adu[::7, ::7].tobytes()).hexdigest()
+    pixels = hashlib.sha256(image.pixels[..., ::7, ::7].tobytes()).hexdigest()
     observation.obs_id = uuid5(frame.site_id, f"{exposure} {pixels}")
     checks.assess(observation, now)
     results.fill_observation(observation, frame, now)

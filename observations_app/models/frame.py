@@ -62,6 +62,7 @@ class Frame(models.Model):
     band = models.CharField(max_length=limits.MAX_FILTER_LENGTH, blank=True)
     obs_mid = models.DateTimeField(null=True, blank=True)
     exposure_sec = optional_float()
+    num_frames = models.IntegerField(default=1, help_text="Exposures stacked in it.")
     center_ra_deg = optional_float()
     center_dec_deg = optional_float()
     scale_arcsec = optional_float()

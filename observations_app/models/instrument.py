@@ -62,7 +62,9 @@ class Calibration(models.Model):
     )
     night = models.DateField(help_text="The local date on which it began.")
     band = models.CharField(max_length=limits.MAX_FILTER_LENGTH, blank=True)
-    zero_point = models.FloatField(help_text="For ADU per second, at the zenith.")
+    zero_point = models.FloatField(
+        null=True, blank=True, help_text="For ADU per second, at the zenith."
+    )
     color_term = optional_float()
     noise_floor_mmag = optional_float()
     limiting_mag = optional_float()

@@ -1,6 +1,5 @@
 """Keeps the instrument registry, and tells the operators when a zero point moves."""
 
-import statistics
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
 from itertools import pairwise
@@ -12,7 +11,7 @@ from django.utils import timezone
 
 from observations_app.bands import curve_band
 from observations_app.geometry import night_of
-from observations_app.models.frame import Frame, FrameState
+from observations_app.models.frame import Frame
 from observations_app.models.instrument import (
     MAX_EQUIPMENT_NAME,
     Calibration,
@@ -54,26 +53,33 @@ def instrument_for(
     )[0]
 
 
+def usual_zero_point(instrument: Instrument, band: str) -> float | None:
+    nights = instrument.calibrations.filter(band=band).order_by("-night")
+    return median_of(nights.values_list("zero_point", flat=True)[:NIGHTS_REMEMBERED])
+
+
 def note_frame(frame: Frame) -> None:
     """Calibrate again the night that this frame belongs to."""
     if not (frame.instrument and frame.night):
         return
-    frames = frame.instrument.frames.filter(
-        night=frame.night, band=frame.band, state=FrameState.MEASURED, zero_point__isnull=False
-    ).exclude(quality_flags__overlap=list(SPOILS_CALIBRATION))
-    latest = frames.order_by("-obs_mid")
-    rows: Any = latest.values_list(
-        "zero_point", "observation__airmass", "color_term", "limiting_mag", "exposure_sec"
-    )[:ROWS_PER_NIGHT]
+    measured = frame.instrument.frames.filter(
+        night=frame.night, band=frame.band, zero_point__isnull=False
+    ).exclude(quality_flags__contains=[Flag.POOR_CALIBRATION])
+    # A whole night that looks cloudy may be a changed instrument, which must not go unnoticed.
+    sound = measured.exclude(quality_flags__overlap=list(SPOILS_CALIBRATION))
+    frames = (sound if sound.exists() else measured).order_by("-obs_mid")
+    rows: Any = frames.values_list("color_term", "limiting_mag", "exposure_sec")[:ROWS_PER_NIGHT]
     if not rows:
         return
-    zero_points, airmasses, color_terms, limits, exposures = zip(*rows, strict=True)
-    steady: Any = latest.values_list("zero_point", "comparison_stars")[:FRAMES_FOR_NOISE]
+    color_terms, limits, exposures = zip(*rows, strict=True)
+    # A stack's counts are scaled as its software chose, so its zero point is not the camera's.
+    singles: Any = frames.filter(num_frames=1).values_list("zero_point", "observation__airmass")
+    steady: Any = frames.values_list("zero_point", "comparison_stars")[:FRAMES_FOR_NOISE]
     night = Calibration(
         instrument=frame.instrument,
         night=frame.night,
         band=frame.band,
-        zero_point=_nightly_zero_point(zip(zero_points, airmasses, strict=True), frame.band),
+        zero_point=_nightly_zero_point(singles[:ROWS_PER_NIGHT], frame.band),
         color_term=median_of(color_terms),
         limiting_mag=median_of(map(calibration.depth_in_reference_exposure, limits, exposures)),
         noise_floor_mmag=calibration.noise_floor_mmag(steady),
@@ -124,8 +130,8 @@ def _reported_that_night(
     ]
 
 
-def _nightly_zero_point(measured: Iterable[tuple[float, float | None]], band: str) -> float:
-    return statistics.median(calibration.zero_point_at_zenith(*pair, band) for pair in measured)
+def _nightly_zero_point(measured: Iterable[tuple[float, float | None]], band: str) -> float | None:
+    return median_of(calibration.zero_point_at_zenith(*pair, band) for pair in measured)
 
 
 @transaction.atomic
@@ -169,11 +175,11 @@ def _summarise(instrument: Instrument) -> None:
 
 def _watch_for_shift(instrument: Instrument, band: str, night: date) -> None:
     """Compare the night with the one before and, as nights may arrive late, the one after."""
-    nights = instrument.calibrations.filter(band=band)
+    nights = instrument.calibrations.filter(band=band, zero_point__isnull=False)
     upto = list(nights.filter(night__lte=night).order_by("-night")[:2])[::-1]
     in_order = [*upto, *nights.filter(night__gt=night).order_by("night")[:1]]
     for before, after in pairwise(in_order):
-        shift = after.zero_point - before.zero_point
+        shift = (after.zero_point or 0.0) - (before.zero_point or 0.0)
         key = f"zero-point:{after.pk}"
         if abs(shift) <= MAX_ZERO_POINT_SHIFT_MAG:
             if after.shift_noticed:

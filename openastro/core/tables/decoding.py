@@ -24,6 +24,7 @@ WESTERN_SYMBOLS = set("°±µ×·–—‘’“”„…€£§©®´º²³½¼
 
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][\x40-\x7b\x7d-\xff]*")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_STRAY_IN_RUN = re.compile("[\udc80-\udcff][^\x00-\x7f]|[^\x00-\x7f][\udc80-\udcff]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
@@ -56,8 +57,9 @@ def _decode(data: bytes, encoding: str | None) -> DecodedText:
     strays = len(_STRAY_BYTE.findall(text))
     if not strays:
         return DecodedText(text)
+    # Two-byte code pages form valid UTF-8 by chance, but in runs with their stray bytes.
     sound = sum(not character.isascii() for character in text) - strays
-    if sound >= strays:
+    if sound > 4 * strays or (sound and not _STRAY_IN_RUN.search(text)):
         note = "The file is UTF-8 with a few Windows-1252 characters; check accented names."
         return DecodedText(_STRAY_BYTE.sub(_as_western, text), (note,))
     code_page = _guess_code_page(data)
@@ -95,7 +97,7 @@ def _well_cased(word: str) -> bool:
 def _is_western(word: str) -> bool:
     letters = "".join(c for c in word if c not in WESTERN_SYMBOLS)
     symbol_inside = re.search(r"[A-Za-z][³¿£¼¾][a-z]|^[£¿][a-z]*[^\x00-\x7f]", word)
-    long_run = re.search(r"[^\x00-\x7f]{3}", letters)
+    long_run = re.search(r"[^\x00-\x7f]{3}", word)
     return _written_in(letters, "LATIN") and not symbol_inside and not long_run
 
 
@@ -104,7 +106,8 @@ def _is_central_european(word: str) -> bool:
 
 
 def _is_cyrillic(word: str) -> bool:
-    return _written_in(word, "CYRILLIC", "DEGREE", "NUMERO") and _well_cased(word)
+    is_mixed = re.search("[A-Za-z]", word)
+    return _written_in(word, "CYRILLIC", "DEGREE", "NUMERO") and _well_cased(word) and not is_mixed
 
 
 # Detection libraries need paragraphs, and a table has a few foreign words. So the common code
