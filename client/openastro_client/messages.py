@@ -66,14 +66,14 @@ class Target(Message):
     observation_settings: ObservationSettings = ObservationSettings()
     timing: Timing = Timing()
     # A moving target's rates on the sky, which hold from the moment that it was received.
-    ra_rate_arcsec_min: float = 0.0
-    dec_rate_arcsec_min: float = 0.0
+    ra_rate_arcsec_per_min: float = 0.0
+    dec_rate_arcsec_per_min: float = 0.0
     received_at: AwareDatetime = Field(default_factory=utc_now)
 
     def position_at(self, moment: datetime) -> Position:
         minutes = (moment - self.received_at).total_seconds() / 60
-        east_deg = self.ra_rate_arcsec_min * minutes / 3600
-        north_deg = self.dec_rate_arcsec_min * minutes / 3600
+        east_deg = self.ra_rate_arcsec_per_min * minutes / 3600
+        north_deg = self.dec_rate_arcsec_per_min * minutes / 3600
         return offset(Position(self.ra_deg, self.dec_deg), east_deg, north_deg)
 
     @property
@@ -120,7 +120,8 @@ class Orders(Message):
     @property
     def call(self) -> Abort | None:
         if self.abort and self.abort_id and self.target:
-            return Abort(abort_id=self.abort_id, reason=self.reason, target=self.target)
+            target = self.target.model_copy(update={"urgent": True})
+            return Abort(abort_id=self.abort_id, reason=self.reason, target=target)
         return None
 
     @property

@@ -94,7 +94,6 @@ class Server:
         before = utc_now()
         response = self._send("GET", "status")
         midway = before + (utc_now() - before) / 2
-        _body(response)
         server_time = _http_date(response.headers.get("Date", ""))
         if server_time is None:
             raise Unavailable("The server's reply does not say what time it is.")

@@ -1,4 +1,3 @@
-import os
 import subprocess
 import sys
 
@@ -10,15 +9,21 @@ from hypothesis import strategies as st
 from openastro_client import ConfigError, load_config
 from openastro_client.commands import answers
 from openastro_client.config import save_config
-from tests.support.client import KEY, SITE_ID, make_config, settings, write_config
-from tests.support.stack import REPOSITORY
+from tests.support.client import (
+    KEY,
+    SITE_ID,
+    client_environment,
+    make_config,
+    settings,
+    write_config,
+)
 
 URL = "https://observatory.example.org"
 
 
 def test_the_client_loads_nothing_of_the_server(tmp_path):
     code = "import sys, openastro_client.commands; print(*{m.split('.')[0] for m in sys.modules})"
-    env = os.environ | {"PYTHONPATH": str(REPOSITORY / "client")}
+    env = client_environment()
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=env, text=True)
     assert "openastro_client" in loaded.split()
     assert not {"django", "openastro"} & set(loaded.split())

@@ -3,6 +3,7 @@ import threading
 import time
 from datetime import UTC, datetime
 
+import time_machine
 from websockets.sync.server import serve
 
 from openastro_client import Server
@@ -41,6 +42,14 @@ def test_a_withdrawn_abort_is_dropped_in_either_order():
         for orders in messages:
             agenda.take_orders(orders)
         assert agenda.take_call() is None
+
+
+def test_a_withdrawn_abort_may_be_renewed_later():
+    agenda = Agenda()
+    agenda.take_orders(Orders(status="withdrawn", abort=False, abort_id="a"))
+    with time_machine.travel(time.time() + 60):
+        agenda.take_orders(Orders(**ABORT))
+    assert agenda.take_call().abort_id == "a"
 
 
 def test_a_list_asked_for_before_a_retraction_does_not_bring_the_target_back():

@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 import re
 import subprocess
 import sys
@@ -85,14 +84,21 @@ class ClientProcess:
         self.wait_for(lambda: text in self.log, text)
 
 
+def client_command(config_path, *arguments):
+    return [sys.executable, "-m", "openastro_client", "--config", config_path, *arguments]
+
+
+def client_environment():
+    return clean_environment() | {"PYTHONPATH": str(REPOSITORY / "client")}
+
+
 @contextmanager
 def running_client(config_path, *arguments):
     log_path = Path(config_path).with_name(f"client-{uuid4()}.log")
-    paths = os.pathsep.join([str(REPOSITORY / "client"), *sys.path[1:]])
     with log_path.open("wb") as log:
         process = subprocess.Popen(
-            [sys.executable, "-m", "openastro_client", "--config", config_path, *arguments],
-            env=clean_environment() | {"PYTHONPATH": paths},
+            client_command(config_path, *arguments),
+            env=client_environment(),
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,

@@ -11,6 +11,8 @@ LIST_LENGTH = 20
 LIST_LIFETIME = timedelta(hours=14)
 # The server may answer from a list this old, which lacks a target that it has just called for.
 LIST_CACHE_AGE = timedelta(seconds=60)
+# An abort that is heard again later than this is still open, or was withdrawn and renewed.
+ECHO = timedelta(seconds=10)
 # Enough to finish another target's exposure, slew and settle.
 OCCULTATION_LEAD = timedelta(minutes=7)
 SHORTEST_OCCULTATION_MARGIN = timedelta(minutes=1)
@@ -27,7 +29,7 @@ class Agenda:
         self._visited_at: dict[object, datetime] = {}
         self._stopped_at: dict[str, datetime] = {}
         self._call: Abort | None = None
-        self._known_aborts: set[str] = set()
+        self._heard_at: dict[str, datetime] = {}
         self._withdrawn_aborts: set[str] = set()
 
     def set_ranking(self, ranking: Ranking, asked_at: datetime) -> None:
@@ -40,16 +42,19 @@ class Agenda:
         self.changed.set()
 
     def take_orders(self, orders: Orders) -> None:
-        """An abort comes by both routes, and repeats until acknowledged: it counts once."""
+        """An abort comes by both routes, in any order with its withdrawal: it counts once."""
+        now = utc_now()
         with self._lock:
-            if (call := orders.call) and call.abort_id not in self._known_aborts:
-                self._known_aborts.add(call.abort_id)
+            self._heard_at = {k: at for k, at in self._heard_at.items() if now - at < ECHO}
+            if (call := orders.call) and call.abort_id not in self._heard_at:
+                self._heard_at[call.abort_id] = now
+                self._withdrawn_aborts.discard(call.abort_id)
                 self._call = call
             if withdrawn := orders.withdrawn_abort_id:
-                self._known_aborts.add(withdrawn)
+                self._heard_at[withdrawn] = now
                 self._withdrawn_aborts.add(withdrawn)
             if orders.stop_target_id:
-                self._stopped_at[orders.stop_target_id] = utc_now()
+                self._stopped_at[orders.stop_target_id] = now
         self.changed.set()
 
     def take_call(self) -> Abort | None:
@@ -82,7 +87,9 @@ class Agenda:
             listed = {t.key: t for t in self._targets if t.target_id == target.target_id}
             if listed:
                 return listed.get(target.key)
-            is_dropped = self._is_whole_list and self._listed_at > known_at + LIST_CACHE_AGE
+            # A routine target may only have slipped off the end of a full list.
+            would_show = self._is_whole_list or target.urgent
+            is_dropped = would_show and self._listed_at > known_at + LIST_CACHE_AGE
             return None if is_dropped else target
 
 

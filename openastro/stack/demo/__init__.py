@@ -1,0 +1,1 @@
+"""A simulated network at work on the real server, in a data folder of its own."""
