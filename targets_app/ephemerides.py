@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 import numpy as np
-from django.db import connection, transaction
+from django.db import transaction
 from django.db.models import Q
 
+from openastro.core.locks import hold
 from openastro.sky.coordinates import ARCSEC_PER_DEG, separation_deg
 from openastro.sky.timescales import jd_utc
 from openastro.sky.transits import LinearEphemeris
@@ -47,8 +48,7 @@ def hosts_near(positions: Sequence[tuple[float, float]]) -> list[str | None]:
 
 def lock_ephemerides() -> None:
     """Make imports and window jobs take turns until the transaction ends. Readers go on."""
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_xact_lock(hashtext('ephemerides'))")
+    hold("ephemerides")
 
 
 @transaction.atomic

@@ -65,6 +65,9 @@ def _search(alert: NormalizedAlert, target: Target | None, now: datetime) -> Dec
         return Decision(Outcome.FILTERED, "It is too old: a kilonova would have faded.")
     if target is None:
         target = searches.open_search(merger)
-        return Decision(Outcome.CREATED, f"A kilonova search is open. {alert.notes}", target.pk)
-    searches.remap_search(target, merger, now)
-    return Decision(Outcome.UPDATED, f"The new sky map is tiled afresh. {alert.notes}", target.pk)
+        outcome, reason = Outcome.CREATED, "A kilonova search is open."
+    else:
+        searches.remap_search(target, merger, now)
+        outcome, reason = Outcome.UPDATED, "The new sky map is tiled afresh."
+    reason = f"{reason} {alert.notes}"
+    return Decision(outcome, reason, target.pk, None, target.base_priority, target.expires_at)

@@ -100,7 +100,7 @@ def plan_chords(
     obstacle = _obstacle(prediction, now)
     chords = _store_chords(prediction, {} if obstacle else network.on_path(event, now), now)
     if chords or prediction.target:
-        _store_target(prediction, chords)
+        _store_target(prediction)
     offered = f"Offered to {len(chords)} site{'' if len(chords) == 1 else 's'} on the path."
     prediction.verdict = offered if chords else obstacle or NO_SITE
     prediction.planned_for = network.digest if prediction.t0 <= now + LOOKAHEAD else ""
@@ -205,9 +205,10 @@ def _assign_roles(chords: list[Chord], event: Occultation) -> None:
             taken_km.append(chord.offset_km)
 
 
-def _store_target(prediction: OccultationPrediction, chords: list[Chord]) -> None:
+def _store_target(prediction: OccultationPrediction) -> None:
     event = prediction.event
-    last = max([prediction.t0, *(chord.mid_time for chord in chords)])
+    # Not from the chords' own times: the target is public, and they would tell where a site is.
+    lasts = timedelta(seconds=half_crossing_s(event.shadow) + RECORD_EACH_SIDE_S[1])
     predicted = {
         "name": event.name,
         "ra_deg": event.ra_deg,
@@ -215,7 +216,7 @@ def _store_target(prediction: OccultationPrediction, chords: list[Chord]) -> Non
         "magnitude": event.magnitude,
         "magnitude_band": event.magnitude_band,
         "event_time": prediction.t0,
-        "expires_at": last + OCCULTATION_EXPIRES_AFTER,
+        "expires_at": prediction.t0 + max(lasts, OCCULTATION_EXPIRES_AFTER),
         "min_aperture_mm": needed_aperture_mm(event),
         "max_exposure_sec": exposure_s(event),
     }

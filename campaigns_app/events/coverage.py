@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
+from functools import lru_cache
+from typing import NamedTuple
 
 from openastro.sky.coordinates import unit_vectors
+from openastro.sky.horizon import Horizon
 from openastro.sky.night import Night, Span
 from openastro.sky.windows import windows_above
 from sites_app.models.site import Site
@@ -13,6 +14,24 @@ from targets_app.models.ephemeris import EventWindow
 
 LEAST_COVERAGE = 0.5
 """Half of a transit still holds its ingress or its egress, which is what gives the timing."""
+
+
+class Course(NamedTuple):
+    """Where and when a transit happens."""
+
+    ra_deg: float
+    dec_deg: float
+    event: Span
+    window: Span
+
+    @classmethod
+    def of(cls, window: EventWindow) -> "Course":
+        return cls(
+            window.ephemeris.ra_deg,
+            window.ephemeris.dec_deg,
+            Span(window.ingress_time.timestamp(), window.egress_time.timestamp()),
+            Span(window.window_start.timestamp(), window.window_end.timestamp()),
+        )
 
 
 @dataclass(frozen=True)
@@ -23,12 +42,14 @@ class Coverage:
     """The part of the window, baselines included, that the site sees."""
 
 
-def coverages(site: Site, night: Night, windows: Sequence[EventWindow]) -> list[Coverage]:
-    stars = np.array([(w.ephemeris.ra_deg, w.ephemeris.dec_deg) for w in windows]).reshape(-1, 2)
+# A site asks the same at every poll until a window opens or closes.
+@lru_cache(maxsize=4096)
+def coverages(night: Night, horizon: Horizon, courses: tuple[Course, ...]) -> tuple[Coverage, ...]:
+    stars = unit_vectors([c.ra_deg for c in courses], [c.dec_deg for c in courses])
     # Millimagnitudes need nautical darkness, where the night has any.
     dark = night.nautical or night.civil
-    up = windows_above(site.latitude, site.longitude, unit_vectors(*stars.T), site.horizon, dark)
-    return [_coverage(window, up.of(row)) for row, window in enumerate(windows)]
+    up = windows_above(night.latitude_deg, night.longitude_deg, stars, horizon, dark)
+    return tuple(_coverage(course, up.of(row)) for row, course in enumerate(courses))
 
 
 def shortfall(site: Site, needed_aperture_mm: float | None, coverage: Coverage) -> str | None:
@@ -40,10 +61,8 @@ def shortfall(site: Site, needed_aperture_mm: float | None, coverage: Coverage) 
     return None
 
 
-def _coverage(window: EventWindow, visible: Sequence[Span]) -> Coverage:
-    event = Span(window.ingress_time.timestamp(), window.egress_time.timestamp())
-    whole = Span(window.window_start.timestamp(), window.window_end.timestamp())
-    seen = _within(visible, whole)
+def _coverage(course: Course, visible: Sequence[Span]) -> Coverage:
+    seen, event = _within(visible, course.window), course.event
     fraction = sum(span.duration_s for span in _within(seen, event)) / event.duration_s
     return Coverage(fraction, Span(seen[0].start_s, seen[-1].end_s) if seen else None)
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from uuid import UUID
 
-from django.db import connection, transaction
+from django.db import transaction
 
 from campaigns_app.events.targets import add_note, update_target
 from campaigns_app.models.assignments import TileAssignment, TileState
 from campaigns_app.models.campaign import Campaign, CampaignType
+from openastro.core.locks import hold
 from openastro.sky.skymap import Localisation
 from targets_app.models.search import SkyMap
 from targets_app.models.target import Target, TargetType
@@ -42,8 +43,7 @@ class Merger:
 
 def lock_search(target_id: UUID) -> None:
     """Let one transaction at a time hand out or withdraw a target's tiles."""
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_xact_lock(hashtextextended(%s, 0))", [str(target_id)])
+    hold(f"search:{target_id}")
 
 
 def find_search(name: str, *, is_drill: bool) -> Target | None:

@@ -10,9 +10,9 @@ from django.db import transaction
 from django.utils import timezone
 
 from campaigns_app.events import backups, chords, predictions, tiles, windows
+from campaigns_app.handover.calling import hand_over
 from openastro.core import redis
 from openastro.core.queueing import enqueue
-from targets_app.signals import announce_change
 
 SWEEP_SEARCHES_EVERY_S = 20
 COVERAGE_LOOK_BACK = timedelta(minutes=5)
@@ -90,7 +90,7 @@ def ask_once(task: "Task[Any, Any]", *args: str, countdown_s: float | None = Non
 def _dispatch(target_id: UUID) -> None:
     if tiles.dispatch_tiles(target_id, timezone.now()):
         # A site can be called away only once it has a tile to go to.
-        announce_change(target_id)
+        hand_over(timezone.now())
 
 
 def _stop_waiting(*name: str) -> None:

@@ -9,7 +9,7 @@ from uuid import UUID
 import numpy as np
 
 from campaigns_app.events.chords import recording_window
-from campaigns_app.events.coverage import coverages, shortfall
+from campaigns_app.events.coverage import Course, coverages, shortfall
 from campaigns_app.models.assignments import Chord
 from openastro.sky.coordinates import unit_vectors
 from openastro.sky.night import tonight
@@ -101,7 +101,8 @@ def _transits(site: Site, start: datetime, end: datetime) -> list[SiteEvent]:
         key=lambda window: tonight(site.latitude, site.longitude, window.mid_time),
     ):
         nightly = list(group)
-        for window, coverage in zip(nightly, coverages(site, night, nightly), strict=True):
+        seen = coverages(night, site.horizon, tuple(map(Course.of, nightly)))
+        for window, coverage in zip(nightly, seen, strict=True):
             ephemeris, target = window.ephemeris, window.ephemeris.target
             if not (target and coverage.span) or shortfall(
                 site, ephemeris.needed_aperture_mm, coverage

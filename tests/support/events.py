@@ -6,9 +6,11 @@ import math
 from datetime import timedelta
 
 import numpy as np
+from django.utils import timezone
 
 from campaigns_app.events import searches, tiles, windows
 from campaigns_app.events.chords import TimingSites, plan_chords
+from campaigns_app.lists import ranked_list
 from campaigns_app.models.assignments import Chord, TileAssignment
 from openastro.sky.angles import format_dec, format_ra
 from openastro.sky.coordinates import ra_dec_deg
@@ -44,7 +46,7 @@ def occultation(when, **fields):
     """An occultation of the star opposite the Sun, so at midnight for sites under its path."""
     star = midnight_sky(when)
     usual = {"body": "(90001) Testa", "magnitude": 11.0, "diameter_km": 100.0, "sigma_km": 10.0}
-    return Occultation(shadow=central_shadow(when, **star), **star | usual | fields)
+    return Occultation(**{"shadow": central_shadow(when, **star)} | star | usual | fields)
 
 
 def site_on_path(event, offset_km=0.0, seconds=0.0, **fields):
@@ -235,3 +237,10 @@ def _occultation_over_some_site(rng, sites, when, body):
                 sigma_km=rng.uniform(2, 30),
             )
     return None
+
+
+def listed(site, target, at=None):
+    """The target's entry in the site's ranked list, or None."""
+    site.refresh_from_db()
+    entries = ranked_list(site, at or timezone.now(), 200)["targets"]
+    return next((entry for entry in entries if entry["target_id"] == target.pk), None)

@@ -1,15 +1,17 @@
 """Occultation predictions as sources of alerts: the LIneA portal, and saved files."""
 
+import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.conf import settings
 
 from alerts_app.normalized import AlertType, NormalizedAlert
-from alerts_app.sources.base import Batch, Poll, Row, Source
+from alerts_app.sources.base import Batch, Poll, Row, Source, Tally
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.occultations import files
+from alerts_app.sources.paging import rows_in
 from campaigns_app.events.chords import LOOKAHEAD
 from openastro.core.http import BadReplyError, Quota, Service, fetch
 
@@ -64,6 +66,12 @@ class Linea(OccultationFiles):
         rows = saved.json_rows("ra_star_deg", "closest_approach", under="results")
         return None if rows is None else [_essentials(row) for row in rows]
 
+    def count(self, rows: Iterable[Any]) -> Tally:
+        return _undated(super().count(rows), None)
+
+    def store(self, rows: Sequence[Any], poll: Poll) -> Tally:
+        return _undated(super().store(rows, poll), poll.now)
+
     def fetch(self, poll: Poll) -> Iterator[Batch]:
         """Read the whole coming week each time, since predictions are revised."""
         today = poll.now.replace(hour=0, minute=0, second=0, microsecond=0)
@@ -80,14 +88,18 @@ class Linea(OccultationFiles):
         is_resuming = poll.cursor.get("day") == f"{today:%F}"
         for page in range((is_resuming and poll.cursor.get("page")) or 1, MAX_PAGES + 1):
             reply = fetch(LINEA, f"{self.url}/", params=query | {"page": page}).json()
-            if not isinstance(reply, dict) or not isinstance(reply.get("results"), list):
-                raise BadReplyError("LIneA: the reply has no list of results.")
-            has_more = bool(reply.get("next") and reply["results"])
+            rows = rows_in(reply, "results", LINEA.name)
+            has_more = bool(rows and reply.get("next"))
             cursor = {"day": f"{today:%F}", "page": page + 1 if has_more else 1}
-            yield Batch([_essentials(row) for row in reply["results"]], cursor)
+            yield Batch([_essentials(row) for row in rows], cursor)
             if not has_more:
                 return
         raise BadReplyError(f"LIneA: the week has over {MAX_PAGES * PAGE_SIZE:,} predictions.")
+
+
+def _undated(tally: Tally, read_at: datetime | None) -> Tally:
+    """The rows' own times lie ahead, and say nothing of how fresh the feed is."""
+    return dataclasses.replace(tally, newest=read_at if tally.read else None)
 
 
 def _essentials(row: object) -> object:

@@ -1,0 +1,80 @@
+"""Points a site at the tile that it holds of each search."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import NamedTuple
+from uuid import UUID
+
+from django.db import connection
+
+from campaigns_app.events.books.values import iso
+from campaigns_app.scheduler.offers import Offer
+from openastro.sky.local import LocalSky
+from sites_app.models.site import Site
+from targets_app.models.target import Target
+
+NO_TILE = (
+    "The sky map is searched in tiles, and this site holds none. Tiles go to sites that send "
+    "heartbeats, are dark, and can see a part not yet covered."
+)
+
+
+class _Tile(NamedTuple):
+    target_id: UUID
+    pointing_id: UUID
+    ra_deg: float
+    dec_deg: float
+    width_deg: float
+    height_deg: float
+    probability: float
+    filters: list[str]
+    filters_done: list[str]
+    due_at: datetime
+
+
+# Every poll asks this, and the ORM would take longer to write it than PostgreSQL to answer.
+_FIRST_TILES = f"""
+SELECT DISTINCT ON (target_id) {", ".join(_Tile._fields)}
+FROM campaigns_app_tileassignment JOIN targets_app_pointing USING (pointing_id)
+WHERE site_id = %s AND state = 'assigned'
+ORDER BY target_id, due_at
+"""
+
+
+class TileBook:
+    """Tiles change too often to keep, so a site's are read at its poll while a search is on."""
+
+    def __init__(self) -> None:
+        searched = Target.objects.filter(active=True, search_mode=True)
+        self._is_circle = dict(searched.values_list("pk", "sky_map__is_circle"))
+        # Without a tile, the middle of an error circle is still worth a look. A map has no middle.
+        self.reserved = {key: NO_TILE for key, circle in self._is_circle.items() if circle is False}
+
+    def offers(self, site: Site, sky: LocalSky) -> Iterator[Offer]:
+        if not self._is_circle:
+            return
+        with connection.cursor() as cursor:
+            cursor.execute(_FIRST_TILES, [site.pk])
+            tiles = [_Tile(*row) for row in cursor.fetchall()]
+        yield from (_offer(tile) for tile in tiles if tile.target_id in self._is_circle)
+
+
+def _offer(tile: _Tile) -> Offer:
+    missing = [name for name in tile.filters if name not in tile.filters_done]
+    return Offer(
+        tile.target_id,
+        ra_deg=tile.ra_deg,
+        dec_deg=tile.dec_deg,
+        is_exclusive=True,
+        settings={"recommended_filter": missing[0]} if missing else {},
+        details={
+            "pointing_id": str(tile.pointing_id),
+            "tile": {
+                "width_deg": round(tile.width_deg, 4),
+                "height_deg": round(tile.height_deg, 4),
+                "probability": round(tile.probability, 6),
+                "filters": tile.filters,
+                "due_at": iso(tile.due_at),
+            },
+        },
+    )
