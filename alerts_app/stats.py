@@ -1,5 +1,6 @@
 """What the funnel and the sources did in the last day."""
 
+import time
 from collections import Counter
 from datetime import datetime, timedelta
 from typing import Any
@@ -22,15 +23,31 @@ COUNTS = {
     "dedup_cross_broker": Q(duplicate_of_broker=True),
     "dedup_cross_night": Q(outcome=Outcome.UPDATED) & ~Q(detection_id=""),
 }
+# A day of a full survey stream takes seconds to count, so a large count is reused for a while.
+MANY_ALERTS = 100_000
+REUSE_S = 60.0
+
+_kept: tuple[float, dict[str, Any]] = (0.0, {})
 
 
 def funnel_stats(now: datetime) -> dict[str, Any]:
+    global _kept
+    if time.monotonic() < _kept[0]:
+        return dict(_kept[1])
+    stats = _count(now)
+    is_large = sum(stats["alerts_received"].values()) >= MANY_ALERTS
+    _kept = (time.monotonic() + REUSE_S if is_large else 0.0, stats)
+    return dict(stats)
+
+
+def _count(now: datetime) -> dict[str, Any]:
     since = now - WINDOW
     counts = {name: Count("pk", filter=condition) for name, condition in COUNTS.items()}
     recent = Alert.objects.filter(received_at__gte=since).order_by()
     received = {source.name: 0 for source in live_sources()}
     totals = Counter(dict.fromkeys(COUNTS, 0))
-    for row in recent.values("feed").annotate(received=Count("pk"), **counts):
+    by_feed: Any = recent.values("feed").annotate(received=Count("pk"), **counts)
+    for row in by_feed:
         received[row["feed"]] = row["received"]
         totals.update({name: row[name] for name in COUNTS})
     return {

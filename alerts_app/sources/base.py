@@ -73,6 +73,8 @@ class Source:
 
     name: str
     title: str
+    # Further words, beside those in its name, by which people may ask for it.
+    also_called: tuple[str, ...] = ()
     # None for streams and for formats that arrive only as files.
     interval: timedelta | None = None
     is_stream = False
@@ -83,6 +85,8 @@ class Source:
     quiet_after: timedelta | None = None
     # Its rows say what holds now, and so are dated by the poll.
     is_snapshot = False
+    # It passes on only the changes in a list, and so judges that list's format for itself.
+    sends_whole_list = False
 
     def fetch(self, poll: Poll) -> Iterator[Batch]:
         """Yield what is new since `poll.cursor`, or raise a FetchError."""

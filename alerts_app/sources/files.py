@@ -12,7 +12,8 @@ from typing import IO, Any
 
 # The whole TNS catalogue, the largest file that any source sends, is about a fifth of this.
 MAX_UNPACKED_BYTES = 512 * 1024 * 1024
-HEAD_CHARACTERS = 8192
+HEAD_BYTES = 8192
+ZIP_SIGNATURE = b"PK\x03\x04"
 ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
 
 
@@ -45,7 +46,7 @@ class SavedFile:
     @cached_property
     def head(self) -> str:
         """The start of the text, enough to recognise a format by."""
-        return self.data[:HEAD_CHARACTERS].decode(self.encoding, errors="replace").lstrip()
+        return self.data[:HEAD_BYTES].decode(self.encoding, errors="replace").lstrip()
 
     @property
     def looks_like_json(self) -> bool:
@@ -87,7 +88,7 @@ def _unpacked(data: bytes) -> bytes:
         if data.startswith(b"\x1f\x8b"):
             with gzip.open(io.BytesIO(data)) as stream:
                 return _capped(stream)
-        if data.startswith(b"PK\x03\x04"):
+        if data.startswith(ZIP_SIGNATURE):
             return _only_member(data)
     except ARCHIVE_ERRORS as error:
         raise FileError(f"The archive is damaged or cut off ({error}).") from None
@@ -99,7 +100,7 @@ def _only_member(data: bytes) -> bytes:
         names = [name for name in archive.namelist() if not name.endswith("/")]
         names = [name for name in names if not name.startswith("__MACOSX/")]
         if len(names) != 1:
-            raise FileError(f"The archive holds {len(names)} files; unpack it first.")
+            return data  # A source may know which of them it wants.
         with archive.open(names[0]) as stream:
             return _capped(stream)
 

@@ -30,6 +30,8 @@ LIGHT_CURVE_HEAD = re.compile(r"(Gaia\d\d[a-z]{3})\s+#Date, ?JD")
 class GaiaAlerts(Source):
     name = "gaia"
     title = "Gaia Science Alerts"
+    also_called = ("alerts",)
+    sends_whole_list = True
     interval = timedelta(days=1)
     enabled_by_default = False
     url_setting = "OPENASTRO_GAIA_ALERTS_URL"

@@ -4,7 +4,7 @@ import re
 
 from alerts_app.normalized import identity_key
 
-TNS_NAME = re.compile(r"(?:(AT|SN|TDE|KN|FRB)\s*)?(\d{4}[a-z]{1,5}|\d{8}[A-Z]+)", re.IGNORECASE)
+TNS_NAME = re.compile(r"(?:(AT|SN|TDE|KN|FRB)\s*)?(\d{4}[a-z]{1,5}|\d{8}[A-Z]{1,5})", re.IGNORECASE)
 SURVEY_NAMES = (
     ("ztf", re.compile(r"(ZTF\d\d[a-z]{7})")),
     ("rubin", re.compile(r"(?:LSST-A?P-DO-)?(\d{17,19})")),

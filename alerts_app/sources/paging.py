@@ -8,12 +8,14 @@ from typing import Any
 
 from alerts_app.sources.base import ROW_ERRORS, Batch, Cursor, Poll, Row
 from openastro.core.http import BadReplyError, FetchError
-from openastro.sky.timescales import MJD_ZERO_JD, jd_utc
+from openastro.sky.timescales import DAY_S, MJD_ZERO_JD, jd_utc
 
 # The first poll takes only the last night.
 FIRST_POLL_DAYS = 1.0
 # Brokers publish out of order, so each poll looks again at the end of the last one.
 OVERLAP_DAYS = 1 / 24
+# Reading backwards resumes at the last instant read, and meets those rows again.
+SAME_EXPOSURE_DAYS = 5 / DAY_S
 # A service that answers these is in trouble as a whole; any other status may concern one query.
 GENERAL_FAILURES = (None, 401, 403, 429, 502, 503, 504)
 
@@ -70,7 +72,11 @@ class Watermark:
     def cursor(self) -> Cursor:
         recent = self.newest - OVERLAP_DAYS
         floor = self.floor if self.stop is not None else max(self.floor, recent)
-        seen = {name: mjd for name, mjd in self._seen.items() if mjd >= recent}
+        seen = {
+            name: mjd
+            for name, mjd in self._seen.items()
+            if mjd >= recent or abs(mjd - (self.stop or 0.0)) < SAME_EXPOSURE_DAYS
+        }
         return {self.key: {"floor": floor, "newest": self.newest, "stop": self.stop, "seen": seen}}
 
 
@@ -116,7 +122,9 @@ def digest(value: Any) -> str:
 
 def rows_in(document: Any, key: str, service: str) -> list[Any]:
     """The reply's list of rows, bare if `key` is empty. Any other shape is a failure."""
-    rows = document.get(key) if key and isinstance(document, dict) else None if key else document
+    rows = document
+    if key:
+        rows = document.get(key) if isinstance(document, dict) else None
     if not isinstance(rows, list):
         raise BadReplyError(f"{service}: the reply holds no list of rows; has its format changed?")
     return rows

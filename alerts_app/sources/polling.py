@@ -2,18 +2,15 @@
 
 import logging
 import time
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-
-from django.db import connection
 
 from alerts_app.models.source_state import SourceState
 from alerts_app.sources import health
 from alerts_app.sources.base import Poll, Source, Tally
+from openastro.core.exclusive import exclusive
 from openastro.core.http import BadReplyError, FetchError, QuotaError
+from openastro.core.notices import raise_notice, resolve_notice
 
 logger = logging.getLogger(__name__)
 
@@ -25,7 +22,6 @@ FIRST_RETRY = timedelta(minutes=15)
 MAX_DOUBLINGS = 7
 # This many rows with not one readable means a new format, not a bad row.
 FORMAT_CHANGE_ROWS = 3
-LOCK_SPACE = 0x504F4C4C
 CURSOR_VERSION = 1
 
 
@@ -35,31 +31,16 @@ class PollResult:
 
     outcome: str = "ok"
     detail: str = ""
-    tally: Tally = Tally()  # noqa: RUF009  It is frozen.
+    tally: Tally = field(default_factory=Tally)
 
 
 def run_poll(source: Source, now: datetime) -> PollResult:
     if reason := health.why_off(source, health.state_of(source)):
         return PollResult("skipped", reason)
-    with _only_poll_of(source) as is_ours:
+    with exclusive(f"poll {source.name}", wait=False) as is_ours:
         if not is_ours:
             return PollResult("skipped", "it is being polled already")
         return _poll(source, health.state_of(source), now)
-
-
-@contextmanager
-def _only_poll_of(source: Source) -> Iterator[bool]:
-    """The lock ends with the connection, so a killed worker leaves none behind."""
-    key = [LOCK_SPACE, zlib.crc32(source.name.encode()) >> 1]
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_try_advisory_lock(%s::int, %s::int)", key)
-        (is_ours,) = cursor.fetchone()
-    try:
-        yield is_ours
-    finally:
-        if is_ours:
-            with connection.cursor() as cursor:
-                cursor.execute("SELECT pg_advisory_unlock(%s::int, %s::int)", key)
 
 
 def _poll(source: Source, state: SourceState, now: datetime) -> PollResult:
@@ -67,6 +48,7 @@ def _poll(source: Source, state: SourceState, now: datetime) -> PollResult:
     SourceState.objects.filter(pk=state.pk).update(last_attempt_at=now, retry_at=None)
     try:
         _read(source, state, now, result)
+        _check_format(source, result.tally)
     except FetchError as error:
         if isinstance(error, QuotaError) and result.tally.read:
             result.outcome, result.detail = "unfinished", str(error)
@@ -98,11 +80,20 @@ def _read(source: Source, state: SourceState, now: datetime, result: PollResult)
         if batch.rows and time.monotonic() > deadline:
             result.outcome, result.detail = "unfinished", "it ran out of time and will resume"
             return
-    if not result.tally.read and result.tally.unreadable >= FORMAT_CHANGE_ROWS:
-        raise BadReplyError(
-            f"{source.title}: none of {result.tally.unreadable} rows could be read "
-            f"({result.tally.first_fault}); has its format changed? They are kept as alerts."
+
+
+def _check_format(source: Source, tally: Tally) -> None:
+    """The next poll may bring no rows and so succeed; only a row that parses ends the incident."""
+    key = f"source-format:{source.name}"
+    if tally.read:
+        resolve_notice(key)
+    elif tally.unreadable >= FORMAT_CHANGE_ROWS and not source.sends_whole_list:
+        problem = (
+            f"{source.title}: none of {tally.unreadable} rows could be read "
+            f"({tally.first_fault}); has its format changed? They are kept for re-parsing."
         )
+        raise_notice(key, f"{source.title} sends rows that cannot be read", problem)
+        raise BadReplyError(problem)
 
 
 def _failed(

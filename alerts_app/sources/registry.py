@@ -7,12 +7,14 @@ from django.utils.module_loading import import_string
 
 from alerts_app.normalized import NormalizedAlert
 from alerts_app.sources.base import ROW_ERRORS, Row, Source, Unreadable, describe
-from alerts_app.sources.files import FileError, SavedFile
+from alerts_app.sources.files import ZIP_SIGNATURE, FileError, SavedFile
 from openastro.core.http.reply import looks_like_html
 
 # Classes under alerts_app.sources, in the order in which they are shown a file.
 SOURCE_CLASSES: tuple[str, ...] = (
     "gcn.source.Gcn",
+    "surveys.packets.ZtfPackets",
+    "surveys.packets.RubinPackets",
     "surveys.alerce.AlerceZtf",
     "surveys.alerce.AlerceRubin",
     "surveys.fink.FinkZtf",
@@ -21,8 +23,6 @@ SOURCE_CLASSES: tuple[str, ...] = (
     "surveys.lasair.LasairZtf",
     "surveys.lasair.LasairRubin",
     "surveys.antares.Antares",
-    "surveys.packets.ZtfPackets",
-    "surveys.packets.RubinPackets",
     "tns.source.Tns",
     "gaia.GaiaAlerts",
     "aavso.campaigns.AavsoCampaigns",
@@ -39,7 +39,6 @@ SOURCE_CLASSES: tuple[str, ...] = (
     "exoplanets.feeds.ExoClock",
     "exoplanets.feeds.ExoplanetArchive",
 )
-SYNONYMS = {"lsst": "rubin", "kmt": "kmtnet", "alerts": "gaia"}
 
 
 @cache
@@ -55,8 +54,8 @@ def live_sources() -> list[Source]:
 
 def sources_called(name: str) -> list[Source]:
     """The sources that a person means by `ztf_fink`, `fink` or `ztf`."""
-    words = {SYNONYMS.get(word, word) for word in name.lower().replace("-", "_").split("_")}
-    found = [source for source in all_sources().values() if words <= set(source.name.split("_"))]
+    words = set(name.lower().replace("lsst", "rubin").replace("-", "_").split("_"))
+    found = [s for s in all_sources().values() if words <= {*s.name.split("_"), *s.also_called}]
     if not found:
         known = ", ".join(sorted(all_sources()))
         raise ValueError(f"No source is called {name!r}. The sources are {known}.")
@@ -110,6 +109,8 @@ def _is_empty_reply(saved: SavedFile) -> bool:
 def _why_unknown(saved: SavedFile, source: str | None) -> str:
     if not saved.head:
         return "The file is empty."
+    if saved.data.startswith(ZIP_SIGNATURE):
+        return "The file is a workbook or an archive of several files. Unpack it or save as CSV."
     if looks_like_html(saved.data):
         return "The file is a web page, not a notice or a feed's reply."
     if saved.looks_like_json and saved.json is None:

@@ -56,8 +56,8 @@ def _edited_intervals() -> dict[str, timedelta]:
 def _stand_down(source: Source, state: SourceState) -> None:
     if state.on_since:
         SourceState.objects.filter(pk=state.pk).update(on_since=None, watched_at=None)
-        resolve_notice(f"source-overdue:{source.name}")
-        resolve_notice(f"source-quiet:{source.name}")
+        for trouble in ("overdue", "quiet", "format"):
+            resolve_notice(f"source-{trouble}:{source.name}")
 
 
 def _note_watched(state: SourceState, now: datetime) -> tuple[datetime, datetime]:

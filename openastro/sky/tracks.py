@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import erfa
@@ -22,6 +23,7 @@ EARTH_RADIUS_M = 6_378_137.0
 # Near a station's zenith or nadir the parallax vanishes, and tells nothing of the distance.
 MIN_BASELINE_RADII = 0.3
 RATE_STEP_S = 60.0
+RATE_OFFSETS_S = np.array([-RATE_STEP_S / 2, 0.0, RATE_STEP_S / 2])
 ARCSEC_PER_RAD = math.degrees(3600)
 
 
@@ -63,6 +65,12 @@ def _place_vectors(place: Place, unix_s: Floats) -> Floats:
     of_date, _ = erfa.ufunc.gd2gc(WGS84, turned_rad, math.radians(latitude_deg), height_m)
     precession = erfa.ufunc.c2i00b(UNIX_EPOCH_JD, tt_days(from_unix_seconds(unix_s[0])))
     return np.asarray(of_date @ precession / EARTH_RADIUS_M)
+
+
+@lru_cache(maxsize=1)
+def _site_vectors(place: Place, unix_s: float) -> Floats:
+    """One ranking asks about every mover for the same place and moment."""
+    return _place_vectors(place, unix_s + RATE_OFFSETS_S)
 
 
 def _directions(points: Sequence[TrackPoint]) -> Floats:
@@ -107,22 +115,21 @@ class SkyTrack:
         index = min(int(np.searchsorted(self._times, unix_s, side="right")), len(self._times) - 1)
         # A parabola through three points follows the rate as it changes between them.
         near = slice(first := max(0, min(index - 1, len(self._times) - 3)), first + 3)
-        moments = unix_s + np.array([-RATE_STEP_S / 2, 0.0, RATE_STEP_S / 2])
-        weights = _lagrange_weights(self._times[near], moments)
+        weights = _lagrange_weights(self._times[near].tolist(), (unix_s + RATE_OFFSETS_S).tolist())
         geocentric = normalized(weights @ self._directions[near])
-        shifts = (weights @ self._nearness[near])[:, np.newaxis] * _place_vectors(place, moments)
+        shifts = (weights @ self._nearness[near])[:, np.newaxis] * _site_vectors(place, unix_s)
         before, now, after = normalized(geocentric - shifts)
         ra_deg, dec_deg = map(float, ra_dec_deg(now))
-        east = unit_vectors(ra_deg + 90.0, 0.0)
-        motion = (after - before) * ARCSEC_PER_RAD * 60 / RATE_STEP_S
-        rates = float(motion @ east), float(motion @ np.cross(now, east))
+        x, y, z = ((after - before) * (ARCSEC_PER_RAD * 60 / RATE_STEP_S)).tolist()
+        ra, dec = math.radians(ra_deg), math.radians(dec_deg)
+        outward = x * math.cos(ra) + y * math.sin(ra)
+        rates = y * math.cos(ra) - x * math.sin(ra), z * math.cos(dec) - outward * math.sin(dec)
         point = self._points[index - 1]
         return Sighting(ra_deg, dec_deg, *rates, point.magnitude, point.error_arcmin)
 
 
-def _lagrange_weights(nodes: Floats, moments: Floats) -> Floats:
-    weights = np.ones((len(moments), len(nodes)))
-    for column, node in enumerate(nodes):
-        for other in nodes[nodes != node]:
-            weights[:, column] *= (moments - other) / (node - other)
-    return weights
+def _lagrange_weights(nodes: list[float], moments: list[float]) -> Floats:
+    def weight(node: float, moment: float) -> float:
+        return math.prod((moment - other) / (node - other) for other in nodes if other != node)
+
+    return np.array([[weight(node, moment) for node in nodes] for moment in moments])

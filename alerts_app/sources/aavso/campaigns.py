@@ -12,7 +12,7 @@ from alerts_app.sources import fields
 from alerts_app.sources.aavso import stars
 from alerts_app.sources.base import Batch, Poll, Row, Source, Tally
 from alerts_app.sources.files import SavedFile
-from alerts_app.sources.paging import digest, rows_in
+from alerts_app.sources.paging import digest, each_query, rows_in
 from openastro.core.http import BadReplyError, Quota, Service, fetch
 
 MAX_PAGES = 50
@@ -39,9 +39,18 @@ def _fingerprint(row: Row) -> str:
     return digest([row["id"], row["star"], row.get("end_date")])
 
 
+def _located(row: Row, age: timedelta, done: set[str]) -> Iterator[Batch]:
+    record = stars.star_named(row["star"])
+    if record or age > VSX_PATIENCE:
+        done.add(_fingerprint(row))
+    yield Batch([row | {"vsx": record}], {"done": sorted(done)})
+
+
 class AavsoCampaigns(Source):
     name = "aavso"
     title = "AAVSO campaigns"
+    also_called = ("campaigns",)
+    sends_whole_list = True
     interval = timedelta(minutes=30)
     is_snapshot = True
     url_setting = "OPENASTRO_AAVSO_URL"
@@ -69,6 +78,8 @@ class AavsoCampaigns(Source):
         }
         unreadable = [item for _, item in parsed if not isinstance(item, NormalizedAlert)]
         yield Batch(unreadable)
+        if unreadable and len(unreadable) == len(parsed):
+            raise BadReplyError("AAVSO: no campaign could be read; has its format changed?")
         # An empty list is no baseline: the real one would then arrive as news.
         if not begun:
             return
@@ -76,12 +87,8 @@ class AavsoCampaigns(Source):
         if poll.is_first:
             done = {key for key, (_, start) in begun.items() if poll.now - start >= FIRST_POLL}
             yield Batch((), {"done": sorted(done)})
-        for key, (row, start) in begun.items():
-            if key not in done:
-                record = stars.star_named(row["star"])
-                if record or poll.now - start > VSX_PATIENCE:
-                    done.add(key)
-                yield Batch([row | {"vsx": record}], {"done": sorted(done)})
+        news = [entry for key, entry in begun.items() if key not in done]
+        yield from each_query(_located(row, poll.now - start, done) for row, start in news)
 
     def probe(self, now: datetime) -> Tally:
         return self.count(_star_rows(self._page(1)[0]))

@@ -54,6 +54,8 @@ def _marks(row: Any, alert: NormalizedAlert | None) -> set[str]:
 class TargetTool(Source):
     name = "aavso_target_tool"
     title = "AAVSO Target Tool"
+    also_called = ("targettool",)
+    sends_whole_list = True
     interval = timedelta(hours=1)
     is_snapshot = True
     url_setting = "OPENASTRO_AAVSO_TARGET_TOOL_URL"

@@ -11,6 +11,7 @@ from alerts_app.normalized import AlertType, NormalizedAlert, identity_key
 from alerts_app.sources.aavso import stars
 from alerts_app.sources.base import Batch, Poll, Row, Source, Tally, Unreadable
 from alerts_app.sources.files import SavedFile
+from alerts_app.sources.paging import each_query
 from openastro.sky.coordinates import separation_deg
 from targets_app.models.target import Target, TargetType
 
@@ -33,22 +34,26 @@ def unchecked_targets(now: datetime) -> QuerySet[Target]:
 class Vsx(Source):
     name = "vsx"
     title = "VSX cross-match"
+    also_called = ("aavso",)
     interval = timedelta(minutes=5)
     url_setting = "OPENASTRO_VSX_URL"
 
     def fetch(self, poll: Poll) -> Iterator[Batch]:
         """Its saved position is the table of targets checked."""
-        for target in unchecked_targets(poll.now).order_by("-created_at")[:TARGETS_PER_POLL]:
-            records = stars.stars_near(target.ra_deg, target.dec_deg, SEARCH_RADIUS_DEG)
-            parsed = list(self.parse_rows(records))
-            star = _nearest(target, [item for item in parsed if isinstance(item, NormalizedAlert)])
-            rows: list[Any] = [item for item in parsed if isinstance(item, Unreadable)]
-            if star:
-                key = identity_key(target.source, target.external_id)
-                rows.append(star.raw_payload | {"matches": key})
-            yield Batch(rows, {})
-            found = {"checked_at": poll.now, "star": star.external_id if star else ""}
-            VsxCheck.objects.update_or_create(target=target, defaults=found)
+        targets = unchecked_targets(poll.now).order_by("-created_at")[:TARGETS_PER_POLL]
+        return each_query(self._look_up(target, poll.now) for target in targets)
+
+    def _look_up(self, target: Target, now: datetime) -> Iterator[Batch]:
+        records = stars.stars_near(target.ra_deg, target.dec_deg, SEARCH_RADIUS_DEG)
+        parsed = list(self.parse_rows(records))
+        star = _nearest(target, [item for item in parsed if isinstance(item, NormalizedAlert)])
+        rows: list[Any] = [item for item in parsed if isinstance(item, Unreadable)]
+        if star:
+            key = identity_key(target.source, target.external_id)
+            rows.append(star.raw_payload | {"matches": key})
+        yield Batch(rows, {})
+        found = {"checked_at": now, "star": star.external_id if star else ""}
+        VsxCheck.objects.update_or_create(target=target, defaults=found)
 
     def probe(self, now: datetime) -> Tally:
         return self.count(stars.stars_near(*PROBE_POSITION, SEARCH_RADIUS_DEG))

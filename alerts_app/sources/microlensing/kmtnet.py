@@ -22,6 +22,7 @@ from openastro.core.http import Service
 EVENT_NAME = re.compile(r"KMT-\d{4}-[A-Z]+-\d{4}")
 EVENT_LINE = re.compile(rf"^\s*{EVENT_NAME.pattern}\s", re.MULTILINE)
 RIGHT_ASCENSION = re.compile(r"\d\d?:\d\d:\d\d(\.\d*)?")
+DECIMAL = re.compile(r"\d+(\.\d*)?")
 RELATED = re.compile(r"([OMP])B(\d\d)(\d{3,4})")
 COLUMNS = ("RA", "Dec", "t0", "tE", "u0", "Isource", "Ibase")
 CLASSES = {"1": "clear", "2": "probable", "4": "not microlensing"}
@@ -74,7 +75,7 @@ def _related_event(token: str) -> tuple[str, str] | None:
 
 
 def _peak_time(text: str, alert: NormalizedAlert) -> datetime | None:
-    t0 = fields.number(text) or 0.0
+    t0 = float(text) if DECIMAL.fullmatch(text) else 0.0
     zero = next((zero for low, high, zero in T0_ZEROS if low < t0 < high), None)
     return None if zero is None else from_hjd(t0 + zero, alert)
 

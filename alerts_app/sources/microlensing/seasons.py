@@ -32,6 +32,8 @@ OVER_AFTER = timedelta(days=30)
 
 
 class SeasonSource(Source):
+    also_called = ("microlensing",)
+    sends_whole_list = True
     interval = timedelta(hours=1)
     is_snapshot = True
     service: Service

@@ -64,8 +64,8 @@ def _fingerprint(alert: NormalizedAlert, now: datetime) -> str:
 class Neocp(Source):
     name = "mpc_neocp"
     title = "MPC NEO Confirmation Page"
+    sends_whole_list = True
     interval = timedelta(minutes=30)
-    is_snapshot = True
     url_setting = "OPENASTRO_NEOCP_URL"
     service = Service("MPC", attempts=2)
 
@@ -80,7 +80,8 @@ class Neocp(Source):
         before = poll.cursor.get("listed", {})
         listed = {alert.external_id: _fingerprint(alert, poll.now) for _, alert in entries if alert}
         rows = [
-            row
+            # The time tells a candidate's return from a repeat of the row that it left with.
+            row | {"listed_at": poll.now.isoformat()} if alert else row
             for row, alert in entries
             if not alert or before.get(alert.external_id) != listed[alert.external_id]
         ]
@@ -134,7 +135,8 @@ def _describe(alert: NormalizedAlert, row: Row) -> None:
     alert.magnitude, alert.magnitude_band = fields.magnitude(row["V"]), "V"
     year, month, day = (fields.required_number(row, key) for key in DISCOVERY_COLUMNS)
     alert.discovery_time = _day(int(year), int(month), day)
-    alert.issued_at = _update_time(fields.text(row.get("Updated")), alert.discovery_time)
+    updated = _update_time(fields.text(row.get("Updated")), alert.discovery_time)
+    alert.issued_at = fields.utc_time(row.get("listed_at")) or updated
     alert.neo_score = round(fields.required_number(row, "Score"))
     count, arc_days = fields.number(row.get("NObs")), fields.number(row.get("Arc"))
     if count is not None and arc_days is not None:

@@ -21,6 +21,8 @@ from alerts_app.sources.surveys.details import with_details
 from openastro.core.http import Quota, Service, fetch
 from openastro.sky.timescales import MJD_ZERO_JD
 
+QUOTAS = (Quota(1, 1),)
+NOT_WORTH_A_CALL = (AlertType.OTHER, AlertType.ASTEROID, AlertType.VARIABLE_STAR)
 RUBIN_BANDS = {"1": "g", "2": "r", "3": "i", "4": "z", "5": "y", "6": "u"}
 
 
@@ -42,8 +44,8 @@ def _classify(alert: NormalizedAlert, label: str, classifier: str) -> None:
 class _Alerce(Source):
     interval = timedelta(minutes=5)
     quiet_after = timedelta(days=7)
-    service = Service("ALeRCE", quotas=(Quota(1, 1),), deadline_s=60, attempts=2)
     page_size = 500
+    service: Service
     survey: str
     classes_setting: str
     class_key: str
@@ -94,6 +96,12 @@ class _Alerce(Source):
         yield Batch((), mark.cursor())
 
     def _complete(self, row: Row) -> Row:
+        # Asked for a class that it does not know, the service lists every class.
+        if (
+            classes.type_in(classes.ALERCE, fields.text(row.get(self.class_key)))
+            in NOT_WORTH_A_CALL
+        ):
+            return row
         reply = self.list_detections(fields.required_identifier(row, "oid"))
         history = self._in_time_order(rows_in(reply, "", self.service.name))
         if not history:
@@ -153,6 +161,7 @@ def _likeliest_class(rows: list[Any]) -> list[Any]:
 class AlerceZtf(_Alerce):
     name = "ztf_alerce"
     title = "ALeRCE (ZTF)"
+    service = Service(title, quotas=QUOTAS, deadline_s=60, attempts=2)
     url_setting = "OPENASTRO_ALERCE_ZTF_URL"
     classes_setting = "OPENASTRO_ALERCE_ZTF_CLASSES"
     survey, class_key, classifier_key, band_key = "ztf", "class", "classifier", "fid"
@@ -187,7 +196,9 @@ class AlerceZtf(_Alerce):
             return _likeliest_class(objects)
         if history := saved.json_rows("candid", "mjd", "magpsf", under="detections"):
             paired = self._in_time_order(history)
-            first = next((pair["detection"] for pair in paired if _time_of(pair["detection"])), {})
+            first: Row = next(
+                (pair["detection"] for pair in paired if _time_of(pair["detection"])), {}
+            )
             shared = {"first_candid": first.get("candid"), "firstmjd": first.get("mjd")}
             return [shared | pair for pair in paired]
         return saved.json_rows("fid", "maglast", "lastmjd")
@@ -209,6 +220,7 @@ def _statistics_alert(row: Row) -> NormalizedAlert:
 class AlerceRubin(_Alerce):
     name = "rubin_alerce"
     title = "ALeRCE (Rubin)"
+    service = Service(title, quotas=QUOTAS, deadline_s=60, attempts=2)
     url_setting = "OPENASTRO_ALERCE_RUBIN_URL"
     classes_setting = "OPENASTRO_ALERCE_RUBIN_CLASSES"
     survey, class_key, classifier_key, band_key = "rubin", "class_name", "classifier_name", "band"

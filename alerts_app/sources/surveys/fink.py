@@ -13,12 +13,14 @@ from alerts_app.sources.base import Batch, Poll, Row, Source, Unreadable
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.paging import Stamp, Watermark, each_query, rows_in
 from alerts_app.sources.surveys import detections, fink_labels
+from alerts_app.sources.surveys.packets import RubinPackets, ZtfPackets, packet_alert
 from alerts_app.sources.tns.objects import object_alert
 from openastro.core.http import Quota, Service, fetch
 from openastro.sky.timescales import DAY_S, MJD_ZERO_JD, from_mjd_utc
 
 logger = logging.getLogger(__name__)
 
+QUOTAS = (Quota(2, 1),)
 # `stopdate` leaves out its own instant, at which there may be more rows than the page held.
 STEP_DAYS = 1 / DAY_S
 # Of the hundred and more columns, copying only these keeps parsing quick.
@@ -38,9 +40,9 @@ def _iso(mjd: float) -> str:
 class _Fink(Source):
     interval = timedelta(minutes=5)
     quiet_after = timedelta(days=7)
-    service = Service("Fink", quotas=(Quota(2, 1),), deadline_s=60, attempts=2)
     # The server fails on more.
     page_size = 1000
+    service: Service
     route: str
     query_key: str
     queries_setting: str
@@ -91,6 +93,7 @@ class _Fink(Source):
 class FinkZtf(_Fink):
     name = "ztf_fink"
     title = "Fink (ZTF)"
+    service = Service(title, quotas=QUOTAS, deadline_s=60, attempts=2)
     url_setting = "OPENASTRO_FINK_ZTF_URL"
     route, query_key, queries_setting = "latests", "class", "OPENASTRO_FINK_ZTF_CLASSES"
 
@@ -99,13 +102,16 @@ class FinkZtf(_Fink):
         return Stamp(fields.required_identifier(row, "i:candid"), mjd)
 
     def parse(self, row: Row) -> Sequence[NormalizedAlert]:
+        if "candidate" in row:
+            return [packet_alert(row)]
         if "d:fullname" in row:
             return [_resolved_name(row)]
         candidate = {name: row[column] for name, column in ZTF_COLUMNS if column in row}
         # With `withupperlim`, a history also holds limits and poor measurements.
-        if (tag := row.get("d:tag", "valid")) != "valid":
-            logger.debug("Skipped a Fink row tagged %s", tag)
+        if row.get("d:tag", "valid") != "valid":
             return []
+        if "v:separation_degree" in row:  # A cone search need not give a magnitude.
+            candidate.setdefault("magpsf", None)
         alert = detections.ztf_alert(fields.required_identifier(row, "i:objectId"), candidate)
         fink_labels.classify(alert, row.get("v:classification"), row.get("d:tns"))
         rate, days = fields.number(row.get("d:mag_rate")), fields.number(row.get("d:delta_time"))
@@ -115,7 +121,8 @@ class FinkZtf(_Fink):
         return [alert]
 
     def read_file(self, saved: SavedFile) -> Iterable[Any] | None:
-        return saved.json_rows("i:objectId") or saved.json_rows("d:fullname", "d:internalname")
+        rows = saved.json_rows("i:objectId") or saved.json_rows("d:fullname", "d:internalname")
+        return rows or ZtfPackets().read_file(saved)
 
 
 def _resolved_name(row: Row) -> NormalizedAlert:
@@ -130,6 +137,7 @@ def _resolved_name(row: Row) -> NormalizedAlert:
 class FinkRubin(_Fink):
     name = "rubin_fink"
     title = "Fink (Rubin)"
+    service = Service(title, quotas=QUOTAS, deadline_s=60, attempts=2)
     url_setting = "OPENASTRO_FINK_RUBIN_URL"
     route, query_key, queries_setting = "tags", "tag", "OPENASTRO_FINK_RUBIN_TAGS"
 
@@ -142,10 +150,12 @@ class FinkRubin(_Fink):
         return row | {"tag": query} if isinstance(row, dict) else row
 
     def parse(self, row: Row) -> Sequence[NormalizedAlert]:
+        if "diaSource" in row:
+            return [packet_alert(row)]
         alert = detections.rubin_alert(detections.unprefixed(row, "r:"))
         fink_labels.classify_rubin(alert, detections.unprefixed(row, "f:"), row.get("tag"))
         alert.raw_payload = row
         return [alert]
 
     def read_file(self, saved: SavedFile) -> Iterable[Any] | None:
-        return saved.json_rows("r:ra", "r:dec")
+        return saved.json_rows("r:ra", "r:dec") or RubinPackets().read_file(saved)
