@@ -26,6 +26,13 @@ class Band:
 
 
 @dataclass(frozen=True)
+class Track:
+    path: str
+    peak_left_pct: float
+    peak_top_pct: float
+
+
+@dataclass(frozen=True)
 class AltitudeChart:
     night: Night
     span: Span
@@ -40,10 +47,10 @@ class AltitudeChart:
         span = Span(night.civil.start_s - MARGIN_S, night.civil.end_s + MARGIN_S)
         return cls(night, span, now, zone)
 
-    def tracks(self, ra_deg: Sequence[float], dec_deg: Sequence[float]) -> list[str]:
+    def tracks(self, ra_deg: Sequence[float], dec_deg: Sequence[float]) -> list[Track]:
         directions = unit_vectors(ra_deg, dec_deg)
         altitudes = np.array([sky.altitude_deg(directions) for sky in self._skies])
-        return [_path(column) for column in altitudes.T]
+        return [_track(column) for column in altitudes.T]
 
     def band(self, start_s: float, end_s: float) -> Band:
         left, right = self._x(start_s), self._x(end_s)
@@ -91,6 +98,13 @@ class AltitudeChart:
     def _x(self, unix_s: float) -> float:
         share = (unix_s - self.span.start_s) / self.span.duration_s
         return round(100 * min(max(share, 0.0), 1.0), 2)
+
+
+def _track(altitudes_deg: Floats) -> Track:
+    # A label at the peak must stay inside the frame.
+    peak = 1 + int(np.argmax(altitudes_deg[1:-1]))
+    top_pct = 100 * (1 - max(float(altitudes_deg[peak]), 0.0) / 90)
+    return Track(_path(altitudes_deg), round(100 * peak / (SAMPLES - 1), 1), round(top_pct, 1))
 
 
 def _path(altitudes_deg: Floats) -> str:

@@ -9,7 +9,7 @@ PHRASES = {
     "base": ("Its base priority", ""),
     "burst_age": ("", "The afterglow is fading"),
     "time_critical": ("It cannot wait", ""),
-    "coverage": ("It is overdue for an observation", "It was observed a short while ago"),
+    "coverage": ("It is overdue", "It was observed a short while ago"),
     "own_share": ("Your site has a part of its own in this", "Your site is not well placed"),
     "campaign": ("A campaign wants it", "Its campaign is held back"),
     "other_sites": ("It needs several sites at once", "Other sites are on it"),

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from campaigns_app.lists import tonight_list
 from campaigns_app.scheduler.entries import Entry
 from openastro.dashboard import observing_lists, reasons
-from openastro.dashboard.altitude_chart import AltitudeChart, Band
+from openastro.dashboard.altitude_chart import AltitudeChart, Band, Track
 from openastro.sky.night import Night, tonight
 from sites_app.models.site import Site
 from targets_app.models.target import Target
@@ -23,7 +23,7 @@ class Pick:
 
     target: Target
     entry: Entry
-    track: str
+    track: Track
     chart: AltitudeChart
 
     @property
@@ -33,12 +33,13 @@ class Pick:
     @property
     def start(self) -> datetime:
         start: datetime | None = self.entry["timing"]["optimal_window_start"]
-        return start or self.entry["best_time"]
+        # A burst's window must not seem to open before the burst.
+        return max(start or self.entry["best_time"], self.chart.now.replace(microsecond=0))
 
     @property
     def end(self) -> datetime:
         end: datetime | None = self.entry["timing"]["optimal_window_end"]
-        return end or self.start + self.visit
+        return end if end and end > self.start else self.start + self.visit
 
     @property
     def visit(self) -> timedelta:

@@ -4,6 +4,7 @@ from .base import MIDDLEWARE
 from .environment import env
 
 MIDDLEWARE.append("openastro.dashboard.security.PageGuardMiddleware")
+FORMAT_MODULE_PATH = "openastro.dashboard.formats"
 
 # A Leaflet URL template, such as https://tiles.example.org/{z}/{x}/{y}.png.
 OPENASTRO_MAP_TILE_URL: str = env.str("OPENASTRO_MAP_TILE_URL", default="")

@@ -79,7 +79,7 @@ class StateFilter(admin.SimpleListFilter):
 class TargetAdmin(LargeTableAdmin[Target]):
     form = TargetForm
     inlines = [AliasInline]
-    list_display = ["name", "target_type", "position", "magnitude", "base_priority", "wanted"]
+    list_display = ["name", "target_type", "position", "mag", "base_priority", "wanted"]
     list_filter = [StateFilter, "target_type", "source", "is_drill", "is_public"]
     ordering = ["-created_at"]
     search_fields = ["name"]
@@ -166,6 +166,10 @@ class TargetAdmin(LargeTableAdmin[Target]):
         if target._state.adding:
             return "Shown here in sexagesimal once saved."
         return f"{format_ra(target.ra_deg)} {format_dec(target.dec_deg)}"
+
+    @admin.display(ordering="magnitude")
+    def mag(self, target: Target) -> str | None:
+        return None if target.magnitude is None else f"{target.magnitude:.1f}"
 
     @admin.display(boolean=True, description="Wanted now")
     def wanted(self, target: Target) -> bool:

@@ -14,8 +14,8 @@ NOW = datetime(2026, 3, 20, 12, tzinfo=UTC)
 
 def test_a_track_is_within_a_tenth_of_a_degree_of_astropy():
     chart = AltitudeChart.of(tonight(40.0, -3.7, NOW), NOW, UTC)
-    (path,) = chart.tracks([145.23], [28.44])
-    drawn = [90 - float(point.split(",")[1]) for point in path[1:].split()]
+    (track,) = chart.tracks([145.23], [28.44])
+    drawn = [90 - float(point.split(",")[1]) for point in track.path[1:].split()]
     times = Time(np.linspace(*chart.span, len(drawn)), format="unix")
     frame = AltAz(obstime=times, location=EarthLocation(lat=40.0, lon=-3.7))
     expected = SkyCoord(145.23 * u.deg, 28.44 * u.deg).transform_to(frame).alt.deg

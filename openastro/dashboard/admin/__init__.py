@@ -6,3 +6,5 @@ __all__ = ["mail", "moderation"]
 
 admin.site.site_header = admin.site.site_title = "OpenAstro"
 admin.site.index_title = "Run the network"
+# The lists need the width, and the breadcrumbs lead to every screen.
+admin.site.enable_nav_sidebar = False

@@ -136,7 +136,7 @@ def percent(share: float) -> str:
 def duration(seconds: float) -> str:
     for unit, unit_s in TIME_UNITS:
         if seconds >= 2 * unit_s:
-            return f"{round(seconds / unit_s, 1):g}\u00a0{unit}"
+            return f"{round(seconds / unit_s, 1 if seconds < 10 * unit_s else 0):g}\u00a0{unit}"
     return f"{seconds:.3g}\u00a0s"
 
 

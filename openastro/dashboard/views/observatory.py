@@ -5,7 +5,7 @@ from django.shortcuts import render
 from django.utils import timezone
 from django.views.decorators.cache import never_cache
 
-from campaigns_app.events.upcoming import site_events
+from campaigns_app.events.upcoming import SiteEvent, site_events
 from campaigns_app.scheduler.snapshot import news_for
 from observations_app.stats import site_stats
 from openastro.dashboard.access import Visit, current_visit, owner_only
@@ -16,7 +16,7 @@ from openastro.dashboard.views.occultations import chords_to_report
 from sites_app.weather.outlook import outlook_for
 from targets_app.models.target import Target
 
-MOST_EVENTS = 8
+EVENTS_OF_A_KIND = 5
 RECENT_OBSERVATIONS = 15
 
 
@@ -29,7 +29,7 @@ def tonight(request: HttpRequest) -> HttpResponse:
     context = {
         "site": site,
         "night": plan_night(site, now),
-        "events": site_events(site, now)[:MOST_EVENTS],
+        "events": _first_of_each_kind(site_events(site, now)),
         "unreported": chords_to_report(site, now),
         "weather": outlook_for(site, news_for(site.pk, now).forecast, now, now).describe(),
         "formats": FORMATS,
@@ -65,3 +65,12 @@ def contributions(request: HttpRequest, visit: Visit) -> HttpResponse:
         "recent": recent[:RECENT_OBSERVATIONS],
     }
     return render(request, "dashboard/observatory/contributions.html", context)
+
+
+def _first_of_each_kind(events: list[SiteEvent]) -> list[SiteEvent]:
+    """Transits are many, and must not push a rare occultation off the page."""
+    return [
+        event
+        for place, event in enumerate(events)
+        if sum(earlier.kind == event.kind for earlier in events[:place]) < EVENTS_OF_A_KIND
+    ]
