@@ -20,7 +20,7 @@ from .detector import Detector, characterise
 MAG_PER_RELATIVE_FLUX = 2.5 / math.log(10)
 # In units of the stars' width. The zero point is quoted for the standard aperture.
 STANDARD_RADIUS, SKY_RING = 1.5, (2.7, 4.7)
-LEAST_WIDTH_PX = 2.0
+LEAST_WIDTH_PX, LEAST_RING_PX = 2.0, 16.0
 # Stars in the best part of the field may be this much sharper than the usual one.
 SHARPEST_SHARE = 0.65
 LEAST_SPIKE_RATIO = 2.5
@@ -88,11 +88,14 @@ class Photometer:
         )
 
     def _sky(self, xy: Points) -> tuple[Floats, Floats, Floats]:
-        inner, outer = (factor * self.width_px for factor in SKY_RING)
-        cut, dx, dy = stamps(self.plane, xy.real, xy.imag, math.ceil(outer))
-        distance = np.hypot(dx[:1] - dx[:1].mean(), dy[:1] - dy[:1].mean())[0]
-        rings = cut[:, (distance >= inner) & (distance <= outer)]
-        return *clipped_level(rings), np.maximum(np.isfinite(rings).sum(axis=1), 1.0)
+        """Return the level, the noise and the number of pixels of each star's ring."""
+        inner = SKY_RING[0] * self.width_px
+        outer = math.ceil(max(SKY_RING[1] * self.width_px, LEAST_RING_PX))
+        steps = np.arange(-outer, outer + 1)
+        distance = np.hypot(steps[:, None], steps)
+        ring = (distance >= inner) & (distance <= outer)
+        values = stamps(self.plane, xy.real, xy.imag, outer)[0][:, ring]
+        return *clipped_level(values), np.maximum(np.isfinite(values).sum(axis=1), 1.0)
 
     def fill(self, xy: Points) -> Floats:
         cut = stamps(self.plane, xy.real, xy.imag, math.ceil(0.75 * self.width_px))[0]

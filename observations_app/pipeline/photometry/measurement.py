@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from ..frame import Field, Frame
 from ..header.filters import measured_band
 from ..results import Measurement, Request
 from . import quality
-from .apertures import STANDARD_RADIUS, Fluxes, Photometer
+from .apertures import LEAST_WIDTH_PX, STANDARD_RADIUS, Fluxes, Photometer
 from .bands import Passband, passband
 from .ensemble import Ensemble, measure_ensemble
 from .selection import select
@@ -24,9 +23,12 @@ from .series import Series
 from .target import Spot, locate
 
 DETECTION_SNR, LIMIT_SNR = 3.0, 5.0
-# In star widths, by the target's signal to noise: a faint star gains from shutting out the sky,
-# a bright one from an aperture that does not mind the shape of its image.
+# In FWHM, by the target's signal to noise: a faint star gains from shutting out the sky, and a
+# bright one from an aperture that does not mind the shape of its image.
 RADIUS_BY_SNR = ((20.0, 0.9), (100.0, 1.2), (400.0, STANDARD_RADIUS))
+# A series keeps its aperture, as one that follows the seeing breathes neighbours in and out.
+# It gives way only beyond this range of star widths.
+RADIUS_RANGE = (0.8, 2.5)
 FEWEST_SURVIVORS = 3
 
 
@@ -39,32 +41,34 @@ class Exposure:
     passband: Passband
     seconds: float
 
-    @cached_property
-    def best_radius_in_widths(self) -> float:
-        snr = np.nan_to_num(self.target_flux(1.0).snr[0])
-        snrs, radii = zip(*RADIUS_BY_SNR, strict=True)
-        return float(np.interp(math.log(max(snr, 1.0)), np.log(snrs), radii))
+    def radius_px(self, series: Series) -> float:
+        least, most = (limit * self.photometer.width_px for limit in RADIUS_RANGE)
+        return min(max(series.radius_arcsec / self.photometer.field.scale_arcsec, least), most)
 
-    def radius_px(self, in_widths: float) -> float:
-        return in_widths * self.photometer.width_px
-
-    def target_flux(self, radius_in_widths: float) -> Fluxes:
-        return self.photometer.measure(np.array([self.spot.xy]), self.radius_px(radius_in_widths))
+    def target_flux(self, radius_px: float) -> Fluxes:
+        return self.photometer.measure(np.array([self.spot.xy]), radius_px)
 
     def ensemble(self, series: Series) -> Ensemble | None:
-        radius_px = self.radius_px(series.radius_in_widths)
+        radius_px = self.radius_px(series)
         return measure_ensemble(
             self.photometer, series.members, self.spot.xy, radius_px, self.seconds
         )
 
     def new_series(self) -> Series:
-        radius, band = self.best_radius_in_widths, self.passband.catalog_band
-        chosen = select(self.photometer, self.spot.xy, self.radius_px(radius), band, self.seconds)
+        field, band = self.photometer.field, self.passband.catalog_band
+        snr = max(np.nan_to_num(self.target_flux(self.photometer.width_px).snr[0]), 1.0)
+        snrs, radii = zip(*RADIUS_BY_SNR, strict=True)
+        in_fwhm = float(np.interp(math.log(snr), np.log(snrs), radii))
+        radius_px = max(
+            in_fwhm * max(field.sources.fwhm_px, LEAST_WIDTH_PX),
+            RADIUS_RANGE[0] * self.photometer.width_px,
+        )
+        chosen = select(self.photometer, self.spot.xy, radius_px, band, self.seconds)
         return Series(
             band=self.passband.band,
             catalog_band=band,
-            catalog_name=self.photometer.field.stars.source,
-            radius_in_widths=radius,
+            catalog_name=field.stars.source,
+            radius_arcsec=radius_px * field.scale_arcsec,
             scale_error=chosen.calibration.error,
             colour_correction=chosen.calibration.colour_correction(self.spot.colour),
             members=chosen.members,
@@ -78,10 +82,8 @@ def measure_frame(
     exposure = _exposure(frame, field, request)
     photometer, spot = exposure.photometer, exposure.spot
     series, ensemble = _comparisons(exposure, Series.from_json(request.series))
-    radius_px, flux = (
-        exposure.radius_px(series.radius_in_widths),
-        exposure.target_flux(series.radius_in_widths),
-    )
+    radius_px = exposure.radius_px(series)
+    flux = exposure.target_flux(radius_px)
     if math.isnan(flux.adu[0]):
         raise FrameError("The target is cut off by the frame's edge. Centre it.", Flag.WRONG_FIELD)
 

@@ -30,7 +30,7 @@ class Series:
     band: str
     catalog_band: str
     catalog_name: str
-    radius_in_widths: float
+    radius_arcsec: float
     scale_error: float
     # For the target's colour. It is fixed at the start, so that it adds no noise.
     colour_correction: float
