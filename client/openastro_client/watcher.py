@@ -131,7 +131,7 @@ class FolderWatcher:
                 stamp = _stamp(path)
             except OSError:
                 continue
-            if self._seen.get(os.fsencode(path)) != stamp:
+            if self._seen.get(os.fsencode(path)) != stamp and path.is_file():
                 yield path, stamp
 
     def _frame_files(self) -> Iterator[Path]:

@@ -2,10 +2,12 @@
 
 import re
 import struct
+import threading
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from alpaca.device import Device
 from astropy.coordinates import TETE, SkyCoord
 from astropy.io import fits
 from astropy.time import Time
@@ -19,7 +21,7 @@ from openastro_client.observing.recorder import Exposure, QueueRecorder
 from openastro_client.sky import Position
 from openastro_client.weather.alpaca import AlpacaConditions
 from tests.support.client import make_config, reply
-from tests.support.stack import free_port
+from tests.support.stack import eventually, free_port
 
 NOT_IMPLEMENTED = 0x400
 MOUNT = {
@@ -66,6 +68,24 @@ def test_a_mount_that_names_no_system_is_not_guessed_at(web):
     address, _ = alpaca(web, MOUNT | {"equatorialsystem": 0})
     with pytest.raises(ConfigError, match="set `coordinates`"):
         AlpacaMount(address, 0, "auto").connect()
+
+
+def test_a_driver_that_answers_only_when_parked_is_left_to_finish(web, monkeypatch):
+    # alpyca fixes its time-out at 5 s.
+    monkeypatch.setattr(Device._put, "__defaults__", (0.05,))
+    arrived, values = threading.Event(), MOUNT | {"atpark": False}
+
+    def park(_):
+        arrived.wait(60)
+        values["atpark"] = True
+        return reply({"ErrorNumber": 0, "ErrorMessage": ""})
+
+    web.expect_request("/api/v1/telescope/0/park").respond_with_handler(park)
+    mount = AlpacaMount(alpaca(web, values)[0], 0, "j2000")
+    mount.start_park()
+    assert not mount.is_parked()
+    arrived.set()
+    eventually(mount.is_parked)
 
 
 def test_a_device_that_is_switched_off_is_named():

@@ -47,6 +47,13 @@ def text(answer: str) -> str:
     return answer.strip()
 
 
+def decimal(answer: str) -> float:
+    # "1,200" may be a thousand times "1,2".
+    if not re.fullmatch(r"-?\d+(\.\d+|,\d{1,2})?", answer.strip()):
+        raise ValueError("must be a number, such as 3.76")
+    return float(answer.replace(",", "."))
+
+
 def millimetres(answer: str) -> int:
     match = re.fullmatch(r"(\d+(?:[.,]\d{1,2})?)\s*(?:mm)?", answer.strip(), re.IGNORECASE)
     if not match:

@@ -27,6 +27,7 @@ from openastro_client.files import atomic_write
 from openastro_client.server import Json, Server
 
 KEY_VARIABLE = "OPENASTRO_API_KEY"
+SHARED_WITH_SERVER = ("elevation_m", "focal_length_mm")
 # Stands in for the site while the owner's other settings are tried out.
 TRIAL_SITE = {
     "server": {"url": "http://localhost", "site_id": UUID(int=0), "api_key": "-"},
@@ -45,9 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--latitude", metavar="DEG", help="north is positive; N or S may follow")
     add("--longitude", metavar="DEG", help="east is positive; E or W may follow")
     add("--aperture-mm", metavar="MM")
+    add = parser.add_argument_group("optional, for a new or a registered site").add_argument
     add("--focal-length-mm", metavar="MM", type=answers.millimetres)
-    add("--pixel-size-um", metavar="UM", type=float)
-    add("--elevation-m", metavar="M", type=float)
+    add("--pixel-size-um", metavar="UM", type=answers.decimal)
+    add("--sensor-mm", nargs=2, metavar=("WIDTH", "HEIGHT"), type=answers.decimal)
+    add("--elevation-m", metavar="M", type=answers.decimal)
     devices = parser.add_argument_group("equipment, for `run`")
     add = devices.add_mutually_exclusive_group().add_argument
     add("--alpaca", metavar="HOST:PORT", help="an ASCOM Alpaca server, often 127.0.0.1:11111")
@@ -118,19 +121,21 @@ def _sign_in(settings: Json, options: argparse.Namespace) -> Server:
         if key == known.get("api_key"):
             server.site_id = known.get("site_id", "")
         place = server.site()
+        if changes := _equipment_facts(options):
+            server.call("PATCH", f"sites/{server.site_id}", json=changes)
     else:
-        place = _registration(settings, options)
+        place = _registration(options)
         credentials = Server(url).register(place)
         server = Server(url, credentials.api_key, credentials.site_id)
     if server.site_id != known.get("site_id"):
         settings["site"] = {name: place[name] for name in ("latitude", "longitude")}
+    settings["site"] |= _given({name: getattr(options, name) for name in SHARED_WITH_SERVER})
     settings["server"] = {"url": url, "site_id": server.site_id, "api_key": server.api_key}
     return server
 
 
-def _registration(settings: Json, options: argparse.Namespace) -> Json:
-    equipment = settings.get("equipment")
-    site = {
+def _registration(options: argparse.Namespace) -> Json:
+    return {
         "name": ask(options.name, "--name", "A public name for your site", answers.text),
         "owner_email": ask(options.email, "--email", "Your e-mail address", answers.text),
         "latitude": ask(options.latitude, "--latitude", "Latitude (N or S)", answers.latitude),
@@ -138,19 +143,30 @@ def _registration(settings: Json, options: argparse.Namespace) -> Json:
         "aperture_mm": ask(
             options.aperture_mm, "--aperture-mm", "Aperture in mm", answers.millimetres
         ),
-        "focal_length_mm": options.focal_length_mm,
-        "pixel_size_um": options.pixel_size_um,
-        "elevation_m": options.elevation_m,
-        "filters": [text.partition("=")[0].strip() for text in options.filter],
-        "automation_level": "robotic" if equipment else "semi",
+        "automation_level": "semi",
         "min_altitude_deg": SafetyConfig().min_altitude_deg,
-    }
-    return _given(site)
+    } | _equipment_facts(options)
+
+
+def _equipment_facts(options: argparse.Namespace) -> Json:
+    """What the options say that the scheduler should know."""
+    width_mm, height_mm = options.sensor_mm or (None, None)
+    return _given(
+        {
+            "focal_length_mm": options.focal_length_mm,
+            "pixel_size_um": options.pixel_size_um,
+            "sensor_width_mm": width_mm,
+            "sensor_height_mm": height_mm,
+            "elevation_m": options.elevation_m,
+            "filters": [text.partition("=")[0].strip() for text in options.filter] or None,
+            "automation_level": "robotic" if options.alpaca or options.indi else None,
+        }
+    )
 
 
 def _add_site(settings: Json, details: Json) -> None:
     """Copy what the server knows into places that the owner has left empty."""
-    optional = {name: details.get(name) for name in ("elevation_m", "focal_length_mm")}
+    optional = {name: details.get(name) for name in SHARED_WITH_SERVER}
     settings["site"] = _given(optional) | settings["site"]
     lowest_deg = max(details.get("min_altitude_deg") or 0, SafetyConfig().min_altitude_deg)
     safety = settings.setdefault("safety", {})

@@ -16,6 +16,7 @@ class AlpacaMount:
     def __init__(self, address: str, number: int, coordinates: str) -> None:
         self._link = AlpacaLink(Telescope(address, number), "mount")
         self._coordinates = coordinates
+        self._can_park = True
 
     def connect(self) -> str:
         link = self._link
@@ -31,7 +32,8 @@ class AlpacaMount:
             self._coordinates = EQUATORIAL_SYSTEMS[system]
         if not link.get("CanSlewAsync"):
             raise ConfigError(f"{link.name} cannot slew in a way that can be interrupted.")
-        parking = "" if link.get("CanPark") else "; it cannot park, so it will only be stopped"
+        self._can_park = bool(link.get("CanPark"))
+        parking = "" if self._can_park else "; it cannot park, so it will only be stopped"
         return f"{link.get('Name')}, {self._coordinates} coordinates{parking}"
 
     def location(self) -> tuple[float, float] | None:
@@ -41,10 +43,10 @@ class AlpacaMount:
 
     def start_unpark(self) -> None:
         if self._link.get("AtPark"):
-            self._link.call("Unpark")
+            self._link.begin("Unpark")
 
     def is_unparked(self) -> bool:
-        return not self._link.get("AtPark")
+        return self._link.is_now("AtPark", False)
 
     def start_slew(self, position: sky.Position) -> None:
         link = self._link
@@ -72,13 +74,13 @@ class AlpacaMount:
             link.set("Tracking", False)
 
     def start_park(self) -> None:
-        if self._link.get("CanPark"):
-            self._link.call("Park")
+        if self._can_park:
+            self._link.begin("Park")
 
     def is_parked(self) -> bool:
-        if self._link.get("CanPark"):
-            return bool(self._link.get("AtPark"))
-        return not self._link.get("Slewing") and not self._link.get("Tracking")
+        if self._can_park:
+            return self._link.is_now("AtPark", True)
+        return self._link.is_now("Slewing", False) and self._link.is_now("Tracking", False)
 
     def _native(self, position: sky.Position) -> sky.Position:
         return position if self._coordinates == "j2000" else sky.of_date(position, utc_now())

@@ -10,7 +10,7 @@ from alpaca.camera import Camera, CameraStates, SensorType
 from astropy.io import fits
 from numpy.typing import NDArray
 
-from openastro_client.devices.alpaca_link import AlpacaLink
+from openastro_client.devices.alpaca_link import AlpacaLink, StillBusy
 from openastro_client.devices.base import Frame, ascii_text, possible_start
 from openastro_client.errors import DeviceError
 from openastro_client.messages import utc_now
@@ -59,7 +59,9 @@ class AlpacaCamera:
             self._due += ABORTED_IMAGE_GUARD_SEC / 2
 
     def collect(self) -> Frame | None:
-        if time.monotonic() < self._due or not self._is_idle() or not self._link.get("ImageReady"):
+        if time.monotonic() < self._due:
+            return None
+        if not (self._is_idle() and self._link.is_now("ImageReady", True)):
             return None
         exposure_sec = self._link.get_if_able("LastExposureDuration") or self._exposure_sec
         stated = self._link.get_if_able("LastExposureStartTime")
@@ -79,7 +81,10 @@ class AlpacaCamera:
             self._link.call_if_able("StopExposure")
 
     def _is_idle(self) -> bool:
-        state = self._link.get("CameraState")
+        try:
+            state = self._link.get("CameraState")
+        except StillBusy:
+            return False
         if state == CameraStates.cameraError:
             raise DeviceError(f"{self._link.name} reports an error")
         return bool(state == CameraStates.cameraIdle)

@@ -1,7 +1,8 @@
 """One Alpaca device, with alpyca's many exceptions turned into `DeviceError`."""
 
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import requests
@@ -22,6 +23,11 @@ ABSENT_ERRORS = (
     exceptions.InvalidValueException,
     exceptions.InvalidOperationException,
 )
+CONNECT_TIMEOUT_SEC = 60.0
+
+
+class StillBusy(DeviceError):
+    """No answer in time. Older drivers answer only when a whole movement is over."""
 
 
 class Unsupported(DeviceError):
@@ -36,8 +42,27 @@ class AlpacaLink:
         device.rqs.trust_env = False
 
     def connect(self) -> None:
-        if not self.get("Connected"):
+        if self.get("Connected"):
+            return
+        with suppress(StillBusy):
             self.set("Connected", True)
+        deadline = time.monotonic() + CONNECT_TIMEOUT_SEC
+        while not self.is_now("Connected", True):
+            if time.monotonic() > deadline:
+                raise DeviceError(f"{self.name} did not connect")
+            time.sleep(0.5)
+
+    def begin(self, member: str) -> None:
+        """Start a movement. Starting it again after a slow answer would break it off."""
+        with suppress(StillBusy):
+            self.call(member)
+
+    def is_now(self, member: str, value: object) -> bool:
+        """For a state that is being waited for: a device too busy to answer is not there yet."""
+        try:
+            return bool(self.get(member) == value)
+        except StillBusy:
+            return False
 
     def get(self, member: str) -> Any:
         with self.translated(member):
@@ -71,6 +96,8 @@ class AlpacaLink:
             raise Unsupported(f"{self.name} refused {member}: {error}") from error
         except ALPACA_ERRORS as error:
             raise DeviceError(f"{self.name} failed at {member}: {error}") from error
+        except requests.ReadTimeout as error:
+            raise StillBusy(f"{self.name} does not answer {member} in time") from error
         except requests.RequestException as error:
             raise DeviceError(f"{self.name} does not answer: {connection_fault(error)}") from error
         except (KeyError, TypeError, ValueError) as error:

@@ -111,6 +111,7 @@ class Telescope:
         mount = self._rig.mount
         mount.connect()
         if not mount.is_parked():
+            log.info("Parking.")
             try:
                 mount.halt()
             except DeviceError as error:

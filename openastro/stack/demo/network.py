@@ -21,7 +21,7 @@ from openastro_client import ClientError, Server, sky
 from openastro_client.observing.session import start_thread
 from sites_app.models.abort import Abort
 
-FIRST_DRILL_AFTER_SEC = 12.0
+FIRST_DRILL_AFTER_SEC = 8.0
 ANSWER_WITHIN_SEC = 3.0
 LONGEST_DRILL = timedelta(minutes=3)
 DRILL_ERROR_DEG = 0.02
