@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any
@@ -22,6 +23,7 @@ Item = NormalizedAlert | Unreadable
 
 # A dry run holds rows that live alerts may need, so it is undone after every so many.
 PORTION = 500
+CREDIBLE_PEAKS = 0.95
 
 
 def as_drill(items: Sequence[Item], now: datetime) -> list[Item]:
@@ -29,8 +31,9 @@ def as_drill(items: Sequence[Item], now: datetime) -> list[Item]:
     items = [cleaned(item) if isinstance(item, NormalizedAlert) else item for item in items]
     alerts = [item for item in items if isinstance(item, NormalizedAlert)]
     times = [time for alert in alerts if (time := alert.newest_time)]
-    # A list of lens fits has no other time than their peaks.
-    times = times or [a.lens.peak_time for a in alerts if a.lens and a.lens.peak_time]
+    # A list of lens fits has no other time than their peaks, of which bad fits put a few years on.
+    peaks = sorted(a.lens.peak_time for a in alerts if a.lens and a.lens.peak_time)
+    times = times or peaks[: math.ceil(CREDIBLE_PEAKS * len(peaks))]
     offset = now - max(times, default=now)
     return [item.replayed(offset) if isinstance(item, NormalizedAlert) else item for item in items]
 

@@ -56,7 +56,7 @@ class AlertSerializer(ModelSerializer[Alert]):
         return fields
 
 
-class AlertFilter(django_filters.FilterSet):
+class AlertFilter(django_filters.FilterSet):  # type: ignore[misc]
     outcome = django_filters.ChoiceFilter(choices=[(outcome, outcome) for outcome in OUTCOMES])
     target_id = django_filters.UUIDFilter()
     since = UtcTimeFilter("received_at", "gte")

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import hashlib
-import json
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 from uuid import UUID, uuid4
+
+import orjson
 
 from alerts_app.funnel.cleaning import cleaned, storable_json
 from alerts_app.funnel.evidence import Report, scoped
@@ -63,7 +64,7 @@ class Arrival:
             received_at=report.received_at,
             processed_at=now,
             promoted_at=report.promoted_at,
-            raw_payload=json.loads(self.payload_json),
+            raw_payload=orjson.Fragment(self.payload_json),
             digest=self.digest,
             facts=to_facts(alert),
             key=report.key,

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import json
 import math
 import re
 from typing import Any
+
+import orjson
 
 from alerts_app.normalized import TIME_FIELDS, NormalizedAlert
 
@@ -39,7 +42,6 @@ YEARS = range(1800, 2300)
 MAX_PAYLOAD_DEPTH = 64
 # PostgreSQL holds neither NUL nor half of a surrogate pair.
 UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
-UNSTORABLE_ESCAPE = re.compile(r"\\u(0000|d[89a-f])")
 
 
 def cleaned(alert: NormalizedAlert) -> NormalizedAlert:
@@ -94,12 +96,10 @@ def storable_text(text: str) -> str:
 
 def storable_json(payload: dict[str, Any]) -> str:
     """The payload as canonical JSON that PostgreSQL accepts."""
-    try:
-        text = json.dumps(payload, sort_keys=True, allow_nan=False, separators=(",", ":"))
-        if not UNSTORABLE_ESCAPE.search(text):
+    with contextlib.suppress(orjson.JSONEncodeError):
+        text = orjson.dumps(payload, option=orjson.OPT_SORT_KEYS).decode()
+        if "\\u0000" not in text:
             return text
-    except (TypeError, ValueError, RecursionError):
-        pass
     return json.dumps(_plain(payload, MAX_PAYLOAD_DEPTH), sort_keys=True, separators=(",", ":"))
 
 

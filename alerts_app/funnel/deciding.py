@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 
 from alerts_app.events.handlers import HANDLERS, Handler
 from alerts_app.funnel.arrivals import Arrival
+from alerts_app.funnel.bulk import insert_rows
 from alerts_app.funnel.cases import DIFFERENCE_SURVEYS, POSTED_FEED
 from alerts_app.funnel.evidence import Evidence, Report, gather
 from alerts_app.funnel.matching import group_objects
@@ -29,7 +30,7 @@ def decide(arrivals: Sequence[Arrival], now: datetime, keys: Iterable[str] = ())
     matched = [arrival for arrival in fresh if arrival.decision is None]
     _mark_repeated_detections(matched)
     _match(matched, set(keys), now)
-    Alert.objects.bulk_create(a.row(a.decision, now) for a in matched if a.decision)
+    insert_rows([a.row(a.decision, now) for a in matched if a.decision])
     firsts = {arrival.digest: arrival.decision for arrival in fresh}
     for arrival in arrivals:
         if arrival.decision is None and (first := firsts[arrival.digest]):
@@ -46,7 +47,7 @@ def _hand_to(handler: Handler, arrival: Arrival, now: datetime) -> None:
     decision = handler(arrival.report.alert, now)
     arrival.decision = dataclasses.replace(decision, alert_id=arrival.report.alert_id)
     arrival.report.qualifies = decision.outcome in (Outcome.CREATED, Outcome.UPDATED)
-    arrival.row(arrival.decision, now).save(force_insert=True)
+    insert_rows([arrival.row(arrival.decision, now)])
 
 
 def _drop_identical(arrivals: Sequence[Arrival]) -> list[Arrival]:

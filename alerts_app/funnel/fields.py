@@ -59,16 +59,14 @@ def entered_target_fields(
     return fields
 
 
-def assign(target: Target, fields: dict[str, Any]) -> list[str]:
+def assign(target: Target, fields: dict[str, Any], now: datetime) -> list[str]:
     """Set the fields that no admin has edited, and name those that changed."""
     edited = set(target.edited_fields)
     for together in (("ra_deg", "dec_deg"), ("magnitude", "magnitude_band")):
         if edited.intersection(together):
             edited.update(together)
-    if "expires_at" in edited and fields.get("retracted_at") is None:
-        fields = {name: value for name, value in fields.items() if name != "active"} | (
-            {"active": True} if target.retracted_at and "retracted_at" in fields else {}
-        )
+    if "expires_at" in edited and "expires_at" in fields:
+        fields = fields | {"active": target.expires_at is None or target.expires_at > now}
     changed = [
         name
         for name, value in fields.items()

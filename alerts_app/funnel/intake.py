@@ -21,7 +21,7 @@ from alerts_app.funnel.screening import Reach
 from alerts_app.models.alert import Alert
 from alerts_app.normalized import Decision, NormalizedAlert, Outcome
 from alerts_app.sources.tns.mirror import names_for
-from sites_app.models.site import LOWEST_USEFUL_ALTITUDE_DEG, Site
+from sites_app.models.site import LOWEST_USEFUL_ALTITUDE_DEG, PUBLIC_GRID_DEG, Site, blurred_deg
 
 logger = logging.getLogger(__name__)
 
@@ -74,8 +74,12 @@ def record_unreadable(feed: str, payload: object, error: str) -> Decision:
 
 
 def network_reach() -> Reach:
+    """From the sites' public latitudes, as reasons are public; the rounding is allowed for."""
     sites = Site.objects.active().values_list("latitude", "min_altitude_deg")
-    return Reach.of((latitude, max(low, LOWEST_USEFUL_ALTITUDE_DEG)) for latitude, low in sites)
+    return Reach.of(
+        (blurred_deg(latitude), max(low, LOWEST_USEFUL_ALTITUDE_DEG) - PUBLIC_GRID_DEG / 2)
+        for latitude, low in sites
+    )
 
 
 def _submit_sturdily(

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any
 from uuid import UUID
 
 import numpy as np
+import orjson
 from django.db import connection
 
 from alerts_app.funnel.evidence import Report
@@ -101,11 +101,12 @@ def _leads(reports: Sequence[Report], keys: set[str]) -> dict[str, set[Any]]:
 
 def _look_up(leads: dict[str, set[Any]]) -> list[tuple[Any, ...]]:
     values: dict[str, Any] = {name: list(wanted) for name, wanted in leads.items()}
+    values["span"] = 2 * SAME_BURST
     if "times" in leads:
         values["times"] = _spread(values["times"])
     query = " UNION ALL ".join(_QUERIES[name] for name in leads)
     with connection.cursor() as cursor:
-        cursor.execute(query, values | {"span": 2 * SAME_BURST})
+        cursor.execute(query, values)
         return list(cursor.fetchall())
 
 
@@ -126,5 +127,5 @@ def _report(
     target_id: UUID | None,
     facts: str,
 ) -> Report:
-    alert = from_facts(json.loads(facts))
+    alert = from_facts(orjson.loads(facts))
     return Report(alert, alert_id, received_at, qualifies, promoted_at, target_id)

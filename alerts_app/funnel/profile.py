@@ -128,7 +128,11 @@ def _expiry(
     first: Report | None,
     discovery_time: datetime | None,
 ) -> datetime:
-    if latest.alert.expires_at and latest.qualifies:
+    earned = max(member.qualifier.expiry for member in standing if member.qualifier)
+    if len({member.latest.alert.replay_offset_s for member in standing if member.latest}) > 1:
+        # Files replayed apart keep different clocks, so the old news of one says nothing.
+        expiry = earned
+    elif latest.alert.expires_at and latest.qualifies:
         expiry = latest.alert.expires_at
     elif first and case.is_trigger:
         expiry = first.started_at + case.lifetime
@@ -137,6 +141,6 @@ def _expiry(
     elif fitted and fitted.alert.lens and fitted.alert.lens.peak_time:
         expiry = fitted.expiry
     else:
-        expiry = max(member.qualifier.expiry for member in standing if member.qualifier)
+        expiry = earned
     promotions = (m.promoted.promoted_at for m in standing if m.promoted)
     return max([expiry, *(time + PROMOTED_FOR for time in promotions if time)])

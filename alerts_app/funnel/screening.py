@@ -14,6 +14,7 @@ FAINTEST_SURVEY_MAG = 19.5
 FAINTEST_MAG = 20.0
 FAINTEST_SUPERNOVA_MAG = 18.0
 FAINTEST_LENS_PEAK_MAG = 17.0
+FURTHEST_LENS_PEAK = timedelta(days=90)
 WIDEST_ERROR_DEG = 15.0
 CLOCK_TOLERANCE = timedelta(hours=1)
 
@@ -146,6 +147,8 @@ def _time_cut(alert: NormalizedAlert, now: datetime) -> str:
         # An old trigger still gets its target, already expired, to hold late observations.
         is_future = alert.trigger_time is not None and alert.trigger_time > now + CLOCK_TOLERANCE
         return "Its trigger time lies in the future." if is_future else ""
+    if alert.lens and alert.lens.peak_time and alert.lens.peak_time > now + FURTHEST_LENS_PEAK:
+        return f"Its fit peaks only on {alert.lens.peak_time:%Y-%m-%d}; a later fit may differ."
     expiry = expiry_of(alert, now)
     return f"It is too old: follow-up ended on {expiry:%Y-%m-%d}." if expiry <= now else ""
 

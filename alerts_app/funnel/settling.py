@@ -9,9 +9,11 @@ from datetime import datetime
 from uuid import UUID
 
 from django.db import connection
+from django.utils import timezone
 
 from alerts_app.funnel import fields
 from alerts_app.funnel.adoption import find_entered
+from alerts_app.funnel.bulk import insert_rows, update_rows
 from alerts_app.funnel.evidence import Report
 from alerts_app.funnel.matching import Group
 from alerts_app.funnel.merging import ALIAS_SOURCE, absorb, by_seniority
@@ -20,6 +22,7 @@ from alerts_app.funnel.science import HOST_TYPES, plan_follow_up
 from alerts_app.models.alert import Alert
 from targets_app.ephemerides import hosts_near
 from targets_app.models.target import Target, TargetAlias
+from targets_app.signals import announce_change
 
 _BIND = f"""
     UPDATE {Alert._meta.db_table} AS alert SET target_id = bound.target_id
@@ -64,7 +67,8 @@ def settle(
     _adopt_entered([s for s in settlements if s.target is None and s.profile], now)
     hosts = _hosts(settlements)
     for settlement in settlements:
-        _write_target(settlement, new, hosts.get(settlement), now)
+        _revise_target(settlement, new, hosts.get(settlement), now)
+    _save_targets(settlements)
     _write_aliases([s for s in settlements if s.target and s.profile])
     _bind_alerts(settlements, new)
     return settlements
@@ -119,7 +123,7 @@ def _hosts(settlements: Sequence[Settlement]) -> dict[Settlement, str | None]:
     return dict(zip(positions, hosts_near(list(positions.values())), strict=True))
 
 
-def _write_target(
+def _revise_target(
     settlement: Settlement, new: Collection[Report], host: str | None, now: datetime
 ) -> None:
     profile, target = settlement.profile, settlement.target
@@ -133,17 +137,36 @@ def _write_target(
         if target is None:
             settlement.founder = _founder(settlement.group, new) or profile.located
             values = fields.made_target_fields(profile, plan, now)
-            settlement.target = Target.objects.create(
-                alert_id=settlement.founder.alert_id, **values
-            )
+            settlement.target = Target(alert_id=settlement.founder.alert_id, **values)
             return
         if target.alert_id is None:
             values = fields.entered_target_fields(target, profile, plan, now)
         else:
             values = fields.made_target_fields(profile, plan, now)
-    settlement.changed = fields.assign(target, values)
-    if settlement.changed:
-        target.save(update_fields=[*settlement.changed, "updated_at"])
+    settlement.changed = fields.assign(target, values, now)
+
+
+def _save_targets(settlements: Sequence[Settlement]) -> None:
+    """Routine targets, which this transaction made or has locked, are written together."""
+    made: list[Target] = []
+    changed: list[Target] = []
+    names = {"updated_at"}
+    for settlement in settlements:
+        target = settlement.target
+        if target is None or not (settlement.founder or settlement.changed):
+            continue
+        # Searches are tiled from the model's own signals.
+        if target.search_mode or target.alert_id is None:
+            target.save(
+                update_fields=None if settlement.founder else [*settlement.changed, "updated_at"]
+            )
+            continue
+        target.updated_at = timezone.now()
+        (made if settlement.founder else changed).append(target)
+        names.update(settlement.changed)
+        announce_change(target.pk, target)
+    insert_rows(made)
+    update_rows(changed, sorted(names))
 
 
 def _founder(group: Group, new: Collection[Report]) -> Report | None:
@@ -168,8 +191,8 @@ def _write_aliases(settlements: Sequence[Settlement]) -> None:
             stale.append(pk)
         wanted.discard((target_id, name))
     TargetAlias.objects.filter(pk__in=stale).delete()
-    aliases = (TargetAlias(target_id=pk, name=name, source=ALIAS_SOURCE) for pk, name in wanted)
-    TargetAlias.objects.bulk_create(aliases, ignore_conflicts=True)
+    aliases = [TargetAlias(target_id=pk, name=name, source=ALIAS_SOURCE) for pk, name in wanted]
+    insert_rows(aliases, skip_conflicts=True)
 
 
 def _bind_alerts(settlements: Sequence[Settlement], new: Collection[Report]) -> None:

@@ -18,6 +18,8 @@ from alerts_app.funnel.science import YOUNG_SUPERNOVA_PRIORITY
 from alerts_app.models.alert import Alert
 from targets_app.models.target import Target, TargetType
 
+# LIneA sends thousands of occultations a week, of which most pass no site.
+PURGED_SOURCES = DIFFERENCE_SURVEYS | {"linea"}
 PURGED_AT_ONCE = 5000
 DRILL_LASTS = timedelta(hours=1)
 
@@ -40,7 +42,7 @@ def purge_survey_alerts(now: datetime) -> int:
     """Delete old survey alerts that never belonged to a target, and say how many."""
     before = now - timedelta(days=settings.OPENASTRO_FILTERED_ALERT_DAYS)
     old = Alert.objects.filter(
-        source__in=DIFFERENCE_SURVEYS, received_at__lt=before, target=None, qualifies=False
+        source__in=PURGED_SOURCES, received_at__lt=before, target=None, qualifies=False
     )
     total = 0
     while count := old.filter(pk__in=old.values("pk")[:PURGED_AT_ONCE]).delete()[0]:

@@ -6,41 +6,21 @@ from datetime import timedelta
 
 import pytest
 from django.utils import timezone
-from websockets.sync.client import connect
 
 from sites_app.models.abort import Abort
 from targets_app.models.target import Target
-from tests.factories import SITE, midnight_sky, place_under
+from tests.factories import midnight_sky, place_under
 from tests.support.gcn import one_burst
 from tests.support.kafka import Broker
 from tests.support.stack import eventually
+from tests.support.telescope import PATIENCE_S, Telescope
 
 CLASSIC, SVOM = "gcn.classic.voevent.FERMI_GBM_", "gcn.notices.svom.voevent."
 TOPICS = [
     *(CLASSIC + "ALERT", SVOM + "grm", CLASSIC + "FLT_POS", CLASSIC + "GND_POS"),
     *(SVOM + "eclairs", CLASSIC + "FIN_POS", SVOM + "mxt"),
 ]
-PATIENCE_S = 90
 QUIET_S = 0.5
-
-
-class Telescope:
-    """A site that speaks only the public interface."""
-
-    def __init__(self, stack, place):
-        reply = stack.post("/api/v1/sites/register", json=SITE | place)
-        assert reply.status_code == 201, reply.text
-        self.stack, self.id, self.key = stack, reply.json()["site_id"], reply.json()["api_key"]
-
-    def heartbeat(self, **fields):
-        reply = self.stack.put(f"/api/v1/sites/{self.id}/heartbeat", key=self.key, json=fields)
-        assert reply.status_code == 200, reply.text
-        return reply.json()
-
-    def listen(self):
-        url = f"{self.stack.ws_url}/api/v1/sites/{self.id}/stream"
-        headers = {"Authorization": f"Bearer {self.key}"}
-        return connect(url, additional_headers=headers, open_timeout=PATIENCE_S, proxy=None)
 
 
 def assert_silent(socket):

@@ -155,7 +155,7 @@ def _set_position(alert: NormalizedAlert, notice: Notice, instrument: Instrument
         return
     alert.ra_deg, alert.dec_deg = notice.ra_deg, notice.dec_deg
     alert.position_rank = instrument.position_rank
-    if notice.radius_deg is not None and notice.radius_deg >= 0:
+    if notice.radius_deg is not None and notice.radius_deg > 0:
         alert.position_error_deg = notice.radius_deg
         # GUANO and LAT give anything from arcminutes to degrees.
         if instrument in (gcn.GUANO, gcn.LAT) and notice.radius_deg <= ARCMINUTE_RADIUS_DEG:

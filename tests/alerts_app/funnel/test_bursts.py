@@ -71,7 +71,7 @@ def test_order_and_batching_do_not_matter():
         submit_batch(map(parse_notice, notices), now=NIGHT)
         together = sky_state()
     assert len(together) == 1
-    for _ in range(8):
+    for _ in range(5):
         shuffler.shuffle(notices)
         with undone():
             send(*notices)

@@ -70,6 +70,7 @@ def burst(**fields):
         ),
         (lens(3, 17), lens(250, 17.1), "for microlensing"),
         (lens(3, 15, -29), lens(3, 15, -31), "too old"),
+        (lens(3, 15, 89), lens(3, 15, 91), "peaks only on"),
         (lens(3, 15), lens(3, None), "no peak magnitude"),
     ],
 )

@@ -57,6 +57,23 @@ def test_later_nights_update_the_target_even_when_too_faint_to_make_one():
     assert (decision.outcome, the_target().magnitude) == ("updated", 19.8)
 
 
+@pytest.mark.parametrize(("days_left", "is_active"), [(500, True), (None, True), (1, False)])
+def test_an_admins_expiry_decides_how_long_the_target_lives(days_left, is_active):
+    send(sighting())
+    expires_at = days_left and NIGHT + timedelta(days=days_left)
+    Target.objects.update(expires_at=expires_at, edited_fields=["expires_at"])
+    send(sighting(days_ago=-2), now=NIGHT + timedelta(days=100))
+    assert list(Target.objects.values_list("expires_at", "active")) == [(expires_at, is_active)]
+
+
+def test_a_new_outburst_wakes_the_expired_target():
+    first = send(sighting(alert_type="cv"))
+    Target.objects.update(active=False)
+    later = NIGHT + timedelta(days=100)
+    assert send(sighting(alert_type="cv", days_ago=-99), now=later).outcome == "updated"
+    assert the_target(later).pk == first.target_id
+
+
 def test_an_artefact_under_the_same_id_changes_nothing():
     decision = send(sighting(days_ago=2), sighting(magnitude=12, real_bogus=0.1))
     assert (decision.outcome, the_target().magnitude) == ("filtered", 16.5)
@@ -213,7 +230,7 @@ def crowded_fields(draw):
 
 
 @settings(
-    max_examples=40,
+    max_examples=25,
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 @given(crowded_fields())

@@ -59,8 +59,9 @@ def test_the_dummy_position_of_a_first_alert_is_no_position():
     assert not parse_notice(voevent(gcn.GBM_ALERT, 1, (0, 0, 0))).has_position
 
 
-def test_a_grm_position_is_never_pointed_at():
-    alert = parse_notice(voevent(gcn.GRM, "sb1", (72.0, 52.0, -1)))
+@pytest.mark.parametrize(("packet", "radius"), [(gcn.GRM, -1), (gcn.GBM_GROUND, 0)])
+def test_a_wide_field_position_without_a_radius_is_never_pointed_at(packet, radius):
+    alert = parse_notice(voevent(packet, "1", (72.0, 52.0, radius)))
     assert (alert.position_error_deg, alert.position_rank) == (None, PositionRank.NONE)
 
 

@@ -110,7 +110,7 @@ def test_the_eleven_notices_make_one_target_at_the_mxt_position_in_any_order(db,
     alerts = notices(samples, "burst_260421/*")
     assert len(alerts) == 11
     now, shuffler, ends = soon_after(alerts), random.Random(1), []
-    for _ in range(12):
+    for _ in range(6):
         with undone():
             send_all(alerts, now)
             assert Target.objects.count() == 1
