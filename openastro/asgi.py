@@ -2,7 +2,6 @@
 
 import os
 from importlib import import_module
-from importlib.util import find_spec
 
 import django
 from channels.routing import ProtocolTypeRouter, URLRouter
@@ -12,9 +11,6 @@ from openastro.stack.web.gateway import Gateway
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "openastro.settings")
 django.setup()
 
-routes = (
-    import_module("sites_app.routing").websocket_urlpatterns
-    if find_spec("sites_app.routing")
-    else []
-)
+# The routes import models, so they must wait for the line above.
+routes = import_module("sites_app.routing").websocket_urlpatterns
 application = ProtocolTypeRouter({"http": Gateway(), "websocket": URLRouter(routes)})

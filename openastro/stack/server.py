@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from celery import signals
-from celery.exceptions import SecurityWarning
+from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from django.conf import settings
 from django.core.management import call_command
 from django.db import connection, connections
@@ -98,6 +98,7 @@ def _run_worker(queue: str) -> None:
     os.nice(WORKER_NICENESS.get(queue, 0))
     # Tasks arrive as JSON, never as pickles, which is what the warning about root is for.
     warnings.filterwarnings("ignore", category=SecurityWarning)
+    warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)
     signals.worker_ready.connect(partial(show_title, f"worker-{queue}"), weak=False)
     signals.worker_process_init.connect(partial(show_title, f"worker-{queue} task"), weak=False)
     app.steps["consumer"].add(presence.WorkerPresence)

@@ -17,7 +17,7 @@ import requests
 
 from openastro import datadir
 from tests.support.services import NOBODY
-from tests.support.stack import OPENASTRO, REPOSITORY, Stack, eventually
+from tests.support.stack import OPENASTRO, REPOSITORY, Stack, eventually, still_running
 
 PACKAGES = sysconfig.get_path("purelib")
 NO_SECRETS = {"OPENASTRO_ADMIN_PASSWORD": None, "OPENASTRO_INGEST_SECRET": None}
@@ -38,15 +38,6 @@ def first_run(tmp_path_factory):
 def stack(first_run):
     stack, _ = first_run
     return stack if stack.process else stack.start()
-
-
-def still_running(processes):
-    alive = []
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                alive.append(process)
-    return alive
 
 
 def can_log_in(stack, password):
@@ -185,7 +176,7 @@ def test_an_installed_wheel_serves_pages_outside_the_checkout(tmp_path):
         command = [python, home / "lib/bin/openastro"]
         with Stack(home, env, command=command, cwd=home, user=user) as stack:
             stack.wait_until_healthy()
-            pages = [stack.get(path) for path in ("/admin/login/", "/api/docs")]
+            pages = [stack.get(path) for path in ("/", "/map", "/admin/login/", "/api/docs")]
             linked = {url for page in pages for url in re.findall(r'"(/static/[^"]+)"', page.text)}
 
             assert [page.status_code for page in pages] == [200] * len(pages)

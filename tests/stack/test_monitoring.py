@@ -17,10 +17,7 @@ pytestmark = pytest.mark.django_db
 
 
 @pytest.fixture(autouse=True)
-def machine(settings, tmp_path, monkeypatch):
-    settings.STORAGES = settings.STORAGES | {
-        "default": settings.FILE_STORAGE | {"OPTIONS": {"location": tmp_path / "files"}}
-    }
+def machine(own_storage, monkeypatch):
     disk = SimpleNamespace(free=watch.MIN_FREE_BYTES)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: disk)
     return disk
@@ -73,10 +70,10 @@ def test_operators_hear_of_a_part_only_if_it_stays_down():
     assert open_notices() == set()
 
 
-def test_a_full_disk_and_broken_storage_are_reported(client, machine, tmp_path):
+def test_a_full_disk_and_broken_storage_are_reported(client, machine, own_storage):
     announce_all_but()
     machine.free -= 1
-    (tmp_path / "files").write_text("not a folder")
+    own_storage.write_text("not a folder")
 
     watch.look_around()
 

@@ -5,17 +5,18 @@ import shutil
 import signal
 import socket
 import subprocess
-import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import boto3
+import psutil
 import psycopg
 import pytest
 
 from openastro.stack.embedded import postgres, redis
 from openastro.stack.processes import spawn
-from tests.support.stack import PATIENCE_SEC, eventually, free_port
+from tests.support.stack import PATIENCE_SEC, eventually, free_port, still_running
 
 PASSWORD = "0123456789abcdef"
 NOBODY = 65534
@@ -123,6 +124,15 @@ class PostgresServer(Service):
         except psycopg.OperationalError:
             return False
 
+    def kill(self):
+        """`kill -9` the server and all its processes."""
+        children = psutil.Process(self.process.pid).children()
+        self.stop(signal.SIGKILL)
+        for child in children:
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+        eventually(lambda: not still_running(children))
+
     def sql(self, query):
         with psycopg.connect(self.url, autocommit=True) as connection:
             return connection.execute(query).fetchall()
@@ -181,15 +191,16 @@ class Caddy(Service):
         return super().answers() and b"certificate obtained" in (self.folder / "log").read_bytes()
 
 
-class S3Server(Service):
-    """It forgets its files when stopped."""
+class S3Server:
+    """It runs in this process, and keeps its files while it is stopped."""
 
     def __init__(self):
-        super().__init__()
-        self.url = f"http://127.0.0.1:{self.port}"
+        self.port = free_port()
+        self.bucket = f"openastro-{self.port}"
+        url = f"http://127.0.0.1:{self.port}"
         self.env = {
-            "OPENASTRO_S3_BUCKET": "openastro",
-            "OPENASTRO_S3_ENDPOINT_URL": self.url,
+            "OPENASTRO_S3_BUCKET": self.bucket,
+            "OPENASTRO_S3_ENDPOINT_URL": url,
             "OPENASTRO_S3_REGION": "us-east-1",
             "OPENASTRO_S3_ACCESS_KEY": "test",
             "OPENASTRO_S3_SECRET_KEY": "test",
@@ -197,18 +208,29 @@ class S3Server(Service):
         self.client = boto3.client(
             "s3",
             "us-east-1",
-            endpoint_url=self.url,
+            endpoint_url=url,
             aws_access_key_id="test",
             aws_secret_access_key="test",
         )
 
-    def command(self):
-        return [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(self.port)]
+    def __enter__(self):
+        self.start()
+        self.client.create_bucket(Bucket=self.bucket)
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
 
     def start(self):
-        super().start()
-        self.client.create_bucket(Bucket="openastro")
+        from moto.server import ThreadedMotoServer  # slow to import
+
+        self._server = ThreadedMotoServer("127.0.0.1", self.port, verbose=False)
+        self._server.start()
+
+    def stop(self):
+        self._server.stop()
+        self._server._server.server_close()
 
     def names(self):
-        listed = self.client.list_objects_v2(Bucket="openastro")
-        return [entry["Key"] for entry in listed.get("Contents", [])]
+        listed = self.client.list_objects_v2(Bucket=self.bucket)
+        return {entry["Key"] for entry in listed.get("Contents", [])}

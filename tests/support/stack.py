@@ -38,6 +38,15 @@ def eventually(condition, timeout=60, what=None):
     return value
 
 
+def still_running(processes):
+    alive = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                alive.append(process)
+    return alive
+
+
 def clean_environment():
     return {
         name: value
@@ -60,7 +69,9 @@ class Stack:
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.ws_url = f"ws://127.0.0.1:{self.port}"
-        self.command, self.cwd, self.only, self.user = list(command), cwd, only, user
+        self.command, self.cwd, self.user = list(command), cwd, user
+        self.options = ["--port", str(self.port), *(["--only", only] if only else [])]
+        self.http = requests
         wanted = {
             "OPENASTRO_DATA_DIR": self.data_dir,
             "OPENASTRO_OFFLINE": 1,
@@ -87,9 +98,8 @@ class Stack:
     def start(self):
         handle, name = tempfile.mkstemp(prefix="openastro-up-", suffix=".log")
         self._log_path = Path(name)
-        options = ["--port", str(self.port), *(["--only", self.only] if self.only else [])]
         self.process = subprocess.Popen(
-            [*self.command, "up", *options],
+            [*self.command, "up", *self.options],
             env=self.env,
             cwd=self.cwd,
             user=self.user,
@@ -130,7 +140,7 @@ class Stack:
         """`key` is any bearer token: a site's key or the ingest secret."""
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         headers |= options.pop("headers", {})
-        return requests.request(method, self.url + path, headers=headers, timeout=120, **options)
+        return self.http.request(method, self.url + path, headers=headers, timeout=120, **options)
 
     def get(self, path, **options):
         return self.request("GET", path, **options)
