@@ -17,6 +17,7 @@ from tests.support.client import (
     settings,
     write_config,
 )
+from tests.support.stack import REPOSITORY
 
 URL = "https://observatory.example.org"
 
@@ -62,6 +63,12 @@ def test_a_file_saved_by_notepad_gives_the_same_settings(tmp_path, encoding):
 def test_a_wrong_setting_is_named(tmp_path, sections, cause):
     with pytest.raises(ConfigError, match=cause):
         load_config(write_config(tmp_path, URL, **sections))
+
+
+def test_the_example_in_the_manual_is_valid(tmp_path):
+    manual = (REPOSITORY / "docs" / "client.md").read_text()
+    (tmp_path / "c.toml").write_text(manual.split("```toml")[1].split("```")[0])
+    assert load_config(tmp_path / "c.toml").equipment.filters["V"] == "Johnson V"
 
 
 def test_a_windows_path_in_double_quotes_gets_a_hint(tmp_path):

@@ -89,6 +89,7 @@ def test_a_solo_is_read_over_http_and_its_sky_temperature_is_no_percentage(web):
     assert reading.measured_at == datetime(2026, 1, 5, 21, 10, 30, tzinfo=UTC)
     assert (reading.alarm, reading.wind_ms, reading.cloud_cover_pct) == (None, 5, None)
     assert parse(SOLO.replace("safe=1", "safe=0")).alarm
+    assert not parse(SOLO.replace("safe=1", "safe=1.0")).alarm
 
 
 def test_cloudwatcher_json_takes_its_cloud_class_from_the_line_inside():

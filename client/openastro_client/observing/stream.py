@@ -35,7 +35,7 @@ def keep_listening(
             try:
                 _listen(socket, deliver, stop)
             finally:
-                socket.shutdown()
+                socket.shutdown()  # type: ignore[no-untyped-call]
         except (websocket.WebSocketException, OSError, ValueError) as error:
             if failures == 0:
                 cause = connection_fault(error).partition(" -+-")[0]

@@ -9,7 +9,7 @@ from typing import Any
 from openastro_client.weather.boltwood import from_local_time, parse_boltwood
 from openastro_client.weather.reading import KMH_TO_MS, Reading, SkyCondition, number
 
-SAFE_WORDS = ("1", "safe", "true")
+SAFE_WORDS = ("1", "1.0", "safe", "true")
 
 
 def parse_cloudwatcher(text: str) -> Reading:

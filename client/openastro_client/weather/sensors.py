@@ -22,7 +22,9 @@ SOLO_TIMEOUT_SEC = 5.0
 def parse_weather(raw: bytes, name: str) -> Reading:
     """Read any of the three formats, told apart by content."""
     text = decode_text(raw)
-    is_cloudwatcher = text.lstrip().startswith("{") or "=" in text
+    if not text.strip():
+        raise DeviceError(f"{name} is unreadable: it is empty")
+    is_cloudwatcher = "{" in text or "=" in text
     try:
         return parse_cloudwatcher(text) if is_cloudwatcher else parse_boltwood(text)
     except (ValueError, OverflowError) as error:
