@@ -4,6 +4,7 @@ import math
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from openastro.core.tables.numbers import parse_number
 from openastro.sky.timescales import from_mjd_utc, tai_minus_utc_s
 
 BLANKS = frozenset({"", "-", "nan", "none", "null", "unknown", "na", "n/a", "fail"})
@@ -29,9 +30,12 @@ def number(value: Any) -> float | None:
     if value is None or (isinstance(value, str) and value.strip().lower() in BLANKS):
         return None
     try:
-        result = float(value.replace(",", ".") if isinstance(value, str) else value)
-    except (TypeError, ValueError):
+        result = float(value)
+    except TypeError:
         raise ValueError(f"{str(value)[:40]!r} is not a number") from None
+    except ValueError:
+        # No service groups thousands, so a comma is a spreadsheet's decimal mark.
+        result = parse_number(value, decimal_mark="," if "," in value else ".")
     return result if math.isfinite(result) else None
 
 

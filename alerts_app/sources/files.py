@@ -1,18 +1,20 @@
 """A saved reply, opened once and shown to each source in the form it needs."""
 
-import codecs
 import gzip
 import io
-import json
 import zipfile
 import zlib
-from collections.abc import Iterator
 from functools import cached_property
 from typing import IO, Any
 
+from openastro.core.http.reply import parse_json
+from openastro.core.tables import TableError, decode_text
+
 # The whole TNS catalogue, the largest file that any source sends, is about a fifth of this.
 MAX_UNPACKED_BYTES = 512 * 1024 * 1024
+ROWS_TO_RECOGNISE = 100
 HEAD_BYTES = 8192
+AVRO_SIGNATURE = b"Obj\x01"
 ZIP_SIGNATURE = b"PK\x03\x04"
 ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
 
@@ -26,27 +28,33 @@ class SavedFile:
         self.data = _unpacked(data)
 
     @cached_property
-    def encoding(self) -> str:
-        if self.data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            return "utf-16"
+    def _utf8(self) -> bytes:
+        """The data itself if it is UTF-8 already, or is not text at all."""
         try:
-            self.data.decode()
+            if b"\0" not in self.data[:HEAD_BYTES]:
+                self.data.decode()
+                return self.data
         except UnicodeDecodeError:
-            return "cp1252"
-        return "utf-8-sig"
+            pass
+        try:
+            return decode_text(self.data).text.encode(errors="replace")
+        except TableError:
+            return self.data
 
-    def lines(self) -> Iterator[str]:
+    def lines(self) -> io.TextIOWrapper:
         """The lines, ending in a plain newline, without holding the whole text in memory."""
-        return iter(io.TextIOWrapper(io.BytesIO(self.data), self.encoding, errors="replace"))
+        return io.TextIOWrapper(io.BytesIO(self._utf8), "utf-8-sig", errors="replace")
 
     @cached_property
     def text(self) -> str:
-        return "".join(self.lines())
+        return self.lines().read()
 
     @cached_property
     def head(self) -> str:
         """The start of the text, enough to recognise a format by."""
-        return self.data[:HEAD_BYTES].decode(self.encoding, errors="replace").lstrip()
+        if self.data.startswith((AVRO_SIGNATURE, ZIP_SIGNATURE)):
+            return self.data[:HEAD_BYTES].decode("latin-1")
+        return self.lines().read(HEAD_BYTES).lstrip()
 
     @property
     def looks_like_json(self) -> bool:
@@ -58,15 +66,15 @@ class SavedFile:
         if not self.looks_like_json:
             return None
         try:
-            return _loads(self.text)
+            return parse_json(self.text)
         except (ValueError, RecursionError):
             try:
-                return [_loads(line) for line in self.lines() if line.strip()]
+                return [parse_json(line) for line in self.lines() if line.strip()]
             except (ValueError, RecursionError):
                 return None
 
     def json_rows(self, *keys: str, under: str = "") -> list[Any] | None:
-        """The JSON rows, bare or `under` an envelope's key, if some row has all of `keys`."""
+        """The JSON rows, bare or `under` an envelope's key, if an early row has all of `keys`."""
         rows = self.json
         if isinstance(rows, dict) and under in rows:
             rows = rows[under]
@@ -74,13 +82,9 @@ class SavedFile:
             rows = [rows]
         if not isinstance(rows, list):
             return None
-        fits = any(isinstance(row, dict) and all(key in row for key in keys) for row in rows)
+        first = rows[:ROWS_TO_RECOGNISE]
+        fits = any(isinstance(row, dict) and all(key in row for key in keys) for row in first)
         return rows if fits else None
-
-
-def _loads(text: str) -> Any:
-    # PostgreSQL cannot store NaN in JSON.
-    return json.loads(text, parse_constant=lambda _: None)
 
 
 def _unpacked(data: bytes) -> bytes:

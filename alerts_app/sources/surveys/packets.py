@@ -10,10 +10,8 @@ import orjson
 from alerts_app.normalized import NormalizedAlert
 from alerts_app.sources import fields
 from alerts_app.sources.base import Row, Source, Unreadable, describe
-from alerts_app.sources.files import FileError, SavedFile
+from alerts_app.sources.files import AVRO_SIGNATURE, FileError, SavedFile
 from alerts_app.sources.surveys import detections, fink_labels
-
-AVRO_SIGNATURE = b"Obj\x01"
 
 
 def as_row(record: Any) -> Row:

@@ -16,7 +16,7 @@ def object_alert(record: Row) -> NormalizedAlert:
     """`record` has the catalogue's column names."""
     if not (parts := split_tns_name(fields.text(record["name"]))):
         raise ValueError(f"{record['name']!r} is not a TNS name")
-    prefix, name = fields.label(record.get("name_prefix")) or parts[0], parts[1]
+    prefix, name = fields.label(record.get("name_prefix")).upper() or parts[0], parts[1]
     others = [other.strip() for other in fields.text(record.get("internal_names")).split(",")]
     aliases = tuple(dict.fromkeys(filter(fields.label, others)))
     label = fields.label(record.get("type"))

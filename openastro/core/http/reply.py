@@ -8,6 +8,8 @@ from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from typing import Any
 
+import orjson
+
 from .errors import BadReplyError
 
 HTML_OPENINGS = (b"<!doctype html", b"<html", b"<head", b"<body", b"<title", b"<h1", b"<br", b"<p>")
@@ -22,6 +24,14 @@ def looks_like_html(content: bytes) -> bool:
     if start.startswith((b"<?xml", b"<!--")):
         return b"<html" in start or b"<!doctype html" in start
     return start.startswith(HTML_OPENINGS)
+
+
+def parse_json(document: str | bytes) -> Any:
+    """Read JSON as services write it. NaN becomes null, which PostgreSQL can store."""
+    try:
+        return orjson.loads(document)
+    except orjson.JSONDecodeError:
+        return json.loads(document, parse_constant=lambda _: None)
 
 
 def _seconds(text: str | None) -> float | None:
@@ -52,8 +62,7 @@ class Reply:
 
     def json(self) -> Any:
         try:
-            # PostgreSQL cannot store NaN in JSON.
-            return json.loads(self.content, parse_constant=lambda _: None)
+            return parse_json(self.content)
         except (ValueError, RecursionError):
             problem = "is not complete JSON" if self.content.strip() else "is empty"
             raise BadReplyError(f"{self.service}: the reply {problem}", retryable=True) from None

@@ -228,7 +228,7 @@ def test_gaia_dimmings_lenses_and_official_names():
 
 def test_a_csv_that_went_through_a_spreadsheet_gives_the_same_alert():
     header = "Name;Date;RaDeg;DecDeg;AlertMag;Class"
-    alert = only(f"My list\n{header}\nGaia31aah;15.06.2031 12:30;2,59;-0,5;15,25;SN Ia\n;;;;;\n")
+    alert = only(f"My list\n{header}\nGaia31aah;15.06.2031 12:30;2,59;−0,5;15,25;SN Ia\n;;;;;\n")
     assert (alert.ra_deg, alert.dec_deg, alert.magnitude) == (2.59, -0.5, 15.25)
     assert alert.detection_time == NOW
 
