@@ -102,6 +102,7 @@ class AavsoCampaigns(Source):
             alert.name, alert.cross_ids = alert.external_id, (alert.key,)
             alert.aliases += () if alert.name == row["star"] else (row["star"],)
             alert.annotation = False
+            stars.give_supernova_its_peak(alert, row["vsx"].get("MaxMag"))
         else:
             alert = NormalizedAlert(source="aavso", external_id="", name=row["star"])
             alert.cross_ids = (stars.star_key(row["star"]),)

@@ -73,6 +73,13 @@ def requested_type(kind: str) -> str:
     return AlertType.VARIABLE_HIGH_STATE if is_plain else kind
 
 
+def give_supernova_its_peak(alert: NormalizedAlert, catalogued: Any, band: Any = "") -> None:
+    """A supernova is followed only with a magnitude, and the AAVSO calls for one near its peak."""
+    peak = MAGNITUDE.match(f"{fields.text(catalogued)} {fields.text(band)}")
+    if alert.alert_type.startswith(AlertType.SUPERNOVA) and peak and not peak[1]:
+        alert.magnitude, alert.magnitude_band = fields.magnitude(peak[2]), peak[3] or None
+
+
 def _range_note(record: Row) -> str:
     brightest = MAGNITUDE.match(fields.text(record.get("MaxMag")))
     faintest = MAGNITUDE.match(fields.text(record.get("MinMag")))

@@ -102,6 +102,7 @@ class TargetTool(Source):
             notes=_notes(lines),
             raw_payload=row,
         )
+        stars.give_supernova_its_peak(alert, star.get("max_mag"), star.get("max_mag_band"))
         has_ended = any(ENDED.search(fields.text(line.get("other_info"))) for line in lines)
         if row.get("baseline"):
             alert.rejection = BASELINE

@@ -7,6 +7,7 @@ import pytest
 from alerts_app.models.alert import Alert
 from alerts_app.models.catalogs import VsxCheck
 from alerts_app.models.source_state import SourceState
+from alerts_app.sources.registry import reparse
 from targets_app.models.target import Target
 from tests.alerts_app.sources.conftest import NOW, poll
 from tests.support.feed_server import Answer
@@ -139,3 +140,13 @@ def test_a_star_that_vsx_chokes_on_does_not_hold_up_other_campaigns(world):
     world.faults["vsx"] = lambda c, ok: Answer(status=500) if choker.star in c.args.values() else ok
     assert poll("aavso").outcome == "failed"
     assert Target.objects.get().name == FRESH.star
+
+
+def test_a_supernova_that_the_aavso_asks_for_is_followed_at_its_catalogued_peak(world):
+    world.things["aavso"] = [FRESH]
+    world.faults["vsx"] = Answer({"VSXObject": FRESH.vsx("SN II-P")})
+    poll("aavso")
+    target = Target.objects.get()
+    assert (target.target_type, target.magnitude) == ("supernova_ii", 11.0)
+    (listed,) = reparse("aavso_target_tool", {"lines": [FRESH.target_tool(var_type="SN Ia")]})
+    assert listed.magnitude == 9.0
