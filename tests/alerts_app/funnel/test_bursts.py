@@ -5,6 +5,8 @@ import random
 from datetime import timedelta
 
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from alerts_app.funnel.intake import submit_batch
 from alerts_app.models.alert import Alert
@@ -270,3 +272,42 @@ def test_an_admins_edit_survives_later_notices():
     target = the_target()
     assert (target.name, target.base_priority, target.ra_deg) == ("GRB 260319A", 40, 185)
     assert {alias.name for alias in target.aliases.all()} == {"Fermi 900001", "Swift 1400001"}
+
+
+@st.composite
+def busy_minutes(draw):
+    """Notices of three missions about one or two bursts, some withdrawn, each issued apart."""
+    kinds = [
+        (gcn.GBM_ALERT, 1, 0, {}),
+        (gcn.GBM_FLIGHT, 1, 9, {"Most_Likely_Index": 4}),
+        (gcn.GBM_FLIGHT, 1, 9, {"Most_Likely_Index": 8}),
+        (gcn.GBM_GROUND, 1, 2, {"Long_short": "Short"}),
+        (gcn.GBM_FINAL, 1, 20, {}),
+        (gcn.BAT, 2, 0.05, {}),
+        (gcn.XRT, 2, 0.001, {}),
+        (gcn.ECLAIRS, "sb3", 0.1, {}),
+        (gcn.SVOM_RETRACTION, "sb3", 0.1, {}),
+    ]
+    times = {name: TRIGGER + timedelta(seconds=draw(st.integers(0, 90))) for name in (1, 2, "sb3")}
+    notices = []
+    for index in range(draw(st.integers(2, 6))):
+        packet, name, radius, flags = draw(st.sampled_from(kinds))
+        place = (draw(st.sampled_from([185, 185, 20])), 20 + index / 1000, radius)
+        notices.append(voevent(packet, name, place, time=times[name], delay_s=100 * index, **flags))
+    return notices, draw(st.permutations(notices))
+
+
+@settings(
+    max_examples=25,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+@given(busy_minutes())
+def test_the_bursts_depend_only_on_the_set_of_notices(orders):
+    notices, shuffled = orders
+    with undone():
+        submit_batch(map(parse_notice, notices), now=NIGHT)
+        together = sky_state()
+    with undone():
+        send(*shuffled)
+        assert sky_state() == together
+        assert not Alert.objects.filter(facts__isnull=True)
