@@ -9,6 +9,7 @@ PERIOD_DAYS = (0.02, 100_000.0)
 JULIAN_DATE = (2_400_000.0, 2_500_000.0)
 DURATION_HOURS = (0.01, 240.0)
 MAX_NAME_LENGTH = 100
+MAX_LABEL_LENGTH = 32
 
 
 @dataclass(frozen=True, kw_only=True)

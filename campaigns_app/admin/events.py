@@ -1,5 +1,6 @@
 """Admin screens for what the event jobs work out: windows, chords, sky maps and tiles."""
 
+from datetime import datetime
 from typing import Any
 
 from django.contrib import admin
@@ -24,6 +25,10 @@ def figure(name: str, label: str, style: str) -> Any:
         return None if value is None else format(value, style)
 
     return column
+
+
+def _to_the_millisecond(moment: datetime | None) -> str | None:
+    return f"{moment:%Y-%m-%d %H:%M:%S.%f}"[:-3] if moment else None
 
 
 RA = figure("ra_deg", "RA (°)", ".4f")
@@ -72,11 +77,11 @@ class ChordReportAdmin(RecordAdmin[ChordReport]):
 
     @admin.display(description="disappearance (UTC)")
     def disappearance(self, report: ChordReport) -> str | None:
-        return report.disappearance_time and f"{report.disappearance_time:%F %T.%f}"[:-3]
+        return _to_the_millisecond(report.disappearance_time)
 
     @admin.display(description="reappearance (UTC)")
     def reappearance(self, report: ChordReport) -> str | None:
-        return report.reappearance_time and f"{report.reappearance_time:%F %T.%f}"[:-3]
+        return _to_the_millisecond(report.reappearance_time)
 
 
 @admin.register(SkyMap)

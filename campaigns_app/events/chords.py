@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
+from uuid import UUID
 
 import numpy as np
 from django.conf import settings
@@ -125,7 +126,7 @@ def _plan_batch(
     predictions: Iterable[OccultationPrediction], network: TimingSites, now: datetime
 ) -> None:
     # Most shadows pass no site at all. One statement then serves for all with the same verdict.
-    passed_by: dict[str, list[object]] = {}
+    passed_by: dict[str, list[UUID]] = {}
     for prediction in predictions:
         obstacle = _obstacle(prediction, now)
         if prediction.target_id or (not obstacle and network.on_path(prediction.event, now)):

@@ -10,6 +10,7 @@ import numpy as np
 from django.conf import settings
 from django.db import transaction
 from django.db.models import Q
+from django.utils.encoding import force_str
 
 from campaigns_app.events.searches import current_map, lock_search, withdraw_tiles
 from campaigns_app.models.assignments import TileAssignment, TileState
@@ -216,8 +217,8 @@ class _IdleSites:
         self._key = f"idle-searchers:{sky_map.pk}:{sky_map.issued_at.timestamp()}:{period}"
 
     def site_ids(self) -> set[str]:
-        members: set[bytes] = redis.attempt(lambda client: client.smembers(self._key)) or set()  # type: ignore[assignment]
-        return {member.decode() for member in members}
+        members = redis.attempt(lambda client: client.smembers(self._key)) or set()
+        return set(map(force_str, members))
 
     def add(self, sites: Sequence[Site]) -> None:
         if sites:

@@ -124,7 +124,7 @@ def _settle(row: Ephemeris, now: datetime, *, is_followed: bool) -> None:
         wanted = []
     _store_target(row, is_wanted=is_followed or bool(wanted))
     for transit in wanted:
-        _store_window(stored.pop(transit.epoch, None) or EventWindow(ephemeris=row), transit)
+        _store_window(stored.pop(transit.epoch, EventWindow(ephemeris=row)), transit)
     if stored:
         EventWindow.objects.filter(pk__in=[window.pk for window in stored.values()]).delete()
 

@@ -230,4 +230,4 @@ def _axes(lon: float, lat: float) -> Floats:
 
 
 def _wrap_deg(lon_deg: ArrayLike) -> Floats:
-    return (np.asarray(lon_deg, dtype=float) + 180.0) % 360.0 - 180.0
+    return np.asarray(np.add(lon_deg, 180.0) % 360.0 - 180.0)

@@ -167,7 +167,7 @@ def _raster_cells(ra_deg: Floats, dec_deg: Floats) -> Integers:
     rows, columns = _RASTER_SHAPE
     row = np.minimum(((dec_deg + 90.0) * _RASTER_CELLS_PER_DEG).astype(np.int64), rows - 1)
     column = np.floor(ra_deg * _RASTER_CELLS_PER_DEG).astype(np.int64) % columns
-    return row * columns + column
+    return np.asarray(row * columns + column)
 
 
 def _raster_box(tile: Tile) -> tuple[Integers, Integers]:

@@ -82,7 +82,9 @@ class Ephemeris(models.Model):
         editable=False,
         help_text="Catalogues never overwrite what was typed in.",
     )
-    priority_label = models.CharField(max_length=32, blank=True, editable=False)
+    priority_label = models.CharField(
+        max_length=planets.MAX_LABEL_LENGTH, blank=True, editable=False
+    )
     updated_at = models.DateTimeField(auto_now=True)
 
     class Meta:

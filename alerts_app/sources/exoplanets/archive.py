@@ -7,7 +7,7 @@ from datetime import datetime
 
 from alerts_app.sources.exoplanets import catalog
 from alerts_app.sources.exoplanets.catalog import Catalog
-from openastro.core.tables import CellError, Column, Row, read_table
+from openastro.core.tables import CellError, Column, Row, TableError, read_table
 from openastro.sky.timescales import jd_utc
 from openastro.sky.transits import LinearEphemeris
 from targets_app import planets
@@ -15,6 +15,7 @@ from targets_app.planets import Planet
 
 SOURCE = "exoplanet_archive"
 MAX_DEPTH_PCT = 99.9
+FAULTS_NAMED = 3
 
 COLUMNS = (
     Column("pl_name", required=True),
@@ -36,9 +37,20 @@ QUERY = f"select {','.join(column.key for column in COLUMNS)} from ps where tran
 
 
 def parse_table(data: bytes, now: datetime) -> Catalog:
+    return _read(read_table(data, COLUMNS).rows, now)
+
+
+def parse_json(data: bytes, now: datetime) -> Catalog:
+    records = catalog.load_json(data)
+    if not isinstance(records, list) or not records:
+        raise TableError("The archive's JSON must be a list of rows.")
+    return _read([catalog.json_row(r, COLUMNS, n) for n, r in enumerate(records, start=1)], now)
+
+
+def _read(table: Sequence[Row], now: datetime) -> Catalog:
     """For each planet, take the paper whose ephemeris is the surest at this date."""
     papers = defaultdict(list)
-    for row in read_table(data, COLUMNS).rows:
+    for row in table:
         papers[row.cells.get("pl_name", "")].append(row)
     found = Catalog()
     for name, rows in papers.items():
@@ -57,7 +69,7 @@ def _planet(name: str, rows: Sequence[Row], now: datetime) -> Planet:
         except CellError as error:
             faults.append(f"Row {row.line}: {error}")
     if not solutions:
-        raise ValueError(faults[0])
+        raise ValueError("; ".join(faults[:FAULTS_NAMED]))
     timing, row = min(solutions, key=lambda s: s[0].sigma_s(s[0].nearest_epoch(jd_utc(now))))
     depth_pct = _first_stated("pl_trandep", [row, *rows])
     return Planet(
@@ -76,7 +88,7 @@ def _timing(row: Row, all_rows: Sequence[Row]) -> LinearEphemeris:
     t0, period_days = row.number("pl_tranmid"), row.number("pl_orbper")
     duration_hours = _first_stated("pl_trandur", [row, *all_rows])
     if ra_deg is None or dec_deg is None or not (t0 and period_days and duration_hours):
-        raise CellError("no row gives the transit's duration")
+        raise CellError("the position, mid-time, period or duration is missing")
     timing = catalog.with_errors(
         LinearEphemeris(
             ra_deg=ra_deg % 360.0,

@@ -1,10 +1,15 @@
 """What reading a catalogue gives, and how its time systems are brought to BJD_TDB."""
 
 import dataclasses
+import json
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from openastro.core.tables import Column, Row, Table, TableError, decode_text
+from openastro.core.tables.cells import clean
+from openastro.core.tables.columns import match_header
 from openastro.sky.timescales import DAY_S, TT_MINUS_TAI_S, from_jd_utc, tai_minus_utc_s
 from openastro.sky.transits import LinearEphemeris
 from targets_app.planets import Planet
@@ -26,6 +31,22 @@ class Catalog:
     planets: list[Planet] = field(default_factory=list)
     refused: list[tuple[str, str]] = field(default_factory=list)
     """The name and the reason, for each entry that gave no ephemeris."""
+
+
+def load_json(data: bytes) -> object:
+    try:
+        return json.loads(decode_text(data).text)
+    except (ValueError, RecursionError) as error:
+        raise TableError(f"The JSON is broken: {error}.") from None
+
+
+def json_row(record: object, columns: Sequence[Column], line: int) -> Row:
+    """Dress a JSON record as a table's row, so that both forms meet the same checks."""
+    stated = record.items() if isinstance(record, dict) else ()
+    texts = {key: clean(str(value)) for key, value in stated if value not in (None, "")}
+    headings = match_header(list(texts), columns)
+    cells = {key: texts[heading.text] for key, heading in headings.items()}
+    return Row(Table(headings, usual_decimal_mark="."), line, cells)
 
 
 def stated_error(*sides: float | None) -> float | None:

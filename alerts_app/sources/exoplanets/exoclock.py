@@ -1,12 +1,11 @@
 """ExoClock's planets: its JSON feed, or a table saved with the same names as columns."""
 
-import json
 from collections.abc import Iterable
 
 from alerts_app.sources.exoplanets import catalog
 from alerts_app.sources.exoplanets.catalog import Catalog
-from openastro.core.tables import Column, Row, Table, TableError, decode_text, read_table
-from openastro.core.tables.columns import match_header
+from openastro.core.tables import Column, Row, TableError, read_table
+from openastro.core.tables.columns import squeeze
 from openastro.sky.angles import parse_dec_deg, parse_ra_deg
 from openastro.sky.transits import LinearEphemeris
 from targets_app import planets
@@ -35,26 +34,18 @@ COLUMNS = (
 
 
 def parse_json(data: bytes) -> Catalog:
-    try:
-        document = json.loads(decode_text(data).text)
-    except (ValueError, RecursionError) as error:
-        raise TableError(f"The JSON is broken: {error}.") from None
+    document = catalog.load_json(data)
     if not isinstance(document, dict) or not document:
         raise TableError("ExoClock's JSON must be an object that holds planets by name.")
-    return _read(_as_row(name, record) for name, record in document.items())
+    records = (
+        (record if isinstance(record, dict) else {}) | {"name": name}
+        for name, record in document.items()
+    )
+    return _read(catalog.json_row(record, COLUMNS, n) for n, record in enumerate(records, start=1))
 
 
 def parse_table(data: bytes) -> Catalog:
     return _read(read_table(data, COLUMNS).rows)
-
-
-def _as_row(name: str, record: object) -> Row:
-    """Dress a JSON record as a table's row, so that both forms meet the same checks."""
-    stated = {"name": name} | (record if isinstance(record, dict) else {})
-    texts = {key: str(value) for key, value in stated.items() if value not in (None, "")}
-    headings = match_header(list(texts), COLUMNS)
-    cells = {key: texts[heading.text] for key, heading in headings.items()}
-    return Row(Table(headings, usual_decimal_mark="."), 0, cells)
 
 
 def _read(rows: Iterable[Row]) -> Catalog:
@@ -91,5 +82,5 @@ def _planet(row: Row) -> Planet:
         magnitude=row.number("v_mag"),
         depth_mmag=row.number("depth_r_mmag") or None,
         min_aperture_mm=inches * MM_PER_INCH if inches else None,
-        priority_label=(row.value("priority") or "").lower(),
+        priority_label=squeeze(row.value("priority") or "")[: planets.MAX_LABEL_LENGTH],
     )

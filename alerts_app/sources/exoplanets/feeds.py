@@ -104,4 +104,4 @@ def planet_of(payload: Row) -> Planet:
         return {f.name: values[f.name] for f in dataclasses.fields(kind) if f.name in values}
 
     timing = LinearEphemeris(**known(LinearEphemeris, payload["timing"]))
-    return Planet(**known(Planet, payload) | {"timing": timing})
+    return Planet(**known(Planet, payload | {"timing": timing}))

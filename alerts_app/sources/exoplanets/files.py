@@ -22,8 +22,8 @@ def source_of(data: bytes) -> str | None:
 
 def parse_catalog(data: bytes, now: datetime) -> Catalog:
     """Raises TableError when the file as a whole cannot be read."""
-    if _head(data).lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"{"):
-        return exoclock.parse_json(data)
+    if _head(data).lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith((b"{", b"[")):
+        return archive.parse_json(data, now) if _is_archive(data) else exoclock.parse_json(data)
     return archive.parse_table(data, now) if _is_archive(data) else exoclock.parse_table(data)
 
 

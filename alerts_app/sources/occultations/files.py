@@ -32,8 +32,9 @@ def recognises(data: bytes) -> bool:
 
 
 def recognises_text(data: bytes) -> bool:
-    # Dropping NULs reads the ASCII in UTF-16 too.
-    head = data[:SNIFF_BYTES].replace(b"\0", b"").decode("latin-1").replace("\r", "\n")
+    # Dropping NULs reads the ASCII in UTF-16 too; any other byte may be a kind of space.
+    plain = re.sub(rb"[\x80-\xff]", b" ", data[:SNIFF_BYTES].replace(b"\0", b""))
+    head = plain.decode().replace("\r", "\n")
     return bool(_MARKS.search(head) or approach.SORA_HEADING.search(head))
 
 

@@ -60,6 +60,7 @@ FORMS = {
     "occultwatcher": {"Occultations": {"Event": TAGS}},
     "occultwatcher list": [{"Occultations": {"Event": [TAGS]}}],
     "sora": SORA,
+    "sora pasted from a page": SORA.replace(b" ", "\xa0".encode()),
     "linea": {"count": 1, "next": None, "results": [linea_row(SOON)]},
 }
 

@@ -80,6 +80,18 @@ def test_the_paper_surest_today_wins_and_borrows_only_what_is_not_timing():
     assert found.depth_mmag == pytest.approx(10.91, abs=0.01)
 
 
+def test_the_archives_json_gives_what_its_csv_does():
+    row = "X-1 b,10,20,2460000.5,0.0002,3.25,1e-6,2.5,,BJD"
+    records = [{k: v or None for k, v in next(csv.DictReader([HEADER, row])).items()}]
+    assert parse_catalog(json.dumps(records).encode(), NIGHT).planets == [archive_planet(row)]
+
+
+def test_stray_characters_in_a_feed_reach_neither_the_name_nor_the_priority():
+    feed = {"TEST-1b\0": FEED["TEST-1b"] | {"name": None, "priority": " High. "}}
+    [found] = parse_catalog(json.dumps(feed).encode(), NIGHT).planets
+    assert (found.name, found.priority_label) == ("TEST-1b", "high")
+
+
 def test_a_bad_planet_is_named_and_the_rest_are_read():
     record = FEED["TEST-1b"]
     bad = {"A": record | {"ephem_period": 0}, "B": record | {"dec_j2000": "+95:00:00"}, "C": 7}
