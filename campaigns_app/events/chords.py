@@ -3,11 +3,12 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
+from functools import lru_cache
 from uuid import UUID
 
 import numpy as np
 from django.conf import settings
-from django.db import transaction
+from django.db import connection, transaction
 
 from campaigns_app.events.targets import update_target
 from campaigns_app.models.assignments import Chord, ChordRole
@@ -33,43 +34,47 @@ TIMING_SIGMAS = 3.0
 
 NO_SITE = "No site with GPS timing, the aperture, a dark sky and the star up lies on the path."
 _SWEEP_BATCH = 500
+_SITE_TRAITS_DIGEST = """
+SELECT sum(hashtextextended(
+    ROW(site_id, latitude, longitude, elevation_m, aperture_mm, min_altitude_deg, horizon_mask)
+    ::text, 0))
+FROM sites_app_site WHERE is_active AND has_gps
+"""
 _PREDICTED = ("mid_time", "offset_km", "altitude_deg", "duration_s", "chance")
 
 
 class TimingSites:
-    """The sites that can time an occultation, and a digest that changes when they do."""
+    """The sites that can time an occultation, and a digest that changes when their chords may."""
 
-    def __init__(self) -> None:
+    def __init__(self, digest: str = "") -> None:
+        self.digest = digest
         self.sites = list(Site.objects.active().filter(has_gps=True).order_by("pk"))
         self._places = [site.place for site in self.sites]
-        traits = [(site.pk, site.place, site.aperture_mm, site.horizon) for site in self.sites]
-        self.digest = hashlib.sha256(repr((traits, _limits())).encode()).hexdigest()
 
     def on_path(self, event: Occultation, now: datetime) -> dict[Site, Circumstances]:
         near = event.seen_within(self._places, event.reach_km)
         return {
             self.sites[index]: seen
             for index, seen in near.items()
-            if seen.mid_time > now and not hindrance(self.sites[index], event, seen)
+            if seen.mid_time > now and _can_observe(self.sites[index], event, seen)
         }
 
 
-def hindrance(site: Site, event: Occultation, seen: Circumstances) -> str | None:
-    """Why this site cannot take a chord, if it cannot."""
-    if abs(seen.offset_km) > event.reach_km:
-        return (
-            f"The site is {abs(seen.offset_km):,.0f} km from the shadow's centre line; "
-            f"the path reaches {event.reach_km:,.0f} km."
-        )
-    if not site.has_gps:
-        return "An occultation needs GPS timing."
-    if site.aperture_mm < needed_aperture_mm(event):
-        return f"The star needs an aperture of {needed_aperture_mm(event)} mm."
-    if seen.sun_altitude_deg > CIVIL_TWILIGHT_DEG:
-        return "It is not dark at the site when the shadow passes."
-    if seen.altitude_deg < site.horizon.altitude_deg(np.array(seen.azimuth_deg)):
-        return "The star is below the site's horizon when the shadow passes."
-    return None
+# A feed brings thousands of predictions in a row, for which the sites are read once.
+_sites_for = lru_cache(maxsize=1)(TimingSites)
+
+
+def timing_sites() -> TimingSites:
+    with connection.cursor() as cursor:
+        cursor.execute(_SITE_TRAITS_DIGEST)
+        traits = cursor.fetchone()
+    return _sites_for(hashlib.sha256(repr((traits, _limits())).encode()).hexdigest())
+
+
+def _can_observe(site: Site, event: Occultation, seen: Circumstances) -> bool:
+    is_up = seen.altitude_deg >= site.horizon.altitude_deg(np.array(seen.azimuth_deg))
+    is_dark = seen.sun_altitude_deg <= CIVIL_TWILIGHT_DEG
+    return bool(is_up) and is_dark and site.aperture_mm >= needed_aperture_mm(event)
 
 
 def needed_aperture_mm(event: Occultation) -> int:
@@ -97,7 +102,7 @@ def plan_chords(
 ) -> OccultationPrediction:
     """Bring a prediction's chords, target and verdict up to date; return it afresh."""
     prediction = OccultationPrediction.objects.select_for_update().get(pk=prediction.pk)
-    network, event = network or TimingSites(), prediction.event
+    network, event = network or timing_sites(), prediction.event
     obstacle = _obstacle(prediction, now)
     chords = _store_chords(prediction, {} if obstacle else network.on_path(event, now), now)
     if chords or prediction.target:
@@ -111,7 +116,7 @@ def plan_chords(
 
 def plan_coming(now: datetime) -> int:
     """Plan what has come within range, or was planned before the sites last changed."""
-    network = TimingSites()
+    network = timing_sites()
     coming = OccultationPrediction.objects.filter(
         t0__range=(now - SLOWEST_CROSSING, now + LOOKAHEAD)
     )

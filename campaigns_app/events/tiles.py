@@ -29,6 +29,8 @@ TILES_PER_SITE = 2
 """One to image and one in hand, so that a site which finishes never waits for the next."""
 ASSUMED_FIELD_DEG = (0.3, 0.3)
 GOOD_ALTITUDE_DEG = 30.0
+LOW_TILE_WORTH = 1 / 3
+"""A low image is shallower, and another site may have that sky overhead."""
 STAYS_UP_FOR_S = 600.0
 LEAVE_TO_OTHERS_FOR = timedelta(hours=1)
 """A site that let a tile lapse does not get it again at once."""
@@ -163,10 +165,12 @@ class _Dealer:
         return dealt
 
     def _best_tile(self, site: Site) -> Tile | None:
-        for floor_deg in (GOOD_ALTITUDE_DEG, 0.0):
-            if tile := self._search.best_tile(*field_deg(site), self._can_point(site, floor_deg)):
-                return tile
-        return None
+        best = self._search.best_tile(*field_deg(site), self._can_point(site, 0.0))
+        is_high = self._can_point(site, GOOD_ALTITUDE_DEG)
+        if best is None or is_high(np.array([best.ra_deg]), np.array([best.dec_deg]))[0]:
+            return best
+        high = self._search.best_tile(*field_deg(site), is_high)
+        return high if high and LOW_TILE_WORTH * best.probability <= high.probability else best
 
     def _can_point(self, site: Site, floor_deg: float) -> CanPoint:
         sky = site.sky(self._now)

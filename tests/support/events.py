@@ -9,7 +9,7 @@ import numpy as np
 from django.utils import timezone
 
 from campaigns_app.events import searches, tiles, windows
-from campaigns_app.events.chords import TimingSites, plan_chords
+from campaigns_app.events.chords import plan_chords, timing_sites
 from campaigns_app.lists import ranked_list
 from campaigns_app.models.assignments import Chord, TileAssignment
 from openastro.sky.angles import format_dec, format_ra
@@ -21,7 +21,7 @@ from openastro.sky.timescales import bjd_tdb
 from openastro.sky.transits import LinearEphemeris
 from sites_app.models.site import Site
 from targets_app.ephemerides import store_planets
-from targets_app.models.ephemeris import EventWindow
+from targets_app.models.ephemeris import Ephemeris, EventWindow, Follow
 from targets_app.models.occultation import OccultationPrediction
 from targets_app.planets import Planet
 from tests.factories import make_site, midnight_sky, place_under
@@ -195,8 +195,9 @@ def add_events(now, planets=100, occultations=60, seed=1):
     """
     rng = np.random.default_rng(seed)
     store_planets([_random_planet(rng, index, now) for index in range(planets)], now)
+    Ephemeris.objects.update(follow=Follow.ALWAYS)
     windows.refresh_windows(now)
-    network = TimingSites()
+    network = timing_sites()
     for index in range(occultations if network.sites else 0):
         when = now + timedelta(days=7 * ((index + 0.5) / occultations) ** 2)
         if event := _occultation_over_some_site(rng, network.sites, when, f"({index}) Testa"):

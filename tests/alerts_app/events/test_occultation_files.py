@@ -75,7 +75,7 @@ def test_every_form_of_one_event_gives_the_same_answer(run, form):
     assert (line["magnitude"], round(line["altitude_deg"])) == (11, 86)
 
 
-@pytest.mark.parametrize("form", [form for form in FORMS if form != "zip with other files"])
+@pytest.mark.parametrize("form", FORMS)
 def test_ingest_knows_every_form(run, night, form):
     run("ingest", FORMS[form])
     assert OccultationPrediction.objects.get().ra_deg == pytest.approx(EVENT.ra_deg, abs=1e-5)

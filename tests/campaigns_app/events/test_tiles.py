@@ -216,6 +216,12 @@ def test_a_site_sees_the_part_of_a_long_map_that_is_above_its_horizon():
     assert off_peak_deg(held(site)[0]) > 10
 
 
+def test_a_low_tile_is_taken_when_nearly_all_the_probability_is_low(target):
+    site = live_site(east_deg=65)
+    dispatch_tiles(target.pk, NIGHT)
+    assert listed(site, target)["altitude_deg"] == pytest.approx(25, abs=1)
+
+
 def test_a_poll_takes_one_query_more_however_many_events_there_are(django_assert_num_queries):
     site = live_site(has_gps=True)
     ranked_list(site, NIGHT, 20)
