@@ -4,6 +4,7 @@ import re
 from datetime import timedelta
 from types import SimpleNamespace
 
+from django.contrib.auth.hashers import PBKDF2PasswordHasher
 from django.contrib.auth.models import Group, User
 from django.test import Client
 from django.utils import timezone
@@ -34,7 +35,9 @@ def key_client(key):
 
 
 def make_coordinator(username="coordinator"):
-    user = User.objects.create_user(username, password=PASSWORD, is_staff=True)
+    # A real server must know the hasher, which the quick one of the tests is not.
+    password = PBKDF2PasswordHasher().encode(PASSWORD, "salt", iterations=1)
+    user = User.objects.create(username=username, password=password, is_staff=True)
     user.groups.add(Group.objects.get(name=GROUP))
     return user
 
