@@ -16,7 +16,8 @@ from tests.support.synthetic_sky import frame_bytes, make_sky
 DROP = """([name, text]) => {
   const dataTransfer = new DataTransfer();
   dataTransfer.items.add(new File([text], name));
-  document.querySelector(".drop").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+  const drop = new DragEvent("drop", { dataTransfer, bubbles: true });
+  document.querySelector(".drop").dispatchEvent(drop);
 }"""
 
 
