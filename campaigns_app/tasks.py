@@ -4,12 +4,14 @@ from django.utils import timezone
 from campaigns_app import progress
 from campaigns_app.handover.calling import hand_over
 from campaigns_app.scheduler import snapshot, visibility
+from sites_app import aborts
 from sites_app.models.site import Site
 
 
 @shared_task(queue="alerts", name="campaigns.hand_over")
 def repeat_handover() -> None:
     hand_over(timezone.now())
+    aborts.repeat_pending(timezone.now())
 
 
 @shared_task(queue="default", name="campaigns.store_visibility")

@@ -14,6 +14,7 @@ from redis import RedisError
 
 from openastro.core.api.json import to_json
 from sites_app.models.abort import Abort, AbortQuerySet, AbortState
+from sites_app.models.site import Site
 from targets_app.models.target import Target
 from targets_app.serializers import TargetSerializer
 
@@ -44,6 +45,13 @@ def announce(aborts: Sequence[Abort], target: Target) -> None:
     if aborts:
         described = TargetSerializer(target).data
         _push_on_commit((abort, "abort.call", _message(abort, described)) for abort in aborts)
+
+
+def repeat_pending(now: datetime) -> None:
+    """Push again what live sites have not answered: a push can be lost while Redis restarts."""
+    waiting = Abort.objects.pending(now).filter(site__in=Site.objects.live(now))
+    for target in Target.objects.filter(pk__in=waiting.values("target")):
+        announce(list(waiting.filter(target=target)), target)
 
 
 def acknowledge(

@@ -66,6 +66,9 @@ class RankedTargetSerializer(_Shape):
         child=serializers.DictField(child=serializers.FloatField()),
         help_text="For each of the three scores, the points of every rule that applied.",
     )
+    score_factors = serializers.DictField(
+        child=serializers.FloatField(), help_text="These multiply the weighted sum."
+    )
     observation_settings = ObservationSettingsSerializer()
     timing = TimingSerializer()
     pointing_id = serializers.UUIDField(required=False, help_text="Send it with the observation.")

@@ -65,8 +65,7 @@ def brightness(pair: Pairing) -> Floats:
 
 
 def field(pair: Pairing) -> Floats:
-    needed_deg = np.fmax(pair.targets.required_fov_deg, 2.0 * pair.targets.position_error_deg)
-    return ladder((pair.rigs.field_deg < needed_deg, SMALL_FIELD_POINTS))
+    return ladder((pair.rigs.field_deg < pair.targets.needed_field_deg, SMALL_FIELD_POINTS))
 
 
 def sampling(pair: Pairing) -> Floats:

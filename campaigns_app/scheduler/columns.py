@@ -28,7 +28,8 @@ class Columns:
     position_error_deg: Floats
     cadence_s: Floats
     min_observations: Floats
-    required_fov_deg: Floats
+    needed_field_deg: Floats
+    """What the target asks for, or the width of its error circle."""
     min_aperture_mm: Floats
     max_exposure_s: Floats
     min_simultaneous_sites: Floats
@@ -90,6 +91,10 @@ def _brightest(target: Target) -> float | None:
     return min(known, default=None)
 
 
+def _needed_field_deg(target: Target) -> float:
+    return max((target.required_fov_arcmin or 0.0) / 60.0, 2.0 * (target.position_error_deg or 0.0))
+
+
 def _number(value: float | datetime | None) -> float:
     if value is None:
         return math.nan
@@ -102,7 +107,7 @@ _NUMBERS: dict[str, Callable[[Target], float | datetime | None]] = {
     "position_error_deg": lambda target: target.position_error_deg or 0.0,
     "cadence_s": lambda target: target.cadence_hours and target.cadence_hours * 3600.0,
     "min_observations": lambda target: target.min_observations,
-    "required_fov_deg": lambda target: (target.required_fov_arcmin or math.nan) / 60.0,
+    "needed_field_deg": _needed_field_deg,
     "min_aperture_mm": lambda target: target.min_aperture_mm,
     "max_exposure_s": lambda target: target.max_exposure_sec,
     "min_simultaneous_sites": lambda target: target.min_simultaneous_sites,

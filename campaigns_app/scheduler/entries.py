@@ -25,10 +25,12 @@ def entries(ranking: Ranking, rows: Indices) -> list[Entry]:
     }
     numbers = _picked(columns, rows)
     points = {part: _picked(rules, rows) for part, rules in ranking.points.items()}
+    factors = _picked(ranking.factors, rows)
     windows = _windows(ranking, rows)
     return [
         _entry(ranking, row, numbers[place], windows.get(place))
         | {"score_rules": {part: _fired(picked[place]) for part, picked in points.items()}}
+        | {"score_factors": factors[place]}
         for place, row in enumerate(rows.tolist())
     ]
 

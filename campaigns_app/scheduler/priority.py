@@ -67,20 +67,22 @@ def coverage(scene: Scene) -> Floats:
     return ladder(
         (is_wanting, CADENCES_OVERDUE[0][1]),
         *((cadences > overdue, points) for overdue, points in CADENCES_OVERDUE),
-        ((cadences < CADENCES_FRESH) & ~_is_own_series(scene), FRESH_POINTS),
+        ((cadences < CADENCES_FRESH) & ~urgency.is_series(targets, scene.now_s), FRESH_POINTS),
     )
 
 
 def own_share(scene: Scene) -> Floats:
     """What a site's own chord, tile or view of a transit adds."""
-    return scene.offered("bonus")
+    points = np.zeros(len(scene.catalogue))
+    points[list(scene.offers)] = [offer.bonus for offer in scene.offers.values()]
+    return points
 
 
 def other_sites(scene: Scene) -> Floats:
     """Spread sites out, unless the science needs them together."""
     others, is_joint = scene.other_observers, scene.is_simultaneous
     points = others * POINTS_PER_RIVAL
-    points[[row for row, offer in scene.offers.items() if offer.is_exclusive]] = 0.0
+    np.putmask(points, scene.is_exclusive, 0.0)
     np.putmask(points, is_joint, JOIN_WELCOME_POINTS)
     np.putmask(
         points, is_joint & (others < scene.targets.min_simultaneous_sites), JOIN_NEEDED_POINTS
@@ -100,12 +102,6 @@ def score(scene: Scene) -> tuple[Floats, Points]:
     points["own_share"] = own_share(scene)
     shared = clamped(plain + points["campaign"] + points["other_sites"])
     return clamped(shared + points["own_share"]), points
-
-
-def _is_own_series(scene: Scene) -> Flags:
-    """An event is one unbroken series, in which a recent point is no reason to stop."""
-    targets, now_s = scene.targets, scene.now_s
-    return urgency.is_in_transit(targets, now_s) | urgency.occults_within(targets, now_s, HOUR_S)
 
 
 def _has_expired(scene: Scene) -> Flags:

@@ -5,8 +5,8 @@ from functools import cached_property, reduce
 import numpy as np
 from django.conf import settings
 
-from campaigns_app.scheduler import advice, capability, observability, priority, urgency
-from campaigns_app.scheduler.rules import HIGHEST_SCORE, Points, Veto
+from campaigns_app.scheduler import advice, capability, need, observability, priority, urgency
+from campaigns_app.scheduler.rules import HIGHEST_SCORE, Points, Veto, ladder
 from campaigns_app.scheduler.scene import Scene
 from openastro.sky.arrays import Flags, Floats, Indices
 from sites_app.weather.outlook import Outlook
@@ -15,10 +15,12 @@ LONG_VISIT_MIN = 60.0
 CLOUD_AHEAD_PCT = 60.0
 CLOUD_AHEAD_FACTOR = 0.5
 # A site in the middle of a visit is moved only for something better by this much.
-STAYING_POINTS = 15.0
+STAYING_POINTS = 25.0
+# A transit cannot be made up later, so one that nobody has taken gets this lead as it begins.
+OPENING_TRANSIT_POINTS = 25.0
 
 # Steps in the order, each wider than any score.
-_TRANSIT_TIER, _URGENT_TIER, _OCCULTING_TIER = (step * HIGHEST_SCORE for step in (2, 4, 6))
+_TRANSIT_TIER, _URGENT_TIER, _OCCULTING_TIER = (step * HIGHEST_SCORE for step in (2, 4, 7))
 VETOES = (*priority.VETOES, *observability.VETOES, *capability.VETOES)
 
 
@@ -37,17 +39,28 @@ class Ranking:
         self.is_observable: Flags = ~reduce(np.logical_or, (flags for _, flags in self.vetoed))
         self.urgent = urgency.urgent_in(scene)
         self.visit_min = advice.visit_min(scene.targets, scene.now_s)
-        self.score = self._weighted() * self._weather_factor()
+        self.is_in_hand = self._in_hand()
+        self.factors = need.factors(scene, self.urgent | self.is_in_hand)
+        self.factors["weather"] = self._weather_factor()
+        self.score = reduce(np.multiply, self.factors.values(), self._weighted())
 
     @cached_property
     def precedence(self) -> Floats:
         """What the order goes by: the score, lifted by urgency and for the target in hand."""
-        precedence = self.score + self.urgent * _URGENT_TIER
-        current_id = self.scene.site.current_target_id
-        row = self.scene.catalogue.row_of.get(current_id) if current_id else None
-        if row is not None:
-            precedence[row] += self._hold(row)
-        return precedence
+        scene = self.scene
+        is_transit = urgency.is_in_transit(scene.targets, scene.now_s)
+        is_opening = (
+            is_transit & (scene.targets.ingress_s > scene.now_s) & (scene.other_observers == 0)
+        )
+        lead = ladder(
+            (self.urgent & self.is_in_hand & scene.targets.is_occultation, _OCCULTING_TIER),
+            (self.urgent & self.is_in_hand, _URGENT_TIER + HIGHEST_SCORE),
+            (self.urgent, _URGENT_TIER),
+            (is_transit & self.is_in_hand, _TRANSIT_TIER),
+            (self.is_in_hand, STAYING_POINTS * self.outlook.factor),
+            (is_opening, OPENING_TRANSIT_POINTS * self.outlook.factor),
+        )
+        return self.score + lead
 
     def best_rows(self, count: int, among: Flags | None = None) -> Indices:
         """Return the rows of the best observable targets, the best first."""
@@ -82,22 +95,22 @@ class Ranking:
             + settings.OPENASTRO_CAPABILITY_WEIGHT * self.scores["capability"]
         )
 
-    def _weather_factor(self) -> Floats | float:
+    def _weather_factor(self) -> Floats:
         factor = self.outlook.factor
         if (self.outlook.cloud_ahead_pct or 0.0) <= CLOUD_AHEAD_PCT:
-            return factor
+            return np.asarray(factor)
         return np.where(self.visit_min > LONG_VISIT_MIN, factor * CLOUD_AHEAD_FACTOR, factor)
 
-    def _hold(self, row: int) -> float:
-        scene = self.scene
-        if self.urgent[row]:
-            return _OCCULTING_TIER if scene.targets.is_occultation[row] else HIGHEST_SCORE
-        if urgency.is_in_transit(scene.targets, scene.now_s)[row]:
-            return _TRANSIT_TIER
-        since = scene.site.current_target_since
-        stayed_min = (scene.when - since).total_seconds() / 60.0 if since else np.inf
-        is_mid_visit = 0.0 <= stayed_min < self.visit_min[row]
-        return STAYING_POINTS * self.outlook.factor if is_mid_visit else 0.0
+    def _in_hand(self) -> Flags:
+        """Mark the site's current target while its visit lasts, or its event."""
+        scene, flags = self.scene, np.zeros_like(self.urgent)
+        current_id, since = scene.site.current_target_id, scene.site.current_target_since
+        row = scene.catalogue.row_of.get(current_id) if current_id else None
+        if row is not None and since:
+            is_event = self.urgent[row] or urgency.is_series(scene.targets, scene.now_s)[row]
+            stayed_min = (scene.when - since).total_seconds() / 60.0
+            flags[row] = is_event or 0.0 <= stayed_min < self.visit_min[row]
+        return flags
 
     def _tie_break(self, rows: Indices) -> Floats:
         """Scores move in steps, so ties are common: the higher in this site's sky wins."""

@@ -54,13 +54,11 @@ class Scene:
     def is_simultaneous(self) -> Flags:
         return self.targets.requires_simultaneous | self.campaigns.requires_simultaneous
 
-    def offered(self, attribute: str, default: float = 0.0) -> Floats:
-        """Return an attribute of the offers as a column."""
-        column = np.full(len(self.catalogue), default)
-        for row, offer in self.offers.items():
-            if (value := getattr(offer, attribute)) is not None:
-                column[row] = value
-        return column
+    @cached_property
+    def is_exclusive(self) -> Flags:
+        flags = np.zeros(len(self.catalogue), dtype=np.bool_)
+        flags[[row for row, offer in self.offers.items() if offer.is_exclusive]] = True
+        return flags
 
 
 def clears(horizon: Horizon, sky: LocalSky, directions: Floats, altitude_deg: Floats) -> Flags:
@@ -90,6 +88,8 @@ def _overrides(offer: Offer) -> dict[str, Any]:
     values: dict[str, Any] = {"magnitude": offer.magnitude, "base_priority": offer.base_priority}
     if offer.ra_deg is not None and offer.dec_deg is not None:
         values["direction"] = unit_vectors(offer.ra_deg, offer.dec_deg)
+    if "pointing_id" in offer.details:
+        values["needed_field_deg"] = 0.0  # A tile is cut to the site's own field.
     if offer.event_time:
         values["event_s"] = offer.event_time.timestamp()
     if offer.transit:

@@ -47,3 +47,9 @@ def urgent_in(scene: Scene) -> Flags:
 def is_in_transit(targets: Columns, now_s: float) -> Flags:
     has_begun = targets.ingress_s <= now_s + TRANSIT_BASELINE_S
     return has_begun & (targets.egress_s >= now_s - TRANSIT_BASELINE_S)
+
+
+def is_series(targets: Columns, now_s: float) -> Flags:
+    """An event is one unbroken series, in which a recent point is no reason to stop."""
+    is_occulting = occults_within(targets, now_s, URGENT_FOR.total_seconds())
+    return is_occulting | is_in_transit(targets, now_s)

@@ -32,7 +32,8 @@ def main(seed=1):
     report("Targets on cadence as the day ends", both("on_cadence_at_end", ".1%"))
     report("Routine time on a target that another site is on", both("duplicated", ".1%"))
     report("Routine visits within half a cadence of the last", both("too_soon", ".1%"))
-    report(f"Transits covered in full, of {len(world.transits)}", both("transits_in_full", "d"))
+    in_reach = f"of {len(world.transits)}; {ours.transits_in_reach} were in some clear site's reach"
+    report("Transits covered in full", f"{both('transits_in_full', 'd')} {in_reach}")
     report("Target switches per site and hour", both("switches_per_hour", ".1f"))
     report("Returns to a target within 15 minutes", both("flaps", "d"))
     for name, each in (("network", ours), ("alone", alone)):

@@ -15,7 +15,8 @@ from campaigns_app.handover.eligibility import calls_for, is_calling, rank_of
 from campaigns_app.scheduler.activity import Activity
 from campaigns_app.scheduler.catalogue import Catalogue
 from campaigns_app.scheduler.ranking import Ranking
-from campaigns_app.scheduler.scene import Scene
+from campaigns_app.scheduler.scene import Scene, clears
+from campaigns_app.scheduler.urgency import is_fresh
 from openastro.sky.local import CIVIL_TWILIGHT_DEG, LocalSky
 from sites_app.weather.outlook import Outlook
 
@@ -86,7 +87,10 @@ class Simulation:
         for at in np.flatnonzero(~is_open):
             self._point(at, IDLE, minute, 0)
         self._abort(np.flatnonzero(is_open), minute, now)
+        is_quiet = not is_fresh(self.catalogue.columns.burst_s, now.timestamp()).any()
         for at in np.flatnonzero(is_open):
+            if is_quiet and self._is_settled(at, minute, now):
+                continue
             scene = Scene(self.sites[at], self.catalogue, activity, now)
             self._poll(at, Ranking(scene, Outlook()), known, minute)
         stayed_min, is_busy = minute + 1 - self.began_min, self.rows != IDLE
@@ -94,6 +98,13 @@ class Simulation:
         self.last_s[delivering] = now.timestamp() + 60
         self.counts[delivering] += 1
         return self.rows.copy(), is_busy & (stayed_min > SLEW_MIN), ages_s
+
+    def _is_settled(self, at, minute, now):
+        """In a routine visit with its target up, so that a poll could change nothing."""
+        if not 0 <= self.rows[at] < self.world.routine_count or minute >= self.until_min[at]:
+            return False
+        sky, direction = self.sites[at].sky(now), self.catalogue.columns.direction[self.rows[at]]
+        return clears(self.sites[at].horizon, sky, direction, sky.altitude_deg(direction))
 
     def _activity(self):
         busy = {

@@ -5,6 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from campaigns_app.scheduler.activity import Activity
+from campaigns_app.scheduler.ranking import Ranking
+from campaigns_app.scheduler.scene import Scene
+from sites_app.weather.outlook import Outlook
 from tests.simulation.night import IDLE
 
 # A point this soon after the last adds nothing that the cadence asked for.
@@ -20,6 +24,8 @@ class Results(NamedTuple):
     """The share of routine minutes spent on a target that another site is on too."""
     too_soon: float
     """The share of routine visits that began within half a cadence of the last point."""
+    transits_in_reach: int
+    """Offered in full to some site whose sky stayed clear."""
     transits_in_full: int
     """Watched by one site from ingress to egress."""
     switches_per_hour: float
@@ -47,6 +53,7 @@ def results(world, log):
         on_cadence_at_end=is_kept[-1].mean(),
         duplicated=1 - distinct / is_routine.sum(),
         too_soon=(log.ages_s[minutes, rows] < TOO_SOON_CADENCES * cadence_s[rows]).mean(),
+        transits_in_reach=sum(_is_in_reach(world, window) for window in world.transits),
         transits_in_full=sum(_is_covered(world, log, window) for window in world.transits),
         switches_per_hour=is_switch.sum() / ((log.pointing != IDLE).sum() / 60),
         flaps=sum(
@@ -61,11 +68,29 @@ def _minute_of(world, when):
     return (when - world.start).total_seconds() / 60
 
 
+def _transit_minutes(world, window):
+    first, last = _minute_of(world, window.ingress_time), _minute_of(world, window.egress_time)
+    return slice(math.floor(first), math.ceil(last))
+
+
+def _is_in_reach(world, window):
+    row, idle = world.catalogue.row_of[window.ephemeris.target_id], Activity.of(world.catalogue)
+    is_clear = world.is_clear[_transit_minutes(world, window)].all(axis=0)
+    return any(
+        all(
+            Ranking(Scene(world.sites[at], world.catalogue, idle, when), Outlook()).is_observable[
+                row
+            ]
+            for when in (window.ingress_time, window.mid_time, window.egress_time)
+        )
+        for at in np.flatnonzero(is_clear)
+    )
+
+
 def _is_covered(world, log, window):
     row = world.catalogue.row_of[window.ephemeris.target_id]
-    first, last = _minute_of(world, window.ingress_time), _minute_of(world, window.egress_time)
     watching = (log.pointing == row) & log.is_exposing
-    return bool(watching[math.floor(first) : math.ceil(last)].all(axis=0).any())
+    return bool(watching[_transit_minutes(world, window)].all(axis=0).any())
 
 
 def _first_image_min(world, log, burst):

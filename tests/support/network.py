@@ -1,5 +1,7 @@
 """A seeded network of unequal sites and targets, unsaved."""
 
+from uuid import UUID
+
 import numpy as np
 
 from sites_app.models.site import Site
@@ -28,6 +30,7 @@ def random_sites(count, random, **fields):
         aperture_mm = int(random.choice([80, 130, 200, 250, 350]))
         trees = [[azimuth, float(random.uniform(5, 40))] for azimuth in range(0, 360, 30)]
         own = {
+            "site_id": UUID(bytes=random.bytes(16), version=4),
             "name": f"Site {number}",
             "latitude": float(latitude + random.normal(0, 4)),
             "longitude": float(longitude + random.normal(0, 8)),
