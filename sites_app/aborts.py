@@ -1,7 +1,7 @@
 """Delivery of aborts: in the reply to a heartbeat, and at once over a site's WebSocket."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -10,6 +10,7 @@ from uuid import UUID
 from asgiref.sync import async_to_sync
 from channels.layers import get_channel_layer
 from django.db import transaction
+from django.utils import timezone
 from redis import RedisError
 
 from openastro.core.api.json import to_json
@@ -40,18 +41,19 @@ def pending_message(site_id: UUID, now: datetime) -> dict[str, Any] | None:
     return _message(abort, TargetSerializer(abort.target).data) if abort else None
 
 
-def announce(aborts: Sequence[Abort], target: Target) -> None:
+def announce(aborts: Sequence[Abort], target: Target, now: datetime) -> None:
     """Push new aborts for one target once they are committed."""
     if aborts:
         described = TargetSerializer(target).data
-        _push_on_commit((abort, "abort.call", _message(abort, described)) for abort in aborts)
+        pushes = [(abort.site_id, call_event(_message(abort, described), now)) for abort in aborts]
+        transaction.on_commit(partial(push, pushes))
 
 
 def repeat_pending(now: datetime) -> None:
     """Push again what live sites have not answered: a push can be lost while Redis restarts."""
     waiting = Abort.objects.pending(now).filter(site__in=Site.objects.live(now))
     for target in Target.objects.filter(pk__in=waiting.values("target")):
-        announce(list(waiting.filter(target=target)), target)
+        announce(list(waiting.filter(target=target)), target, now)
 
 
 def acknowledge(
@@ -74,7 +76,7 @@ def withdraw(aborts: AbortQuerySet, now: datetime) -> int:
     if pending:
         chosen = Abort.objects.filter(pk__in=[abort.pk for abort in pending])
         chosen.update(state=AbortState.WITHDRAWN, closed_at=now)
-        _push_on_commit((abort, "abort.withdraw", _withdrawal(abort)) for abort in pending)
+        transaction.on_commit(partial(_push_withdrawals, pending))
     return len(pending)
 
 
@@ -86,13 +88,24 @@ def push(pushes: Sequence[Push]) -> None:
         logger.warning("Sites were not told by WebSocket, and will be by heartbeat: %s", error)
 
 
-def as_event(kind: str, message: dict[str, Any]) -> dict[str, Any]:
-    return {"type": kind, "abort_id": str(message["abort_id"]), "text": to_json(message).decode()}
+def call_event(message: dict[str, Any], read_at: datetime) -> dict[str, Any]:
+    """Wrap an abort for a socket, with a time at or after which it was seen to be pending."""
+    return _event("abort.call", message, read_at)
 
 
-def _push_on_commit(news: Iterable[tuple[Abort, str, dict[str, Any]]]) -> None:
-    pushes = [(abort.site_id, as_event(kind, message)) for abort, kind, message in news]
-    transaction.on_commit(partial(push, pushes))
+def _push_withdrawals(aborts: Sequence[Abort]) -> None:
+    now = timezone.now()
+    push([(abort.site_id, _event("abort.withdraw", _withdrawal(abort), now)) for abort in aborts])
+
+
+def _event(kind: str, message: dict[str, Any], at: datetime) -> dict[str, Any]:
+    text = to_json(message).decode()
+    return {
+        "type": kind,
+        "abort_id": str(message["abort_id"]),
+        "at_s": at.timestamp(),
+        "text": text,
+    }
 
 
 async def _send_all(pushes: Sequence[Push]) -> None:

@@ -8,7 +8,14 @@ from django.utils import timezone
 from rest_framework import exceptions, permissions
 from rest_framework.request import Request
 
-from openastro.core.api.callers import BearerAuthentication, bearer_token, is_admin, refuse_bearer
+from openastro.core.api.callers import (
+    ADMIN_SCHEMES,
+    SITE_SCHEMES,
+    BearerAuthentication,
+    bearer_token,
+    is_admin,
+    refuse_bearer,
+)
 from sites_app.keys import site_of_key
 from sites_app.models.site import Site
 
@@ -29,6 +36,7 @@ class SiteKeyAuthentication(BearerAuthentication):
 
 class IsSite(permissions.BasePermission):
     message = "This call needs a site's key."
+    schemes = SITE_SCHEMES
 
     def has_permission(self, request: Request, view: "APIView") -> bool:
         return isinstance(request.auth, Site)
@@ -36,6 +44,7 @@ class IsSite(permissions.BasePermission):
 
 class IsSiteOrAdmin(permissions.BasePermission):
     message = "This call needs a site's key or an admin login."
+    schemes = SITE_SCHEMES | ADMIN_SCHEMES
 
     def has_permission(self, request: Request, view: "APIView") -> bool:
         return isinstance(request.auth, Site) or is_admin(request)
@@ -45,6 +54,7 @@ class IsThisSite(permissions.BasePermission):
     """For routes with a `site_id`."""
 
     message = "This call needs the key of this very site."
+    schemes = SITE_SCHEMES
 
     def has_permission(self, request: Request, view: "APIView") -> bool:
         return is_owner(request, view.kwargs["site_id"])
@@ -54,6 +64,7 @@ class IsThisSiteOrAdmin(permissions.BasePermission):
     """For routes with a `site_id`. An admin needs the right to view sites, or to change them."""
 
     message = "This call needs the key of this very site, or an admin with rights over sites."
+    schemes = SITE_SCHEMES | ADMIN_SCHEMES
 
     def has_permission(self, request: Request, view: "APIView") -> bool:
         verb = "view" if request.method in permissions.SAFE_METHODS else "change"

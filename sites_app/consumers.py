@@ -33,6 +33,7 @@ class SiteStreamConsumer(AsyncWebsocketConsumer):
         header = dict(self.scope["headers"]).get(b"authorization", b"")
         self._key = bearer_token(header.decode("latin-1")) or ""
         self._called: set[str] = set()
+        self._withdrawn_at_s: dict[str, float] = {}
         if not await self._may_connect():
             await self.close()
             return
@@ -53,12 +54,15 @@ class SiteStreamConsumer(AsyncWebsocketConsumer):
             logger.warning("A closed socket could not leave its group: %s", error)
 
     async def abort_call(self, event: dict[str, Any]) -> None:
-        if event["abort_id"] not in self._called:
+        # Two processes may push out of order, and a call must not follow its own withdrawal.
+        is_overtaken = event["at_s"] < self._withdrawn_at_s.get(event["abort_id"], 0.0)
+        if event["abort_id"] not in self._called and not is_overtaken:
             self._called.add(event["abort_id"])
             await self.send(event["text"])
 
     async def abort_withdraw(self, event: dict[str, Any]) -> None:
         self._called.discard(event["abort_id"])
+        self._withdrawn_at_s[event["abort_id"]] = event["at_s"]
         await self.send(event["text"])
 
     async def keys_revoked(self, event: dict[str, Any]) -> None:
@@ -75,9 +79,9 @@ class SiteStreamConsumer(AsyncWebsocketConsumer):
         return True
 
     async def _send_pending(self) -> None:
-        message = await database_sync_to_async(aborts.pending_message)(self.site_id, timezone.now())
-        if message:
-            await self.abort_call(aborts.as_event("abort.call", message))
+        now = timezone.now()
+        if message := await database_sync_to_async(aborts.pending_message)(self.site_id, now):
+            await self.abort_call(aborts.call_event(message, now))
 
     async def _keep_checking(self) -> None:
         while True:

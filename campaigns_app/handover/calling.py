@@ -133,7 +133,7 @@ def _send(
     if news:
         outranked = own.filter(site_id__in=[abort.site_id for abort in news]).exclude(target=target)
         aborts.withdraw(outranked, now)
-        aborts.announce(news, target)
+        aborts.announce(news, target, now)
     return len(news)
 
 

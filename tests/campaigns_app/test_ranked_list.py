@@ -259,3 +259,32 @@ def test_tonight_ranks_each_target_at_its_best_even_in_daylight(site):
     assert evening["best_time"] < NIGHT - timedelta(hours=3)
     assert morning["best_time"] > NIGHT + timedelta(hours=3)
     assert tonight_list(make_site(latitude=-85), datetime.fromisoformat("2026-12-20T00:00Z")) == []
+
+
+def test_a_modest_target_that_is_due_goes_before_a_great_one_that_is_covered(poll):
+    make_target(name="due", base_priority=20, cadence_hours=10)
+    fresh = make_target(name="fresh", base_priority=85, cadence_hours=10)
+    Coverage.objects.create(target=fresh, last_obs_at=NIGHT - timedelta(hours=5))
+    make_site(current_target=make_target(name="taken", base_priority=80), last_seen=NIGHT)
+    listed = {entry["name"]: entry for entry in poll()["targets"]}
+    assert list(listed) == ["due", "fresh", "taken"]
+    assert listed["fresh"]["score"] == pytest.approx(92.5 * 0.625, abs=0.01)
+    assert listed["taken"]["score_factors"] == {
+        "not_due": 1,
+        "taken": 0.6,
+        "spread": 1,
+        "weather": 1,
+    }
+
+
+def test_a_transit_that_nobody_has_taken_leads_as_it_begins(poll):
+    times = {
+        "ingress_time": NIGHT + timedelta(minutes=40),
+        "egress_time": NIGHT + timedelta(hours=3),
+    }
+    transit = make_target(name="transit", base_priority=65, ra_deg=240, **times)
+    make_target(name="routine", base_priority=75)
+    assert poll.names() == ["routine", "transit"]
+    assert poll.names(at=NIGHT + timedelta(minutes=15)) == ["transit", "routine"]
+    make_site(current_target=transit, last_seen=NIGHT)
+    assert poll.names(at=NIGHT + timedelta(minutes=15)) == ["routine", "transit"]

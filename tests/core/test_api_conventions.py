@@ -148,3 +148,12 @@ def test_an_ipv6_subscriber_counts_as_one_address():
     addresses = ["2001:db8::1", "2001:db8::ffff:2", "2001:db8:0:1::1"]
     names = [rates.client_address(RequestFactory().get("/", REMOTE_ADDR=a)) for a in addresses]
     assert names[0] == names[1] != names[2]
+
+
+def test_openapi_names_the_callers_of_each_route():
+    paths = (
+        APIClient().get("/api/v1/schema", headers={"Accept": "application/json"}).json()["paths"]
+    )
+    assert paths["/api/v1/targets"]["get"]["security"] == [{"siteKey": []}]
+    assert paths["/api/v1/sites/register"]["post"]["security"] == [{}]
+    assert {"siteKey": []} not in paths["/api/v1/alerts"]["post"]["security"]

@@ -7,6 +7,7 @@ import pytest
 import websocket
 from django.utils import timezone
 
+from sites_app import aborts
 from sites_app.keys import revoke_keys, rotate_key
 from tests.factories import make_burst, make_site, midnight_sky, place_under
 
@@ -51,6 +52,9 @@ def test_a_socket_through_its_life(start_stack):
         json.loads(socket.recv()).items()
         >= {"abort": False, "abort_id": pushed["abort_id"]}.items()
     )
+
+    overtaken = aborts.call_event(pushed, burst.retracted_at)
+    aborts.push([(site.pk, overtaken)])
 
     revoke_keys(site, timezone.now())
     assert socket.recv_data() == (websocket.ABNF.OPCODE_CLOSE, (4401).to_bytes(2, "big"))

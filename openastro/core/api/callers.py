@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from rest_framework.views import APIView
 
 INGESTOR = "ingestor"
+# The names of the kinds of caller in the OpenAPI document.
+SITE_SCHEMES, ADMIN_SCHEMES = {"siteKey"}, {"basicAuth", "cookieAuth"}
 
 
 class BearerAuthentication(authentication.BaseAuthentication):
@@ -36,6 +38,7 @@ class IngestSecretAuthentication(BearerAuthentication):
 
 class IsIngestor(permissions.BasePermission):
     message = "This call needs the ingest secret."
+    schemes = {"ingestSecret"}
 
     def has_permission(self, request: Request, view: "APIView") -> bool:
         return request.auth == INGESTOR
@@ -43,6 +46,7 @@ class IsIngestor(permissions.BasePermission):
 
 class IsAdmin(permissions.BasePermission):
     message = "This call needs an admin login."
+    schemes = ADMIN_SCHEMES
 
     def has_permission(self, request: Request, view: "APIView") -> bool:
         return is_admin(request)

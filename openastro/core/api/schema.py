@@ -5,6 +5,7 @@ from typing import Any
 from drf_spectacular import openapi
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from drf_spectacular.utils import OpenApiResponse
+from rest_framework.permissions import AllowAny
 
 from openastro.core.api.callers import IngestSecretAuthentication
 from openastro.core.api.errors import ErrorSerializer
@@ -16,6 +17,16 @@ _ERRORS = {
 
 
 class AutoSchema(openapi.AutoSchema):
+    def get_auth(self) -> list[dict[str, list[str]]]:
+        """List only the kinds of caller that the view's permissions name in their `schemes`."""
+        offered: list[dict[str, list[str]]] = super().get_auth()  # type: ignore[no-untyped-call]
+        for permission in self.view.get_permissions():
+            if isinstance(permission, AllowAny):
+                return [{}]
+            if schemes := getattr(permission, "schemes", None):
+                offered = [scheme for scheme in offered if scheme.keys() & schemes]
+        return offered
+
     def _get_response_bodies(self, direction: Any = "response") -> dict[str, Any]:
         errors = {
             code: self._get_response_for_code(
