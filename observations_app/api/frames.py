@@ -83,7 +83,7 @@ class FrameDetail(_FrameView, generics.RetrieveAPIView[Frame]):
 
 
 class FrameFile(_FrameView):
-    content_negotiation_class = access.FileNegotiation  # type: ignore[assignment]
+    content_negotiation_class = access.FileNegotiation
 
     @extend_schema(responses=FILE_REPLY)
     def get(self, request: Request, frame_id: UUID) -> FileResponse:
@@ -92,7 +92,7 @@ class FrameFile(_FrameView):
 
 
 class ObservationFile(_FrameView):
-    content_negotiation_class = access.FileNegotiation  # type: ignore[assignment]
+    content_negotiation_class = access.FileNegotiation
 
     @extend_schema(responses=FILE_REPLY)
     def get(self, request: Request, obs_id: UUID) -> FileResponse:

@@ -63,7 +63,7 @@ class ExportQuerySerializer(serializers.Serializer[Any]):
 
 
 class LightCurveExport(_CurveView):
-    content_negotiation_class = access.FileNegotiation  # type: ignore[assignment]
+    content_negotiation_class = access.FileNegotiation
 
     @extend_schema(
         parameters=[ExportQuerySerializer],
@@ -88,7 +88,7 @@ class AstrometryExport(generics.GenericAPIView[Observation]):
     permission_classes = [IsSiteOrAdmin]
     queryset = Observation.objects.none()
     filterset_class = MeasurementFilter
-    content_negotiation_class = access.FileNegotiation  # type: ignore[assignment]
+    content_negotiation_class = access.FileNegotiation
     rate_scope = "light_curves"
 
     @extend_schema(filters=True, responses={(200, "text/plain"): OpenApiTypes.STR})

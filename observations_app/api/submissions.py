@@ -1,6 +1,7 @@
 """What a site may send as an observation."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 from uuid import UUID
 
@@ -30,7 +31,7 @@ class ComparisonStarSerializer(serializers.Serializer[Any]):
 
 
 class AimedSerializer(serializers.Serializer[Any]):
-    """Turns `target_id` and `pointing_id` into rows. A batch shares its look-ups by `context`."""
+    """Turns `target_id` and `pointing_id` into rows. A batch looks each one up once."""
 
     target_id = UUIDTextField(**OPTIONAL)
     pointing_id = UUIDTextField(help_text="The search tile, if it was one.", **OPTIONAL)
@@ -45,8 +46,12 @@ class AimedSerializer(serializers.Serializer[Any]):
                 raise serializers.ValidationError({"pointing_id": "This is another target's tile."})
         return values
 
+    @cached_property
+    def _found(self) -> dict[tuple[type, UUID], Any]:
+        return {}
+
     def _find(self, model: type[Target | Pointing], pk: UUID, field: str) -> Any:
-        found = self.context.setdefault("found", {})
+        found = self._found
         if (model, pk) not in found:
             found[model, pk] = model.objects.filter(pk=pk).first()
         if found[model, pk] is None:

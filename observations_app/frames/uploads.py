@@ -84,6 +84,7 @@ def _take(
             queued_at=now,
             **fields,
         )
-        Observation.objects.filter(pk=frame.observation_id).update(processed_at=None)
+        if frame.observation_id:
+            Observation.objects.filter(pk=frame.observation_id).update(processed_at=None)
         enqueue(tasks.process_frame, str(frame.pk))
     return frame, True

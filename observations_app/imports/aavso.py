@@ -14,7 +14,6 @@ from openastro.core.tables.cells import clean, is_blank
 from openastro.core.tables.columns import squeeze
 from openastro.core.tables.moments import parse_moment
 from openastro.core.tables.numbers import parse_number
-from openastro.core.tables.reader import MAX_ROWS
 
 from .records import (
     ParsedFile,
@@ -194,8 +193,10 @@ def _data_lines(text: str) -> Iterator[tuple[int, str, Headers]]:
 def _split_report(text: str, columns: tuple[Column, ...], fields: int) -> _Report:
     report = _Report(Table.without_header(columns), {})
     for number, line, headers in _data_lines(text):
-        if len(report.table.rows) == MAX_ROWS:
-            raise TableError(f"The report has over {MAX_ROWS:,} rows. Split it into smaller ones.")
+        if len(report.table.rows) == limits.MAX_IMPORTED_ROWS:
+            raise TableError(
+                f"The report has over {limits.MAX_IMPORTED_ROWS:,} rows. Split it into smaller ones."
+            )
         cells = _split_line(line, headers.get("DELIM", ""), fields)
         by_key = {column.key: clean(cell) for column, cell in zip(columns, cells, strict=False)}
         if by_key.get("date", "").upper() == "DATE":

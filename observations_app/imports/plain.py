@@ -3,7 +3,8 @@
 import math
 import re
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
+from functools import partial
 
 from observations_app import limits
 from openastro.core.tables import CellError, Column, Row, Table, TableError, read_table
@@ -48,6 +49,7 @@ START_TIMES = ("obsstart", "dateobs", "starttime")
 PLAIN_TIMES = ("datetime", "timestamp", "date utc", "ut date", "obs date", "date")
 CLOCK_TIMES = ("time utc", "obs time", "time", "utc", "ut")
 UTC_UNITS = re.compile(r"|utc?|gmt|z|d|days?|iso.*|mid.*|[ymdhs :t/.-]+")
+TIME_OF_DAY = re.compile(r":|T\d|^\d+[.,]\d+$|^\d{4}\D.*\D\d\d?\.0{3,}$|^\d{9,}$")
 BANDS_IN_HEADINGS = {
     spelling: band for band in "VBU" for spelling in (f"{band.lower()}mag", f"mag{band.lower()}")
 }
@@ -119,11 +121,12 @@ def read_plain(data: bytes, encoding: str | None = None) -> ParsedFile:
 
 
 def _read_either(data: bytes, encoding: str | None) -> Table:
+    read = partial(read_table, data, encoding=encoding, max_rows=limits.MAX_IMPORTED_ROWS)
     try:
-        return read_table(data, COMMON_COLUMNS + MAGNITUDE_COLUMNS, encoding=encoding)
+        return read(COMMON_COLUMNS + MAGNITUDE_COLUMNS)
     except TableError as for_magnitudes:
         try:
-            return read_table(data, COMMON_COLUMNS + FLUX_COLUMNS, encoding=encoding)
+            return read(COMMON_COLUMNS + FLUX_COLUMNS)
         except TableError:
             raise for_magnitudes from None
 
@@ -162,13 +165,15 @@ def _julian_date(row: Row, subtracted: float) -> float:
 
 
 def _mid_time(row: Row, exposure_sec: float | None) -> datetime:
-    text, clock = row.value("obs_mid") or "", row.value("clock")
-    with row.reading("obs_mid"):
-        if clock and ":" not in text:
-            text = f"{text} {clock}"
-        moment = parse_moment(text, day_first=row.table.day_first("obs_mid"))
-        if ":" not in text and re.fullmatch(r"\d+([-/.])\w+\1\d+|.*[a-zA-Z]{3}[^.]*|\d{8}", text):
-            raise CellError(f"{text!r} has no time of day")
+    moment, text, clock = row.moment("obs_mid"), row.text("obs_mid"), row.value("clock")
+    assert moment is not None
+    is_midnight = moment.time() == time()
+    # A workbook's date alone comes with a time of midnight.
+    if is_midnight and clock:
+        with row.reading("clock"):
+            moment = parse_moment(f"{moment:%Y-%m-%d} {clock}")
+    elif is_midnight and not TIME_OF_DAY.search(text):
+        raise CellError(f"{text!r} has no time of day")
     if row.table.headings["obs_mid"].spelling in START_TIMES:
         return moment + timedelta(seconds=(exposure_sec or 0.0) / 2)
     return moment

@@ -82,6 +82,7 @@ def test_a_file_as_people_save_it_gives_the_clean_result(way):
         ("Звезда Барнарда", "cp1251"),
         ("Gwiazda Łabędzia", "cp1250"),
         ("织女星", "gbk"),
+        ("北极大光", "gbk"),
         ("すばる星団", "cp932"),
         ("북극성", "euc_kr"),
         ("Ñandú 5°", "cp1252"),
@@ -179,6 +180,8 @@ def test_a_comma_before_three_digits_is_settled_by_the_context_or_refused():
         "2026-03-25.8958333",
         "2461125.3958333",
         "1774474200",
+        "46106.8958333",
+        "61124.8958333",
     ],
 )
 def test_a_time_in_any_spelling(text):
@@ -194,7 +197,11 @@ def test_day_and_month_are_told_apart_by_the_column_or_refused():
 
     assert first("03/04/2026", "25/04/2026").month == 4
     assert first("03/04/2026", "04/25/2026").month == 3
-    for date, cause in (("03/04/2026", "day first"), ("46106", "MJD"), ("2026-02-30", "exists")):
+    for date, cause in (
+        ("03/04/2026", "day first"),
+        ("4610", "not a date"),
+        ("2026-02-30", "exists"),
+    ):
         with pytest.raises(CellError, match=cause):
             first(date)
 

@@ -59,6 +59,8 @@ SAVED_AS = {
     "Test star;61117,05;>15,2;99,99;CV\n",
     "date and time": "name,date,time,mag,error,filter,upper limit\n"
     "Test star,18.03.2026,00:00,12.345,0.012,V,no\nTest star,18.03.2026,01:12,15.2,,CV,yes\n",
+    "day numbers": "name,date,time,mag,error,filter\n"
+    "Test star,46099,00:00,12.345,0.012,V\nTest star,46099,1:12 AM,<15.2,,CV\n",
     "start times": "name,DATE-OBS,exptime,mag,error,filter\n"
     "Test star,2026-03-17T23:59:30,60,12.345,0.012,V\nTest star,2026-03-18T01:12:00,,<15.2,,CV\n",
 }
@@ -162,6 +164,8 @@ def test_a_chosen_target_takes_an_unknown_name_but_not_another_stars_rows(site, 
         ("name,JD,mag,error (mmag)\nA,2461117.5,12,5\n", "give it in mag"),
         ("#TYPE=Spectrum\n1,2\n", "not a report that we read"),
         (HEADERS, "no rows"),
+        pytest.param(HEADERS + "A,1\n" * 20_001, "over 20,000 rows", id="long report"),
+        pytest.param("JD,mag\n" + "1,1\n" * 20_001, "over 20,000 rows", id="long table"),
     ],
 )
 def test_an_unusable_file_is_refused_whole(site, text, cause):

@@ -9,9 +9,11 @@ from .numbers import parse_number, plain_characters
 
 UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 UNIX_EPOCH_JD = 2440587.5
-# A bare number is taken as a time only in ranges that no two conventions share:
+# A bare number is a time by the one convention under which it is a recent one:
 # (lowest, highest, value at the Unix epoch, seconds per unit).
 NUMERIC_TIMES = (
+    (36_526.0, 51_544.0, 25_569.0, 86400.0),  # A spreadsheet's day number, 2000 to 2041
+    (51_544.0, 70_000.0, 40_587.0, 86400.0),  # A modified Julian date, 2000 to 2050
     (2_300_000.0, 2_600_000.0, UNIX_EPOCH_JD, 86400.0),
     (5e8, 5e9, 0.0, 1.0),
     (5e11, 5e12, 0.0, 0.001),
@@ -74,7 +76,7 @@ def _from_number(text: str) -> datetime:
     for low, high, epoch, seconds in NUMERIC_TIMES:
         if low <= number <= high:
             return UNIX_EPOCH + timedelta(seconds=(number - epoch) * seconds)
-    raise CellError(f"{text!r} could be an MJD or a spreadsheet's day number; {advice}")
+    raise CellError(f"{text!r} is not a date in any usual count of days or seconds; {advice}")
 
 
 def _from_parts(match: re.Match[str], day_first: bool | None) -> datetime:

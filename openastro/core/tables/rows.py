@@ -17,6 +17,8 @@ YES = frozenset({"true", "yes", "y", "t", "1", "1.0", "x", "on", "wahr", "vrai",
 NO = frozenset({"false", "no", "n", "f", "0", "0.0", "off", "falsch", "faux", "nein", "non"})
 ROWS_SEARCHED_FOR_DECIMAL_MARK = 2000
 
+_DAY_NUMBER = re.compile(r"\d{5}([.,]\d*)?")
+
 
 @dataclass
 class Table:
@@ -26,6 +28,7 @@ class Table:
     usual_decimal_mark: str | None = None
     rows: list["Row"] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    day_numbers: set[str] = field(default_factory=set)
     _day_first: dict[str, bool | None] = field(default_factory=dict)
 
     @classmethod
@@ -103,8 +106,17 @@ class Row:
 
     def moment(self, key: str) -> datetime | None:
         text = self.value(key)
+        if text is None:
+            return None
         with self.reading(key):
-            return None if text is None else parse_moment(text, day_first=self.table.day_first(key))
+            moment = parse_moment(text, day_first=self.table.day_first(key))
+        if _DAY_NUMBER.fullmatch(text) and key not in self.table.day_numbers:
+            self.table.day_numbers.add(key)
+            self.table.notes.append(
+                f"Row {self.line}: the day number {text} was read as {moment:%Y-%m-%d}, "
+                "and the others in its column likewise."
+            )
+        return moment
 
     def words(self, key: str, separators: str = ",;|") -> list[str]:
         """A cell that holds a list."""
