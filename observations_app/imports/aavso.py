@@ -194,9 +194,7 @@ def _split_report(text: str, columns: tuple[Column, ...], fields: int) -> _Repor
     report = _Report(Table.without_header(columns), {})
     for number, line, headers in _data_lines(text):
         if len(report.table.rows) == limits.MAX_IMPORTED_ROWS:
-            raise TableError(
-                f"The report has over {limits.MAX_IMPORTED_ROWS:,} rows. Split it into smaller ones."
-            )
+            raise TableError(f"The report has over {limits.MAX_IMPORTED_ROWS:,} rows. Split it up.")
         cells = _split_line(line, headers.get("DELIM", ""), fields)
         by_key = {column.key: clean(cell) for column, cell in zip(columns, cells, strict=False)}
         if by_key.get("date", "").upper() == "DATE":

@@ -53,7 +53,7 @@ def indexes_rebuilt_afterwards():
             """
             SELECT conrelid::regclass, conname, pg_get_constraintdef(oid) FROM pg_constraint
             WHERE contype IN ('p', 'u', 'f')
-                AND (conrelid = ANY(%(tables)s::regclass[]) OR confrelid = ANY(%(tables)s::regclass[]))
+                AND ARRAY[conrelid, confrelid]::regclass[] && %(tables)s::regclass[]
             ORDER BY contype
             """,
             {"tables": TABLES},
@@ -67,7 +67,9 @@ def indexes_rebuilt_afterwards():
         indexes = cursor.fetchall()
         for name, _ in indexes:
             cursor.execute(f'DROP INDEX "{name}"')
+        cursor.execute("SET work_mem = '512MB'")
         yield
+        cursor.execute("RESET work_mem")
         for _, definition in indexes:
             cursor.execute(definition)
         for table, name, definition in reversed(constraints):

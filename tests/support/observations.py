@@ -85,9 +85,9 @@ def _insert(model, own):
         "target_id": "target",
         "site_id": "site",
         "obs_mid": "mid",
-        "bjd_tdb": "2440587.5008 + extract(epoch FROM mid) / 86400",
+        "bjd_tdb": "2440587.5008 + date_part('epoch', mid) / 86400",
         "filter_used": "(ARRAY['V', 'V', 'R', 'B'])[1 + abs(hashint8(-n)::bigint) %% 4]",
-        "magnitude": "12 + 0.3 * sin(extract(epoch FROM mid) / 40000) + 0.02 * random()",
+        "magnitude": "12 + 0.3 * sin(date_part('epoch', mid) / 40000) + 0.02 * random()",
         "mag_error": "0.01",
     }
     columns = {
