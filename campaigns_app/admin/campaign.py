@@ -102,7 +102,7 @@ class CampaignAdmin(LargeTableAdmin[Campaign]):
             for note in listed.notes:
                 self.message_user(request, note, "warning")
 
-    def view_on_site(self, campaign: Campaign) -> str:  # type: ignore[override]
+    def view_on_site(self, campaign: Campaign) -> str:
         return reverse("campaign-page", args=[campaign.pk])
 
     @admin.display(description="Targets", ordering="member_count")

@@ -51,7 +51,7 @@ class NewTargetForm(forms.ModelForm[CampaignTarget]):
         return super().save(commit)
 
 
-class NewTargetRows(forms.BaseInlineFormSet[CampaignTarget, Campaign, NewTargetForm]):
+class NewTargetRows(forms.BaseInlineFormSet[CampaignTarget, Campaign, Any]):
     def clean(self) -> None:
         rows = [getattr(form, "cleaned_data", {}) for form in self.forms]
         names = [name_key(row["name"]) for row in rows if row.get("name")]
@@ -63,7 +63,7 @@ class NewTargetInline(admin.TabularInline[CampaignTarget, Campaign]):
     model = CampaignTarget
     form = NewTargetForm
     formset = NewTargetRows
-    fields = FIELDS
+    fields = (*FIELDS,)
     extra = 2
     can_delete = False
     verbose_name = "new target"
@@ -72,5 +72,5 @@ class NewTargetInline(admin.TabularInline[CampaignTarget, Campaign]):
     def get_queryset(self, request: HttpRequest) -> QuerySet[CampaignTarget]:
         return CampaignTarget.objects.none()
 
-    def has_add_permission(self, request: HttpRequest, obj: Campaign | None) -> bool:
+    def has_add_permission(self, request: HttpRequest, obj: Campaign | None = None) -> bool:
         return request.user.has_perm("targets_app.add_target")

@@ -19,7 +19,7 @@ class AngleField(forms.FloatField):
         widget = forms.TextInput({"placeholder": example, "autocomplete": "off"})
         super().__init__(widget=widget, **options)
 
-    def to_python(self, value: Any) -> float | None:
+    def to_python(self, value: Any) -> Any:
         text = "" if value is None else str(value).strip()
         try:
             return self.parse(text) if text else None
@@ -32,7 +32,7 @@ class TypedNumberField(forms.FloatField):
 
     widget = forms.TextInput({"inputmode": "decimal"})
 
-    def to_python(self, value: Any) -> float | None:
+    def to_python(self, value: Any) -> Any:
         text = "" if value is None else str(value).strip()
         try:
             return parse_number(text) if text else None

@@ -33,7 +33,7 @@ def install_group(using: str, **_: object) -> None:
     """Make the group after migrating. If it exists, an operator's changes to it stand."""
     if Group.objects.using(using).filter(name=GROUP).exists():
         return
-    permissions = []
+    permissions: list[Permission] = []
     for model, actions in RIGHTS.items():
         app, name = model.split(".")
         # Django makes permissions app by app, and may not have come to this one yet.

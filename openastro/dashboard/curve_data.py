@@ -15,7 +15,7 @@ DECIMALS = {"bjd_tdb": 7, "magnitude": 4, "mag_error": 4}
 
 def curve_columns(target: Target) -> dict[str, Any]:
     """In time order. `filter` and `site` index `filters` and `sites`; a missing error is NaN."""
-    series = list(
+    series: list[Any] = list(
         target.points.shown()
         .values("site_id", "filter_used", "is_limit", "is_relative")
         .annotate(**{f"all_{name}": ArrayAgg(name) for name in DECIMALS})
@@ -31,8 +31,10 @@ def curve_columns(target: Target) -> dict[str, Any]:
         "is_limit": [part["is_limit"] for part in series],
         "is_relative": [part["is_relative"] for part in series],
     }
-    lengths = np.array([len(part["all_bjd_tdb"]) for part in series], dtype=int)
-    columns = {name: np.array(each, dtype=int).repeat(lengths) for name, each in labels.items()}
+    lengths = np.array([len(part["all_bjd_tdb"]) for part in series], dtype=np.int64)
+    columns = {
+        name: np.array(each, dtype=np.int64).repeat(lengths) for name, each in labels.items()
+    }
     for name, decimals in DECIMALS.items():
         values = [value for part in series for value in part[f"all_{name}"]]
         columns[name] = np.array(values, dtype=float).round(decimals)

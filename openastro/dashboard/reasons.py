@@ -26,6 +26,13 @@ PHRASES = {
     "automation": ("", "A long series is hard to take by hand"),
     "throttled": ("", "Your site is throttled after a run of bad data"),
 }
+FACTORS = {
+    "not_due": "Its next observation is not due yet",
+    "taken": "Another site is on it",
+    "spread": "Neighbouring sites are steered to different targets",
+    "weather": "Cloud is here or on its way",
+}
+NOTICEABLE_FACTOR = 0.95
 PARTS = {
     "priority": ("Need", ""),
     "observability": ("Your sky", "Nothing is in its way"),
@@ -46,6 +53,15 @@ def explain(entry: Entry) -> list[ScorePart]:
         reasons = [f"{_phrase(rule, points)} ({_signed(points)})" for rule, points in rules]
         parts.append(ScorePart(label, entry["score_breakdown"][part], reasons or [all_is_well]))
     return parts
+
+
+def discounts(entry: Entry) -> list[str]:
+    """What lowers the score as a whole."""
+    return [
+        f"{FACTORS.get(name, name)} (×{factor:.2f})."
+        for name, factor in entry["score_factors"].items()
+        if factor < NOTICEABLE_FACTOR
+    ]
 
 
 def headline(entry: Entry) -> str:

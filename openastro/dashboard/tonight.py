@@ -70,6 +70,10 @@ class Pick:
     def parts(self) -> list[reasons.ScorePart]:
         return reasons.explain(self.entry)
 
+    @property
+    def discounts(self) -> list[str]:
+        return reasons.discounts(self.entry)
+
     def for_download(self) -> observing_lists.Entry:
         marks = {
             "Drill": self.target.is_drill,

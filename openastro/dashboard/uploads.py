@@ -38,13 +38,17 @@ class Receipt:
 
     @property
     def refusals(self) -> list[RowResult]:
-        rows = self.report.rows if self.report else []
-        return [row for row in rows if row.outcome == RowOutcome.REFUSED][:MOST_REFUSALS_SHOWN]
+        refused = [row for row in self._rows if row.outcome == RowOutcome.REFUSED]
+        return refused[:MOST_REFUSALS_SHOWN]
 
     @property
     def targets(self) -> list[Target]:
-        ids = {row.target_id for row in self.report.rows} if self.report else set()
-        return list(Target.objects.filter(pk__in=ids - {None}).order_by("name"))
+        ids = {row.target_id for row in self._rows if row.target_id}
+        return list(Target.objects.filter(pk__in=ids).order_by("name"))
+
+    @property
+    def _rows(self) -> list[RowResult]:
+        return self.report.rows if self.report else []
 
 
 def receive(site: Site, file: Any, target: Target | None, now: datetime) -> Receipt:

@@ -10,7 +10,7 @@ from sites_app.models.key import SiteKey
 
 @admin.register(SiteKey)
 class SiteKeyAdmin(RecordAdmin[SiteKey]):
-    list_display = fields = ["site", "created_at", "expires_at", "revoked_at"]
+    list_display = ["site", "created_at", "expires_at", "revoked_at"]
     list_filter = [("revoked_at", admin.EmptyFieldListFilter)]
     list_select_related = ["site"]
     ordering = ["-created_at"]

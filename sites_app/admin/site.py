@@ -1,6 +1,6 @@
 """The screen of sites, with what a coordinator may do about one."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from django.contrib import admin
 from django.db.models import QuerySet
@@ -38,7 +38,7 @@ class StateFilter(admin.SimpleListFilter):
 class SiteAdmin(LargeTableAdmin[Site]):
     form = SiteAdminForm
     list_display = ["name", "owner_email", "place", "aperture_mm", "live", "last_obs_at"]
-    list_filter: list[Any] = [StateFilter, "automation_level", "has_gps", "is_simulated"]
+    list_filter: ClassVar[list[Any]] = [StateFilter, "automation_level", "has_gps", "is_simulated"]
     ordering = ["name"]
     search_fields = ["name", "owner_name", "owner_email", "observer_code", "mpc_code"]
     readonly_fields = [

@@ -158,7 +158,7 @@ class TargetAdmin(LargeTableAdmin[Target]):
         else:
             obj.save()
 
-    def view_on_site(self, target: Target) -> str | None:  # type: ignore[override]
+    def view_on_site(self, target: Target) -> str | None:
         return reverse("target-page", args=[target.pk]) if target.is_public else None
 
     @admin.display(description="Position (J2000)", ordering="ra_deg")

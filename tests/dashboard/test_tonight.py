@@ -9,7 +9,7 @@ from campaigns_app.scheduler.snapshot import news_for
 from observations_app.pipeline.flags import Flag
 from openastro.dashboard.advice import ADVICE
 from openastro.dashboard.observing_lists import FORMATS
-from openastro.dashboard.reasons import PHRASES
+from openastro.dashboard.reasons import FACTORS, PHRASES
 from tests.factories import NIGHT, make_burst, make_campaign, make_site, make_target
 from tests.support.observations import make_observation
 from tests.support.pages import make_network, owner_client
@@ -41,11 +41,18 @@ def test_a_burst_is_first_and_its_window_opens_no_earlier_than_now():
     assert (first.target.name, first.is_urgent_now, first.start) == ("Test burst", True, NIGHT)
 
 
+def test_a_target_that_was_just_observed_says_why_it_sank():
+    site = make_site()
+    make_observation(site, make_target(cadence_hours=1000), NIGHT - timedelta(minutes=5))
+    assert "not due yet (×0.50)" in owner_client(site).get("/observatory").text
+
+
 def test_every_rule_and_flag_has_words():
     site = make_site()
     make_target()
-    points = rank(site, news_for(site.pk, NIGHT), NIGHT, NIGHT).points
-    assert {rule for rules in points.values() for rule in rules} == set(PHRASES)
+    ranking = rank(site, news_for(site.pk, NIGHT), NIGHT, NIGHT)
+    assert set(ranking.factors) == set(FACTORS)
+    assert {rule for rules in ranking.points.values() for rule in rules} == set(PHRASES)
     assert set(Flag) <= set(ADVICE)
 
 

@@ -6,7 +6,7 @@ from openastro.dashboard.models.mail import SignInLink, UrgentMail
 
 @admin.register(SignInLink)
 class SignInLinkAdmin(RecordAdmin[SignInLink]):
-    list_display = fields = ["site", "sent_to", "expires_at", "used_at"]
+    list_display = ["site", "sent_to", "expires_at", "used_at"]
     list_select_related = ["site"]
     ordering = ["-expires_at"]
     search_fields = ["site__name", "sent_to"]
