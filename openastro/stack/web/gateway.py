@@ -8,6 +8,7 @@ one trip to a thread that keeps its connection, and slow clients wait on the eve
 import asyncio
 import io
 import json
+import logging
 import sys
 import time
 from collections.abc import Awaitable, Callable, Mapping
@@ -20,19 +21,22 @@ from urllib.parse import unquote_to_bytes
 from django.conf import settings
 from django.core.wsgi import get_wsgi_application
 from django.db import connections
+from rest_framework.exceptions import APIException, ParseError
 
-from openastro.core.api.errors import Unavailable, describe
+from openastro.core.api.errors import TooLarge, Unavailable, describe
 from openastro.stack.web import bodies
 from openastro.stack.web.middleware import ROUTE_KEY
 from openastro.stack.web.traffic import Tally
+
+logger = logging.getLogger(__name__)
 
 Send = Callable[[Mapping[str, Any]], Awaitable[None]]
 Environ = dict[str, Any]
 
 # A larger body is an upload: it streams to a thread of its own pool.
 MAX_COLLECTED_BYTES = 4 * 1024 * 1024
-# A body that does not state its length must be collected, however large, to learn it.
-MAX_CHUNKED_BYTES = int((settings.OPENASTRO_MAX_UPLOAD_MB + 8) * 1024 * 1024)
+# The largest frame, with room for the form around it. Views have smaller limits of their own.
+MAX_BODY_BYTES = int((settings.OPENASTRO_MAX_UPLOAD_MB + 8) * 1024 * 1024)
 SEND_CHUNK_BYTES = 256 * 1024
 # A request that waited this long for a thread is turned away, so that a backlog can drain.
 MAX_WAIT_SEC = 20
@@ -72,25 +76,30 @@ class Gateway:
         environ = wsgi_environ(scope)
         with bodies.spool() as collected:
             try:
-                await _attach_body(environ, receive, collected)
-            except OSError:
+                size_bytes = await _attach_body(environ, receive, collected)
+            except OSError as error:
+                await _refusal(_unreadable(error)).send_to(send)
                 return
             arrived_at = time.monotonic()
-            if int(environ["CONTENT_LENGTH"]) > MAX_COLLECTED_BYTES:
-                work = self._upload_threads.submit(self._answer_upload, environ, arrived_at)
-            else:
-                work = self._threads.submit(self._answer, environ, arrived_at)
-            reply = await asyncio.wrap_future(work)
-        duration_sec = time.monotonic() - arrived_at
-        self._tally.count(
-            scope["method"], environ.get(ROUTE_KEY, "other"), reply.status, duration_sec
-        )
+            reply = await self._reply_to(environ, size_bytes, arrived_at)
+        route = environ.get(ROUTE_KEY, "other")
+        self._tally.count(scope["method"], route, reply.status, time.monotonic() - arrived_at)
         with reply.body:
             await reply.send_to(send)
 
+    async def _reply_to(self, environ: Environ, size_bytes: int, arrived_at: float) -> Reply:
+        if size_bytes > MAX_BODY_BYTES:
+            limit = f"{settings.OPENASTRO_MAX_UPLOAD_MB:g} MB"
+            return _refusal(TooLarge(f"The request is larger than the limit of {limit}."))
+        if size_bytes > MAX_COLLECTED_BYTES:
+            work = self._upload_threads.submit(self._answer_upload, environ, arrived_at)
+        else:
+            work = self._threads.submit(self._answer, environ, arrived_at)
+        return await asyncio.wrap_future(work)
+
     def _answer(self, environ: Environ, arrived_at: float) -> Reply:
         if time.monotonic() - arrived_at > MAX_WAIT_SEC:
-            return _too_busy()
+            return _refusal(Unavailable("The server is too busy. Send the request again shortly."))
         reply = Reply()
         with closing(self._django(environ, reply.start)) as response:
             for chunk in response:
@@ -104,23 +113,36 @@ class Gateway:
             connections.close_all()
 
 
-def _too_busy() -> Reply:
-    error = Unavailable("The server is too busy. Send the request again shortly.")
+def _unreadable(error: OSError) -> APIException:
+    if isinstance(error, TimeoutError | ConnectionError):
+        return ParseError("The body stopped before its stated end.")
+    logger.error("A request's body could not be kept: %s", error)
+    return Unavailable("The server has no room for this request. Send it again later.")
+
+
+def _refusal(error: APIException) -> Reply:
+    headers = [("Content-Type", "application/json")]
+    if isinstance(error, Unavailable):
+        headers.append(("Retry-After", str(error.wait)))
     reply = Reply()
-    reply.start("503", [("Content-Type", "application/json"), ("Retry-After", str(error.wait))])
+    reply.start(str(error.status_code), headers)
     reply.body.write(json.dumps({"error": describe(error)}).encode())
     return reply
 
 
-async def _attach_body(environ: Environ, receive: bodies.Receive, collected: IO[bytes]) -> None:
+async def _attach_body(environ: Environ, receive: bodies.Receive, collected: IO[bytes]) -> int:
+    """Give Django a file to read the body from, and return the body's size."""
     environ["wsgi.input"] = collected
-    stated_bytes = int(environ.setdefault("CONTENT_LENGTH", "0"))
+    size_bytes = int(environ.get("CONTENT_LENGTH", 0))
     if environ.pop("HTTP_TRANSFER_ENCODING", None):
-        environ["CONTENT_LENGTH"] = str(await bodies.collect(receive, collected, MAX_CHUNKED_BYTES))
-    elif stated_bytes > MAX_COLLECTED_BYTES:
+        # Django must be told the length, and only collecting the body reveals it.
+        size_bytes = await bodies.collect(receive, collected, MAX_BODY_BYTES)
+    elif size_bytes > MAX_COLLECTED_BYTES:
         environ["wsgi.input"] = io.BufferedReader(bodies.StreamedBody(receive))
-    elif stated_bytes:
+    elif size_bytes:
         await bodies.collect(receive, collected, MAX_COLLECTED_BYTES)
+    environ["CONTENT_LENGTH"] = str(size_bytes)
+    return size_bytes
 
 
 def wsgi_environ(scope: Mapping[str, Any]) -> Environ:

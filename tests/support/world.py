@@ -1,0 +1,39 @@
+"""One of everything that an API route can name."""
+
+import io
+from datetime import timedelta
+from types import SimpleNamespace
+
+from django.utils import timezone
+
+from campaigns_app.events import searches, tiles
+from campaigns_app.models.assignments import TileAssignment
+from observations_app.frames.uploads import attach_frame
+from tests.factories import make_campaign, make_site, make_target, midnight_sky, place_under
+from tests.support import events
+from tests.support.observations import make_observation
+from tests.support.pages import make_alert, make_occultation
+from tests.support.traffic import new_frame
+
+
+def make_world():
+    """The site is live and in the dark. `ids` holds a value for each parameter of a path."""
+    now = timezone.now()
+    site = make_site(last_seen=now, has_gps=True, **place_under(**midnight_sky(now), when=now))
+    target = make_occultation(now + timedelta(minutes=30)).target
+    star = make_target(**midnight_sky(now))
+    make_alert(star)
+    position = {"ra_measured_deg": target.ra_deg, "dec_measured_deg": target.dec_deg}
+    observation = make_observation(site, target, now - timedelta(minutes=5), **position)
+    frame, _ = attach_frame(observation, io.BytesIO(new_frame()), now)
+    search = searches.open_search(events.merger(now - timedelta(hours=2)))
+    tiles.dispatch_tiles(search.pk, now)
+    ids = {
+        "site_id": site.pk,
+        "target_id": target.pk,
+        "obs_id": observation.pk,
+        "frame_id": frame.pk,
+        "campaign_id": make_campaign([star, target]).pk,
+        "pointing_id": TileAssignment.objects.filter(site=site)[0].pointing_id,
+    }
+    return SimpleNamespace(site=site, ids={name: str(value) for name, value in ids.items()})
