@@ -62,8 +62,11 @@ class FolderWatcher:
         return self._candidates.keys() <= self.blocked.keys()
 
     def skip_existing(self) -> None:
-        for path, stamp in self._new_files():
+        files = list(self._new_files())
+        for path, stamp in files:
             self._mark_seen(path, stamp)
+        if files:
+            log.info("%d frames were there already and will not be sent.", len(files))
 
     def scan(self, should_stop: Callable[[], bool] = lambda: False) -> int:
         """Look once; returns the number of frames queued."""

@@ -107,6 +107,14 @@ def test_what_is_not_a_light_frame_stays_at_home(folder, outbox, caplog):
     assert "save frames as FITS" in caplog.text
 
 
+def test_frames_from_before_can_be_left_out_for_good(folder, outbox):
+    (folder / "old.fits").write_bytes(FRAME)
+    FolderWatcher(folder, outbox).skip_existing()
+    (folder / "new.fits").write_bytes(small_frame(1))
+    assert take(folder, outbox) == 1
+    assert outbox.next_item().label == "new.fits"
+
+
 def test_a_slightly_broken_header_is_still_a_frame(folder, outbox):
     broken = FRAME.replace(b"'2026-01-05T21:00:00'", b"2026-01-05T21:00:00 \xb0")
     (folder / "a.fits").write_bytes(broken)

@@ -29,8 +29,10 @@ AFTERGLOW_MAG = 13.37
 def night():
     """A site, a faint star that takes long exposures, and a burst's position 4° from it."""
     site, zenith = midnight()
-    star = sky.Position((zenith.ra_deg - 20) % 360, zenith.dec_deg + 5)
-    return site, star, sky.Position((zenith.ra_deg - 22) % 360, zenith.dec_deg + 2)
+    # Clear of RA 0, where the Alpaca simulator moves the field.
+    ra_deg = min(max((zenith.ra_deg - 22) % 360, 1), 357)
+    star = sky.Position(ra_deg + 2, zenith.dec_deg + 5)
+    return site, star, sky.Position(ra_deg, zenith.dec_deg + 2)
 
 
 def faint_target(position):
