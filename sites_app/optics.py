@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 ARCSEC_PER_RADIAN = 206_264.8
 REFERENCE_EXPOSURE_S = 60.0
@@ -57,29 +58,30 @@ class Optics:
 
     def limiting_mag(self, exposure_s: float = REFERENCE_EXPOSURE_S) -> float:
         """Return the faintest star that one exposure detects, by the CCD equation."""
-        background_e = self._background_variance(exposure_s)
-        snr2 = DETECTION_SNR**2
-        signal_e = (snr2 + math.sqrt(snr2**2 + 4.0 * snr2 * background_e)) / 2.0
-        return -2.5 * math.log10(signal_e / exposure_s / self._zero_mag_e_per_s)
+        zero_mag_e_per_s, background_e_per_s, read_variance = _electrons(self)
+        variance, snr2 = background_e_per_s * exposure_s + read_variance, DETECTION_SNR**2
+        signal_e = (snr2 + math.sqrt(snr2**2 + 4.0 * snr2 * variance)) / 2.0
+        return -2.5 * math.log10(signal_e / exposure_s / zero_mag_e_per_s)
 
     def exposure_s(self, magnitude: float, snr: float) -> float:
         """Return the time in which a star reaches the signal-to-noise ratio."""
-        star_e_per_s: float = self._zero_mag_e_per_s * 10.0 ** (-0.4 * magnitude)
-        fixed = self._background_variance(0.0)
-        growing = star_e_per_s + self._background_variance(1.0) - fixed
-        half = snr**2 * growing / 2.0
-        return (half + math.sqrt(half**2 + snr**2 * star_e_per_s**2 * fixed)) / star_e_per_s**2
+        zero_mag_e_per_s, background_e_per_s, read_variance = _electrons(self)
+        star_e_per_s: float = zero_mag_e_per_s * 10.0 ** (-0.4 * magnitude)
+        half = snr**2 * (star_e_per_s + background_e_per_s) / 2.0
+        return (half + math.sqrt(half**2 + (snr * star_e_per_s) ** 2 * read_variance)) / star_e_per_s**2
 
-    @property
-    def _zero_mag_e_per_s(self) -> float:
-        area_cm2 = math.pi * (self.aperture_mm / 20.0) ** 2
-        return ZERO_MAG_PHOTONS_PER_S_CM2 * area_cm2 * THROUGHPUT
 
-    def _background_variance(self, exposure_s: float) -> float:
-        """Return the variance, in electrons², within one FWHM or at least a pixel of the star."""
-        scale_arcsec = self.scale_arcsec or self.fwhm_arcsec / WELL_SAMPLED_PIXELS
-        area_arcsec2 = math.pi * max(self.fwhm_arcsec, scale_arcsec) ** 2
-        pixels = area_arcsec2 / scale_arcsec**2
-        sky_mag = SKY_MAG_PER_ARCSEC2[self.bortle_class or ASSUMED_BORTLE_CLASS]
-        sky_e_per_s: float = self._zero_mag_e_per_s * 10.0 ** (-0.4 * sky_mag) * area_arcsec2
-        return (sky_e_per_s + pixels * DARK_CURRENT_E_PER_S) * exposure_s + pixels * READ_NOISE_E**2
+@lru_cache(maxsize=4096)
+def _electrons(optics: Optics) -> tuple[float, float, float]:
+    """Return the rates of a zero-magnitude star and of sky and dark, and the read variance.
+
+    The last two are those within one FWHM, or at least a pixel, of the star.
+    """
+    area_cm2 = math.pi * (optics.aperture_mm / 20.0) ** 2
+    zero_mag_e_per_s = ZERO_MAG_PHOTONS_PER_S_CM2 * area_cm2 * THROUGHPUT
+    scale_arcsec = optics.scale_arcsec or optics.fwhm_arcsec / WELL_SAMPLED_PIXELS
+    area_arcsec2 = math.pi * max(optics.fwhm_arcsec, scale_arcsec) ** 2
+    pixels = area_arcsec2 / scale_arcsec**2
+    sky_mag = SKY_MAG_PER_ARCSEC2[optics.bortle_class or ASSUMED_BORTLE_CLASS]
+    sky_e_per_s = zero_mag_e_per_s * 10.0 ** (-0.4 * sky_mag) * area_arcsec2
+    return zero_mag_e_per_s, sky_e_per_s + pixels * DARK_CURRENT_E_PER_S, pixels * READ_NOISE_E**2

@@ -1,5 +1,6 @@
 """Directions on the celestial sphere. Unit vectors have no seam at RA 0 and no pole."""
 
+import erfa
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,9 +11,7 @@ ARCSEC_PER_DEG = 3600.0
 
 def unit_vectors(ra_deg: ArrayLike, dec_deg: ArrayLike) -> Floats:
     """Return directions with x, y and z along the last axis."""
-    ra, dec = np.broadcast_arrays(np.radians(ra_deg), np.radians(dec_deg))
-    cos_dec = np.cos(dec)
-    return np.stack([cos_dec * np.cos(ra), cos_dec * np.sin(ra), np.sin(dec)], axis=-1)
+    return np.asarray(erfa.ufunc.s2c(np.radians(ra_deg), np.radians(dec_deg)))
 
 
 def ra_dec_deg(vectors: Floats) -> tuple[Floats, Floats]:
