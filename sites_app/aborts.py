@@ -80,6 +80,14 @@ def withdraw(aborts: AbortQuerySet, now: datetime) -> int:
     return len(pending)
 
 
+def stop_observers(target_id: UUID, now: datetime) -> None:
+    """Tell the sites that are on a retracted target at once; their heartbeats repeat it."""
+    text = to_json({"status": "stop", "abort": False, "stop_target_id": target_id}).decode()
+    observers = Site.objects.live(now).filter(current_target_id=target_id)
+    if site_ids := list(observers.values_list("pk", flat=True)):
+        push([(site_id, {"type": "target.stop", "text": text}) for site_id in site_ids])
+
+
 def push(pushes: Sequence[Push]) -> None:
     """Send events to sites' sockets. Without Redis the next heartbeat carries the news."""
     try:

@@ -65,6 +65,9 @@ class SiteStreamConsumer(AsyncWebsocketConsumer):
         self._withdrawn_at_s[event["abort_id"]] = event["at_s"]
         await self.send(event["text"])
 
+    async def target_stop(self, event: dict[str, Any]) -> None:
+        await self.send(event["text"])
+
     async def keys_revoked(self, event: dict[str, Any]) -> None:
         await self.close(CLOSE_KEY_ENDED)
 

@@ -68,7 +68,9 @@ class Optics:
         zero_mag_e_per_s, background_e_per_s, read_variance = _electrons(self)
         star_e_per_s: float = zero_mag_e_per_s * 10.0 ** (-0.4 * magnitude)
         half = snr**2 * (star_e_per_s + background_e_per_s) / 2.0
-        return (half + math.sqrt(half**2 + (snr * star_e_per_s) ** 2 * read_variance)) / star_e_per_s**2
+        return (
+            half + math.sqrt(half**2 + (snr * star_e_per_s) ** 2 * read_variance)
+        ) / star_e_per_s**2
 
 
 @lru_cache(maxsize=4096)

@@ -8,6 +8,7 @@ from django.utils import timezone
 
 from campaigns_app.handover.calling import hand_over
 from campaigns_app.handover.eligibility import could_call, is_calling
+from sites_app import aborts
 from sites_app.models.abort import Abort, AbortState
 from sites_app.models.site import Site
 from sites_app.signals import availability_changed
@@ -26,6 +27,8 @@ def on_target_changed(target_id: UUID, target: Target | None = None, **_: object
     has_called = Abort.objects.filter(target_id=target_id, state=AbortState.PENDING)
     if (target and is_calling(target, now)) or has_called.exists():
         hand_over(now)
+    if target and target.retracted_at:
+        aborts.stop_observers(target_id, now)
 
 
 @receiver(availability_changed)

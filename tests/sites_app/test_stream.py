@@ -56,5 +56,9 @@ def test_a_socket_through_its_life(start_stack):
     overtaken = aborts.call_event(pushed, burst.retracted_at)
     aborts.push([(site.pk, overtaken)])
 
+    stack.put(heartbeat, key=key, json={"current_target_id": str(burst.pk)})
+    burst.save()
+    assert json.loads(socket.recv())["stop_target_id"] == str(burst.pk)
+
     revoke_keys(site, timezone.now())
     assert socket.recv_data() == (websocket.ABNF.OPCODE_CLOSE, (4401).to_bytes(2, "big"))

@@ -22,7 +22,10 @@ _OUTPUT_OPTIONS = orjson.OPT_UTC_Z | orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON
 _encode_other = JSONEncoder().default
 
 
-class StrictJSONParser(parsers.JSONParser):
+class StrictJSONParser(parsers.BaseParser):
+    # Not a JSONParser: for those DRF reads the whole body first, under Django's own size limit.
+    media_type = "application/json"
+
     def parse(
         self,
         stream: IO[Any],
