@@ -85,10 +85,15 @@ def cpu_seconds(stack):
     return used
 
 
+def wal_bytes(stack):
+    return stack.sql("SELECT (pg_current_wal_insert_lsn() - '0/0')::bigint")[0][0]
+
+
 def network(stack, population, sites, targets, *, seconds, goal_ms):
     population.grow_to(sites, targets)
     forget_counts_and_caches()
     gc.freeze()  # the generator's own collections would count against the server
+    wal_before = wal_bytes(stack)
     cpu_before, started = cpu_seconds(stack), time.perf_counter()
     outcome = uvloop.run(calls.run_network(stack.port, population.callers, WARM_UP_SEC, seconds))
     cpu, elapsed = cpu_seconds(stack) - cpu_before, time.perf_counter() - started
@@ -104,6 +109,10 @@ def network(stack, population, sites, targets, *, seconds, goal_ms):
     )  # fmt: skip
     report(
         "  cores in use", ", ".join(f"{kind} {s / elapsed:.2f}" for kind, s in cpu.most_common())
+    )
+    report(
+        "  write-ahead log",
+        f"{(wal_bytes(stack) - wal_before) / elapsed * 86400 / 1e9:.1f} GB a day",
     )
     return is_met
 
