@@ -73,6 +73,9 @@ def read_posted(body: Any) -> NormalizedAlert:
     # The whole body is the payload: two bodies may differ outside their own `raw_payload`.
     alert = NormalizedAlert(feed=POSTED_FEED, raw_payload=dict(body), **given)
     family = case_of(alert).family
+    # Fermi's first notice has these zeros where it has no position yet.
+    if family is Family.BURST and alert.ra_deg == alert.dec_deg == alert.position_error_deg == 0:
+        alert.ra_deg = alert.dec_deg = alert.position_error_deg = None
     if family is Family.MOVER:
         alert.moving, alert.is_public = True, False
     elif family is Family.LENS:

@@ -98,7 +98,12 @@ class Report:
 
     def unshifted(self, time: datetime) -> datetime:
         """A time as it was before a replay moved it: files replayed apart still match."""
-        return time - timedelta(seconds=self.alert.replay_offset_s)
+        offset_s = self.alert.replay_offset_s
+        return time - timedelta(seconds=offset_s) if offset_s else time
+
+    def in_order(self, time: datetime | None) -> datetime:
+        """One of its times, fit to compare with another alert's; an absent one comes first."""
+        return self.unshifted(time) if time else LONG_AGO
 
     @property
     def expiry(self) -> datetime:
@@ -111,13 +116,13 @@ Order = Callable[[Report], tuple[Any, ...]]
 def by_issue(report: Report) -> tuple[Any, ...]:
     """The source's own order. Arrival breaks a tie only where the source gives none."""
     alert = report.alert
-    stated = alert.issued_at or alert.newest_time or LONG_AGO
+    stated = report.in_order(alert.issued_at or alert.newest_time)
     return (alert.revision, stated, alert.disputes, report.received_at)
 
 
 def by_position(report: Report) -> tuple[Any, ...]:
     alert = report.alert
-    issued = (alert.revision, alert.issued_at or alert.detection_time or LONG_AGO)
+    issued = (alert.revision, report.in_order(alert.issued_at or alert.detection_time))
     quality = (report.is_pointable, report.position_rank)
     return (*quality, *issued, -report.error_deg, *by_issue(report), alert.ra_deg, alert.dec_deg)
 
@@ -141,8 +146,8 @@ def by_name(report: Report) -> tuple[Any, ...]:
 
 
 def by_measurement(report: Report) -> tuple[Any, ...]:
-    alert = report.alert
-    return (report.seen_at, alert.issued_at or LONG_AGO, report.received_at)
+    measured_at = report.in_order(report.seen_at)
+    return (measured_at, report.in_order(report.alert.issued_at), report.received_at)
 
 
 def by_earliest_start(report: Report) -> tuple[Any, ...]:

@@ -89,7 +89,7 @@ def _is_news(member: Evidence) -> bool:
 
 def _by_position_across_ids(report: Report) -> tuple[Any, ...]:
     """Revision numbers of different ids do not compare."""
-    issued_at = report.alert.issued_at or report.alert.detection_time or rank.LONG_AGO
+    issued_at = report.in_order(report.alert.issued_at or report.alert.detection_time)
     return (report.is_pointable, report.position_rank, issued_at, -report.error_deg)
 
 

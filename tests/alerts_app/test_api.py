@@ -65,6 +65,11 @@ def test_a_sharper_position_wins_in_either_order():
         assert (target.ra_deg, target.base_priority, target.alerts.count()) == (150.01, 95, 3)
 
 
+def test_a_bursts_placeholder_position_makes_no_target():
+    reply = post(source="gcn", alert_type="grb", ra_deg=0, dec_deg=0, position_error_deg=0)
+    assert (reply["outcome"], reply["target_id"]) == ("filtered", None)
+
+
 def test_a_tns_name_is_official_and_outlives_its_prefix():
     post()
     post(source="tns", external_id="AT 2026abc", dec_deg=10.0005)

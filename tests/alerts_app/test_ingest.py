@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from alerts_app.models.alert import Alert
 from targets_app.models.target import Target
-from tests.support.gcn import one_burst
+from tests.support.gcn import GBM_FLIGHT, one_burst, voevent
 
 pytestmark = pytest.mark.django_db
 
@@ -59,6 +59,16 @@ def test_files_replayed_one_by_one_still_make_one_drill(files):
     for path in files:
         ingest("--replay", path)
     assert Target.objects.get().alerts.count() == len(files)
+
+
+def test_files_replayed_one_by_one_keep_their_order_of_issue(tmp_path):
+    for delay_s, likeliest in ((40, 8), (20, 4)):
+        path = tmp_path / f"{delay_s}.xml"
+        path.write_bytes(
+            voevent(GBM_FLIGHT, 1, (9, 9, 5), delay_s=delay_s, Most_Likely_Index=likeliest)
+        )
+        assert ingest("--replay", path)[0]["outcome"] == "filtered"
+    assert not Target.objects.exists()
 
 
 def test_the_same_files_start_a_new_drill_once_the_last_is_over(files):
