@@ -12,7 +12,7 @@ if OPENASTRO_LOG_LEVEL not in logging.getLevelNamesMapping():
     raise ImproperlyConfigured("OPENASTRO_LOG_LEVEL must be DEBUG, INFO, WARNING or ERROR.")
 
 # These report every task, connection and start-up step at INFO.
-_TALKATIVE = ("celery", "django_celery_beat", "uvicorn.error", "botocore", "apprise")
+_TALKATIVE = ("celery", "django_celery_beat", "uvicorn.error", "botocore")
 
 LOGGING = {
     "version": 1,
