@@ -8,12 +8,11 @@ from django.conf import settings
 
 from alerts_app.normalized import AlertType, ClassRank, NormalizedAlert
 from alerts_app.sources import fields
-from alerts_app.sources.base import ROW_ERRORS, Row, Source, describe
+from alerts_app.sources.base import Row, Source
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.skymaps import SkyMapFile, decode_sky_map, is_sky_map
 from campaigns_app.events.searches import SOURCE, equivalent_radius_deg
 
-TOPIC = "igwn.gwalert"
 FEED = "gcn_ligo"
 LIKELY = 0.5
 SIGNIFICANT_FAR_HZ = 1 / (30 * 86_400)
@@ -36,21 +35,6 @@ class GravitationalWaves(Source):
 
     def parse(self, row: Row) -> Sequence[NormalizedAlert]:
         return [_bare_map(row) if row.get("alert_type") == BARE_MAP else _notice(row)]
-
-
-def looks_like(data: bytes) -> bool:
-    return b'"superevent_id"' in data
-
-
-def parse(data: bytes) -> NormalizedAlert:
-    """Read one message of the topic, or raise ValueError."""
-    notice = SavedFile(data).json
-    if not isinstance(notice, dict):
-        raise ValueError("A gravitational-wave notice must be one whole JSON object.")
-    try:
-        return _notice(notice)
-    except ROW_ERRORS as error:
-        raise ValueError(describe(error)) from None
 
 
 def sky_map_of(notice: Row) -> SkyMapFile | None:

@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from alerts_app.models.alert import Alert
-from alerts_app.sources import gwalert
+from alerts_app.sources.gwalert import GravitationalWaves
 from alerts_app.sources.skymaps import decode_sky_map
 from campaigns_app.models.campaign import Campaign
 from openastro.sky.coordinates import separation_deg
@@ -124,13 +124,13 @@ def test_a_bare_sky_map_can_be_replayed_as_a_drill(run, night):
         (changed(FIRST, skymap=FIRST["event"]["skymap"][:20_000]), "damaged or cut off"),
         (changed(FIRST, time=None), "no time"),
         ({"superevent_id": "S1"}, "time_created"),
-        ([], "JSON object"),
+        ([], "named fields"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_broken_notice_names_its_fault(notice, cause):
-    with pytest.raises(ValueError, match=cause):
-        gwalert.parse(json.dumps(notice).encode())
+    [unreadable] = GravitationalWaves().parse_rows([notice])
+    assert cause in unreadable.error
 
 
 @pytest.mark.samples
