@@ -43,6 +43,8 @@ def measure(frame: Frame, now: datetime) -> None:
     expected = _expected_target(frame, info)
     field = _solve(frame, image, expected, now)
     observation = frame.observation or _new_observation(frame, info, field, expected)
+    if frame.observation and observation.origin == Origin.FRAME:
+        _read_times_again(observation, info, now)
     measured = _measure_in_series(frame, image, field, observation)
     _check_range(measured)
     results.take_measurement(frame, measured, is_tile=observation.pointing is not None)
@@ -110,6 +112,15 @@ def _new_observation(
         num_frames=min(max(info.frames_stacked, 1), limits.MAX_FRAMES),
         submitted_at=frame.uploaded_at,
     )
+
+
+def _read_times_again(observation: Observation, info: FrameInfo, now: datetime) -> None:
+    """These came from the header, not from the site, so a mended reading replaces them."""
+    observation.obs_start, observation.obs_mid, observation.obs_end = _times(info)
+    observation.exposure_sec = info.exposure_s
+    observation.submission_flags, observation.submission_score = [], Quality.GOOD
+    results.blank(observation, results.POSITION)
+    checks.assess(observation, now)
 
 
 def _times(info: FrameInfo) -> tuple[datetime, datetime, datetime]:

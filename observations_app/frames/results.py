@@ -69,8 +69,10 @@ def finish(frame: Frame, now: datetime) -> None:
     frame.processed_at, frame.pipeline_version = now, PIPELINE_VERSION
     frame.retry_at, frame.waits, frame.attempts = None, 0, 0
     frame.save()
-    if frame.observation_id:
-        frame.observation = observation = Observation.objects.get(pk=frame.observation_id)
+    if frame.observation:
+        observation = frame.observation
+        # An admin may have moved or excluded it while the frame was being measured.
+        observation.refresh_from_db(fields=["target", "excluded"])
         fill_observation(observation, frame, now)
         recording.revise(observation, frame)
     if frame.quality_score == Quality.BAD:

@@ -165,6 +165,18 @@ def test_an_admin_reprocesses_a_frame_once_its_target_exists(site, shoot, admin_
     assert Coverage.objects.get().observation_count == LightCurvePoint.objects.count() == 1
 
 
+def test_reprocessing_mends_a_time_that_was_misread(site, target, shoot):
+    frame = measure(site, shoot())
+    right = frame.observation.point
+    wrong = dict.fromkeys(("obs_start", "obs_mid", "obs_end"), NIGHT - timedelta(hours=12))
+    Observation.objects.update(**wrong, bjd_tdb=0, submission_flags=["TIMESTAMP_SUSPECT"])
+
+    tasks.reprocess(Frame.objects.all())
+
+    point = processed(frame).observation.point
+    assert (point.obs_mid, point.bjd_tdb, point.quality_flags) == (right.obs_mid, right.bjd_tdb, [])
+
+
 def test_a_frame_waits_for_the_catalog_ever_longer(site, target, shoot, settings, clock):
     files, settings.OPENASTRO_CATALOG_FILES = settings.OPENASTRO_CATALOG_FILES, []
 
