@@ -7,17 +7,16 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from openastro.sky.arrays import Floats, Indices
+from openastro.sky.arrays import Flags, Floats, Indices
 
-from .grids import Points, binned, sample, stamps
+from .grids import Points, binned, noise_of, stamps
 from .image import Image
 from .pixels import Pixels
-from .statistics import level_of
 
 FWHM_PER_SIGMA = 2.3548
 DETECTION_SIGMA = 5.0
 MAX_SOURCES = 2000
-MAX_PEAKS = 20_000
+MAX_PEAKS = 10_000
 BIN_ABOVE_PIXELS = 6_000_000
 SMOOTHING_PX = 1.2
 # Stars wider than this in the binned image are looked for again, binned to the second figure.
@@ -25,6 +24,8 @@ WIDEST_BINNED_PX, BEST_BINNED_PX = 4.5, 2.7
 FEW_PEAKS = 8
 SIZE_SAMPLE = 60
 SIZE_REACH_PX = 25
+LINE_ANGLES = 90
+LINE_REACHES_PX = (32, -32, 21, -21, 10, -10)
 FWHM_RANGE_PX = (1.0, 60.0)
 SHAPE_SNR = 15.0
 # Anything narrower than this share of a star is a cosmic ray or a clump of hot pixels.
@@ -103,17 +104,15 @@ def _powers(offsets: Floats, window_px: float) -> Floats:
 def _peaks(light: Pixels, factor: int) -> tuple[Floats, Floats, Floats, float]:
     """Return the peaks' x, y and significance, highest first, and their usual width in pixels."""
     smooth = ndimage.gaussian_filter(binned(light, factor), SMOOTHING_PX, truncate=3.0)
-    values = sample(smooth)
-    values = values[values != 0]
-    level, noise = level_of(values) if values.size else (0.0, 0.0)
-    noise = max(noise, 1e-7 * float(smooth.max(initial=0)), 1e-30)
-    rows, columns = _local_maxima(smooth, level + DETECTION_SIGMA * noise)
+    noise = max(noise_of(smooth), 1e-7 * float(smooth.max(initial=0)), 1e-30)
+    rows, columns = _local_maxima(smooth, DETECTION_SIGMA * noise)
     # A ripple on a nebula or in a bright star's halo is high, but no higher than its surroundings.
     cut, dx, dy = stamps(smooth, columns * 1.0, rows * 1.0, 5)
     ring = np.abs(np.hypot(dx[:1], dy[:1]) - 5) < 0.5
     around = np.median(np.nan_to_num(cut[:, ring[0]]), axis=1) if len(rows) else 0.0
-    snr = (smooth[rows, columns] - np.maximum(around, level)) / noise
+    snr = (smooth[rows, columns] - np.maximum(around, 0)) / noise
     order = np.argsort(-snr)[: int(np.sum(snr > DETECTION_SIGMA - 1))]
+    order = order[~_is_on_line(smooth, rows[order], columns[order])]
     x, y, snr = columns[order] * 1.0, rows[order] * 1.0, snr[order].astype(float)
     clear = np.flatnonzero(snr > min(SHAPE_SNR, snr.max(initial=0) / 3))[:SIZE_SAMPLE]
     size_px = float(np.clip(factor * _usual_width(smooth, x[clear], y[clear]), *FWHM_RANGE_PX))
@@ -130,6 +129,20 @@ def _local_maxima(smooth: Pixels, threshold: float) -> tuple[Indices, Indices]:
         rows, columns = rows[is_top], columns[is_top]
     highest = np.argsort(-smooth[rows, columns])[:MAX_PEAKS]
     return rows[highest], columns[highest]
+
+
+def _is_on_line(smooth: Pixels, rows: Indices, columns: Indices) -> Flags:
+    """Tell the bumps along a satellite's track or a bad column, which go on to both sides."""
+    turns = np.exp(1j * np.linspace(0, np.pi, LINE_ANGLES, endpoint=False))
+    peaks, angles = (grid.ravel() for grid in np.indices((len(rows), LINE_ANGLES)))
+    half_height = smooth[rows, columns] / 2
+    for reach in LINE_REACHES_PX:
+        step = np.rint(reach * turns)[angles]
+        row = (rows[peaks] + step.imag.astype(int)).clip(0, smooth.shape[0] - 1)
+        column = (columns[peaks] + step.real.astype(int)).clip(0, smooth.shape[1] - 1)
+        goes_on = smooth[row, column] > half_height[peaks]
+        peaks, angles = peaks[goes_on], angles[goes_on]
+    return np.isin(np.arange(len(rows)), peaks)
 
 
 def _usual_width(smooth: Pixels, x: Floats, y: Floats) -> float:

@@ -58,6 +58,10 @@ class Field:
     def rms_arcsec(self) -> float:
         return self.match.rms_px * self.scale_arcsec
 
+    @property
+    def fwhm_arcsec(self) -> float:
+        return self.sources.fwhm_px * self.scale_arcsec
+
     def contains(self, ra_deg: float, dec_deg: float) -> bool:
         plate = self.match.plate
         return bool(plate.sensor.holds(np.array([plate.locate((ra_deg, dec_deg))]))[0])

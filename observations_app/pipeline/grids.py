@@ -10,11 +10,14 @@ from scipy.spatial import KDTree
 from openastro.sky.arrays import Floats, Indices
 
 from .pixels import Pixels
+from .statistics import level_of
 
 # A point of a plane as x + iy: turning and scaling are then one multiplication.
 Points: TypeAlias = NDArray[np.complex128]
 
 SAMPLE_PIXELS = 100_000
+# Farther than interpolation spreads noise, and even, so that a mosaic compares like colours.
+NOISE_LAG_PX = 6
 
 
 def as_pairs(points: Points) -> Floats:
@@ -33,7 +36,16 @@ def sample(pixels: NDArray[Any]) -> NDArray[Any]:
     return pixels[::step, ::step]
 
 
-def binned(pixels: Pixels, factor: int) -> Pixels:
+def noise_of(pixels: Pixels) -> float:
+    """Return the noise from differences between nearby pixels, which no gradient inflates."""
+    first, second = sample(pixels[:, NOISE_LAG_PX:]), sample(pixels[:, :-NOISE_LAG_PX])
+    # A border that was filled with one value has no noise to measure.
+    differences = (first - second)[(first != 0) | (second != 0)]
+    sigma = level_of(differences)[1] / math.sqrt(2) if differences.size else 0.0
+    return float(np.nan_to_num(sigma))
+
+
+def binned(pixels: NDArray[Any], factor: int) -> Pixels:
     """Return the sums of square blocks."""
     height, width = (side // factor * factor for side in pixels.shape)
     rows = sum(pixels[row:height:factor, :width] for row in range(factor))

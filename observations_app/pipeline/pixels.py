@@ -59,7 +59,7 @@ def _tiled(path: Path, found: FitsFile, max_bytes: int) -> NDArray[Any]:
     try:
         with warnings.catch_warnings(action="ignore"):
             with fits.open(io.BytesIO(content), disable_image_compression=True) as hdus:
-                _check_gzip_tiles(hdus[found.hdu_index].data, max_bytes)
+                _check_gzip_tiles(hdus[found.hdu_index], max_bytes)
             with fits.open(io.BytesIO(content), do_not_scale_image_data=True) as hdus:
                 return np.array(hdus[found.hdu_index].data).reshape(found.shape)
     except FrameError:
@@ -70,16 +70,15 @@ def _tiled(path: Path, found: FitsFile, max_bytes: int) -> NDArray[Any]:
 
 def _check_gzip_tiles(table: Any, max_bytes: int) -> None:
     """The header's image size does not bind gzip tiles, which astropy unpacks without a limit."""
+    all_gzip = "GZIP" in table.header["ZCMPTYPE"].upper()
+    packed_columns = {"GZIP_COMPRESSED_DATA", *(["COMPRESSED_DATA"] if all_gzip else [])}
     room = max_bytes
-    for name in {"COMPRESSED_DATA", "GZIP_COMPRESSED_DATA"} & set(table.names):
-        for tile in table[name]:
+    for name in (name for name in table.columns.names if name.upper() in packed_columns):
+        for tile in table.data[name]:
             packed = tile.tobytes()
             while packed.startswith(GZIP_MAGIC):
                 unpacker = zlib.decompressobj(wbits=31)
-                try:
-                    room -= len(unpacker.decompress(packed, room + 1))
-                except zlib.error:
-                    break  # a Rice tile can start with the same two bytes
+                room -= len(unpacker.decompress(packed, room + 1))
                 if room < 0:
                     raise too_large(max_bytes)
                 packed = unpacker.unused_data.lstrip(b"\0")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from openastro.sky.arrays import Floats
 
 SIGMA_PER_MAD = 1.4826
+SIGMAS_TO_5_PERCENT = 1.645
 CLIP_SIGMA = 3.0
 CLIP_ROUNDS = 4
 # Cutting a normal distribution at three sigma, over and over, narrows it by this much.
@@ -29,7 +30,9 @@ def clipped_level(rows: NDArray[Any]) -> tuple[Floats, Floats]:
         np.take_along_axis(ordered, np.rint(last * share).astype(int), axis=1)
         for share in (0.05, 0.5, 0.84)
     )
-    sigma = np.where(high > level, high - level, level - low)
+    # Stars widen only the upper side, and coarse rounding can leave either side empty.
+    above, below = high - level, (level - low) / SIGMAS_TO_5_PERCENT
+    sigma = np.where((above > 0) & (below > 0), np.minimum(above, below), above + below)
     for _ in range(CLIP_ROUNDS):
         offsets = ordered - level
         kept = np.abs(offsets) <= CLIP_SIGMA * sigma

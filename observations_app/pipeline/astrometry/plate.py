@@ -22,7 +22,8 @@ CUBIC: Model = (*OFF_AXIS, (3, 0), (1, 2), (0, 3))
 WIDE_LENS: Model = (*CUBIC, (3, 2), (3, 1), (2, 2))
 MODELS = (SIMILARITY, AFFINE, RADIAL, OFF_AXIS, CUBIC, WIDE_LENS)
 
-INVERSION_ROUNDS = 8
+TANGENT_TOLERANCE_RAD = 1e-5
+INVERSION_ROUNDS, INVERSION_TOLERANCE = 12, 1e-7
 # In half-diagonals: farther out the polynomial means nothing, and only its linear part is used.
 POLYNOMIAL_REACH = 1.2
 
@@ -39,8 +40,12 @@ def deproject(tangent: Position, plane: Points) -> tuple[Floats, Floats]:
 
 
 def _axes(tangent: Position) -> Floats:
-    centre, east = unit_vectors(*tangent), unit_vectors(tangent[0] + 90.0, 0.0)
-    return np.array([east, np.cross(centre, east), centre])
+    """Return east, north and the line of sight."""
+    (cos_ra, sin_ra), (cos_dec, sin_dec) = (
+        (math.cos(angle), math.sin(angle)) for angle in map(math.radians, tangent)
+    )
+    east, north = (-sin_ra, cos_ra, 0.0), (-sin_dec * cos_ra, -sin_dec * sin_ra, cos_dec)
+    return np.array([east, north, (cos_dec * cos_ra, cos_dec * sin_ra, sin_dec)])
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,8 @@ class Plate:
         centre = (float(ra[0]), float(dec[0]))
         for _ in range(3):
             plate = cls(sensor, is_flipped, centre, model, solver @ project(centre, ra, dec))
+            if abs(plate.coefficients[0]) < TANGENT_TOLERANCE_RAD:
+                break
             centre = plate.centre
         return plate
 
@@ -123,6 +130,8 @@ class Plate:
         for _ in range(0 if self.model == SIMILARITY else INVERSION_ROUNDS):
             step = (wanted - _terms(guess, self.model) @ self.coefficients) / self.coefficients[1]
             guess = guess + step / np.maximum(np.abs(step), 1.0)
+            if np.abs(step).max(initial=0) < INVERSION_TOLERANCE:
+                break
         z[near] = guess
         offset = z * self.sensor.half_diagonal_px
         return np.asarray((offset.conj() if self.is_flipped else offset) + self.sensor.centre)

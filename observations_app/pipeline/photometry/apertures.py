@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from photutils.aperture import CircularAperture
 
-from openastro.sky.arrays import Floats
+from openastro.sky.arrays import Flags, Floats
 
 from ..detection import FWHM_PER_SIGMA
 from ..frame import Field, Frame
@@ -20,6 +20,7 @@ from .detector import Detector, characterise
 MAG_PER_RELATIVE_FLUX = 2.5 / math.log(10)
 # In units of the stars' width. The zero point is quoted for the standard aperture.
 STANDARD_RADIUS, SKY_RING = 1.5, (2.7, 4.7)
+STAR_MASK, MOST_MASKED = 1.5, 0.85
 LEAST_WIDTH_PX, LEAST_RING_PX = 2.0, 16.0
 # Stars in the best part of the field may be this much sharper than the usual one.
 SHARPEST_SHARE = 0.65
@@ -31,7 +32,7 @@ class Fluxes:
     adu: Floats  # NaN where a pixel of the aperture is missing
     error_adu: Floats
     sky_error_adu: Floats  # the error if there were no star
-    fill: Floats  # the brightest pixel, as a share of the saturation level
+    fill: Floats  # the brightest pixel, as a share of the way from the sky to saturation
 
     @property
     def snr(self) -> Floats:
@@ -53,7 +54,7 @@ class Photometer:
 
     @classmethod
     def of(cls, frame: Frame, field: Field) -> "Photometer":
-        plane = field.image.measured_plane()
+        plane = field.image.measured_plane(SKY_RING[1] * field.sources.fwhm_px)
         if not frame.greens:
             # Now that the stars' width is known, hot pixels on their flanks stand out too.
             narrow_px = field.sources.fwhm_px / math.sqrt(field.sources.elongation)
@@ -91,13 +92,31 @@ class Photometer:
         """Return the level, the noise and the number of pixels of each star's ring."""
         inner = SKY_RING[0] * self.width_px
         outer = math.ceil(max(SKY_RING[1] * self.width_px, LEAST_RING_PX))
+        cut = stamps(self.plane, xy.real, xy.imag, outer)[0]
         steps = np.arange(-outer, outer + 1)
-        distance = np.hypot(steps[:, None], steps)
-        ring = (distance >= inner) & (distance <= outer)
-        values = stamps(self.plane, xy.real, xy.imag, outer)[0][:, ring]
-        return *clipped_level(values), np.maximum(np.isfinite(values).sum(axis=1), 1.0)
+        offsets = (steps + 1j * steps[:, None]).ravel()
+        in_ring = (np.abs(offsets) >= inner) & (np.abs(offsets) <= outer)
+        values = cut.reshape(len(xy), -1)[:, in_ring]
+        # Clipping alone leaves the flanks of neighbours in the ring.
+        starlit = self._starlit(np.round(xy), offsets[in_ring])
+        values[starlit & (starlit.mean(axis=1, keepdims=True) < MOST_MASKED)] = np.nan
+        level, sigma = clipped_level(values)
+        # A ring of coarsely rounded values can look free of noise.
+        sigma = np.maximum(sigma, self.field.image.noise_adu / 2)
+        return level, sigma, np.maximum(np.isfinite(values).sum(axis=1), 1.0)
+
+    def _starlit(self, centres: Points, offsets: Points) -> Flags:
+        """Tell, for each centre and offset, whether another detected star shines there."""
+        reach_px = STAR_MASK * self.width_px
+        relative = self.field.sources.xy[None, :] - centres[:, None]
+        distance = np.abs(relative)
+        starlit = np.zeros((len(centres), len(offsets)), bool)
+        near = (distance > self.width_px) & (distance < np.abs(offsets).max() + reach_px)
+        for row, column in zip(*np.nonzero(near), strict=True):
+            starlit[row] |= np.abs(offsets - relative[row, column]) < reach_px
+        return starlit
 
     def fill(self, xy: Points) -> Floats:
         cut = stamps(self.plane, xy.real, xy.imag, math.ceil(0.75 * self.width_px))[0]
-        peak_adu = np.nan_to_num(cut).max(axis=(1, 2)) + self.field.image.sky_adu(xy.real, xy.imag)
-        return np.asarray(peak_adu / self.detector.ceiling_adu)
+        headroom_adu = self.detector.ceiling_adu - self.field.image.sky_adu(xy.real, xy.imag)
+        return np.asarray(np.nan_to_num(cut).max(axis=(1, 2)) / np.maximum(headroom_adu, 1e-30))

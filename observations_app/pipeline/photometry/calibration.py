@@ -1,7 +1,7 @@
 """The zero point and colour term that tie measured magnitudes to a catalog's."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,17 +17,22 @@ MIN_COLOUR_SPREAD = 0.1
 COLOUR_SIGNIFICANCE = 3.0
 # With fewer stars their scatter may be small by luck, so the expected errors count too.
 STARS_TO_TRUST_SCATTER = 8
+CATALOG_ERROR_SCALES = (0.03, 30.0)
 
 
 @dataclass(frozen=True)
 class Calibration:
     zero_point: float  # for a star of `usual_colour`
     error: float
-    scatter: float
+    residuals: Floats
     colour_term: float | None
     colour_term_error: float
     usual_colour: float
     kept: Flags
+
+    @property
+    def scatter(self) -> float:
+        return robust_sigma(self.residuals)
 
     def colour_correction(self, colour: float) -> float:
         slope = self.colour_term or 0.0
@@ -36,8 +41,24 @@ class Calibration:
         return slope * (float(np.clip(colour, *BP_RP_RANGE)) - self.usual_colour)
 
 
-def calibrate(offsets: Floats, errors: Floats, colours: Floats) -> Calibration:
+def calibrate(
+    offsets: Floats, noise: Floats, catalog_errors: Floats, colours: Floats
+) -> Calibration:
     """Fit catalog minus measured magnitudes, leaving out the stars that disagree."""
+    fit, misfit = _fit(offsets, np.hypot(noise, catalog_errors), colours)
+    if fit.kept.sum() < STARS_TO_TRUST_SCATTER:
+        return replace(fit, error=fit.error * math.sqrt(max(misfit, 1.0)))
+    # The catalog's errors are only a guess at how well it fits this camera: scale them to the data.
+    scales = np.geomspace(*CATALOG_ERROR_SCALES, 60)[:, None]
+    misfits = np.mean(
+        (fit.residuals**2 / (noise**2 + (scales * catalog_errors) ** 2))[:, fit.kept], axis=1
+    )
+    scale = scales[min(np.sum(misfits > 1), len(scales) - 1)]
+    return _fit(offsets, np.hypot(noise, scale * catalog_errors), colours)[0]
+
+
+def _fit(offsets: Floats, errors: Floats, colours: Floats) -> tuple[Calibration, float]:
+    """Return the fit as if the errors were right, and its chi-squared per degree of freedom."""
     has_colour = (colours >= BP_RP_RANGE[0]) & (colours <= BP_RP_RANGE[1])
     usual_colour = float(np.median(colours[has_colour])) if has_colour.any() else math.nan
     tint = np.where(has_colour, colours - usual_colour, 0.0)
@@ -51,17 +72,16 @@ def calibrate(offsets: Floats, errors: Floats, colours: Floats) -> Calibration:
         solution = covariance @ design[kept].T @ (offsets / errors)[kept]
         residuals = offsets / errors - design @ solution
     misfit = np.sum(residuals[kept] ** 2) / max(kept.sum() - len(solution), 1)
-    misfit = misfit if kept.sum() >= STARS_TO_TRUST_SCATTER else max(misfit, 1.0)
-    uncertainty = np.sqrt(np.diag(covariance) * misfit)
+    uncertainty = np.sqrt(np.diag(covariance))
     return Calibration(
         zero_point=float(solution[0]),
         error=float(uncertainty[0]),
-        scatter=robust_sigma(residuals * errors),
+        residuals=residuals * errors,
         colour_term=float(solution[1]) if with_colour else None,
         colour_term_error=float(uncertainty[-1]),
         usual_colour=usual_colour,
         kept=kept,
-    )
+    ), float(misfit)
 
 
 def agreeing(residuals: Floats, sigma: float = OUTLIER_SIGMA) -> Flags:

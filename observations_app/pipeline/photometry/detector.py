@@ -8,7 +8,7 @@ import numpy as np
 from openastro.sky.arrays import Floats
 
 from ..frame import Field, Frame
-from ..grids import binned, sample, stamps
+from ..grids import binned, nearest, noise_of, sample, stamps
 from ..pixels import Pixels
 from ..statistics import level_of
 
@@ -20,7 +20,10 @@ FLAT_FIELD_LIFT = 1.5
 TIED_PIXELS = 4
 PLATEAU_SHARE = 0.85
 PLATEAU_STARS = 150
-BLOCK_PX = 6
+BLOCK_PX, MIN_BLOCKS, MAX_BLOCKS = 6, 200, 150
+BRIGHT_SIGMA = 5.0
+# Filling in red and blue pixels doubles a sum's variance and leaves 5/8 of a pixel's.
+MOSAIC_CORRELATION = 2 / (5 / 8)
 # Independent pixels scatter about 1, and faint stars add a little.
 CORRELATION_THRESHOLD = 1.15
 
@@ -38,7 +41,7 @@ def characterise(frame: Frame, field: Field, plane: Pixels) -> Detector:
     # Each green pixel of a mosaic also stands in for a red or a blue one.
     reuse = 2.0 if frame.greens else 1.0
     ceiling = min(_clipping_level(frame), _plateau_level(field, plane))
-    return Detector(ceiling, reuse / _gain(frame, field), _correlation(plane))
+    return Detector(ceiling, reuse / _gain(frame, field), _correlation(field, plane))
 
 
 def _clipping_level(frame: Frame) -> float:
@@ -92,11 +95,24 @@ def _value_step(pixels: Pixels) -> int:
     return max(int(np.gcd.reduce(np.diff(values.astype(np.int64)).ravel())), 1)
 
 
-def _correlation(plane: Pixels) -> float:
-    """Interpolating, aligning and debayering all make neighbouring pixels share their noise."""
-    middle = tuple(slice(max(side // 2 - 600, 0), side // 2 + 600) for side in plane.shape)
-    blocks = binned(plane[middle], BLOCK_PX)
-    pixel_sigma = level_of(sample(plane[middle]))[1]
-    block_sigma = level_of(blocks[:, 1:] - blocks[:, :-1])[1] / math.sqrt(2)
-    ratio = (block_sigma / (BLOCK_PX * pixel_sigma)) ** 2 if pixel_sigma > 0 else 1.0
+def _correlation(field: Field, plane: Pixels) -> float:
+    """Compare the noise of blocks of empty sky with that of single pixels.
+
+    Aligning and debayering make neighbours share their noise, and so do stars too faint to detect.
+    """
+    height, width = (min(side, MAX_BLOCKS * BLOCK_PX) for side in plane.shape)
+    top, left = (plane.shape[0] - height) // 2, (plane.shape[1] - width) // 2
+    middle = plane[top : top + height, left : left + width]
+    blocks, pixel_sigma = binned(middle, BLOCK_PX), noise_of(middle)
+    rows, columns = np.indices(blocks.shape)
+    centres = (left + (columns + 0.5) * BLOCK_PX) + 1j * (top + (rows + 0.5) * BLOCK_PX)
+    to_star_px = nearest(field.sources.xy, centres.ravel())[0].reshape(blocks.shape)
+    is_bright = binned(middle > BRIGHT_SIGMA * pixel_sigma, BLOCK_PX) > 0
+    blocks[is_bright | (to_star_px < 1.5 * field.sources.fwhm_px + BLOCK_PX / 2)] = np.nan
+    steps = np.diff(blocks)
+    if np.isfinite(steps).sum() < MIN_BLOCKS or not pixel_sigma:
+        return MOSAIC_CORRELATION if field.image.greens else 1.0
+    ratio = (level_of(steps)[1] / (BLOCK_PX * pixel_sigma)) ** 2 / 2
+    if field.image.greens:
+        return max(ratio, MOSAIC_CORRELATION)
     return ratio if ratio > CORRELATION_THRESHOLD else 1.0

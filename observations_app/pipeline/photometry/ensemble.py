@@ -73,7 +73,7 @@ class Ensemble:
         mags, errors, colours = np.array(
             [(m.mag_catalog, m.catalog_error, m.colour) for m in self.used], float
         ).T
-        return calibrate(mags - self.measured, np.hypot(errors, self.errors), colours)
+        return calibrate(mags - self.measured, self.errors, errors, colours)
 
     def comparison_stars(self) -> tuple[ComparisonStar, ...]:
         standard = self.measured - self.aperture_correction

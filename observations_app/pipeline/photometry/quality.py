@@ -11,11 +11,13 @@ from openastro.sky.coordinates import unit_vectors
 from openastro.sky.local import LocalSky, airmass
 
 from ..flags import Flag
+from ..frame import Field
 from ..results import Request
-from .apertures import SKY_RING, Fluxes, Photometer
+from .apertures import SKY_RING
 from .calibration import Calibration
 from .crowding import stray_light_adu
-from .ensemble import SATURATED_FILL, Ensemble
+from .ensemble import SATURATED_FILL
+from .reading import Reading
 from .series import Series
 from .streaks import streak_light_adu
 
@@ -37,9 +39,9 @@ DAYLIGHT_SUN_DEG = 0.0
 HORIZON_DEG = -1.0
 
 
-def at_target(
-    photometer: Photometer, xy: complex, radius_px: float, flux: Fluxes
-) -> Iterator[Finding]:
+def at_target(reading: Reading) -> Iterator[Finding]:
+    photometer, xy = reading.exposure.photometer, reading.exposure.spot.xy
+    flux, radius_px = reading.flux, reading.radius_px
     adu, noise_adu = max(float(flux.adu[0]), 0.0), float(flux.sky_error_adu[0])
     if flux.fill[0] >= SATURATED_FILL:
         yield Flag.SATURATED, "The target is saturated. Shorten the exposure or defocus a little."
@@ -53,9 +55,8 @@ def at_target(
         yield Flag.NEAR_EDGE, "The target is at the edge of the frame. Centre it."
 
 
-def of_stars(photometer: Photometer, series: Series) -> Iterator[Finding]:
-    sources = photometer.field.sources
-    fwhm_arcsec = sources.fwhm_px * photometer.field.scale_arcsec
+def of_stars(field: Field, series: Series) -> Iterator[Finding]:
+    sources, fwhm_arcsec = field.sources, field.fwhm_arcsec
     if sources.elongation > TRAILED_ELONGATION:
         yield (
             Flag.TRAILED,
@@ -67,10 +68,8 @@ def of_stars(photometer: Photometer, series: Series) -> Iterator[Finding]:
         yield Flag.FOCUS_DRIFT, f"The stars are {fwhm_arcsec:.1f}″ wide. Check the focus."
 
 
-def of_sky(
-    ensemble: Ensemble, series: Series, request: Request, airmass_now: float | None
-) -> Iterator[Finding]:
-    zero_point = ensemble.zero_point + ensemble.aperture_correction
+def of_sky(reading: Reading, request: Request, airmass_now: float | None) -> Iterator[Finding]:
+    series, zero_point = reading.series, reading.zero_point
     loss_mag = 0.0
     if series.clearest_zero_point is not None:
         loss_mag = series.clearest_zero_point - zero_point
@@ -81,15 +80,17 @@ def of_sky(
         )
     if loss_mag > CLOUD_MAG:
         yield Flag.CLOUDY, f"Cloud or dew has dimmed the stars by {loss_mag:.1f} mag."
-    elif ensemble.patchiness_mag > PATCHY_CLOUD_MAG:
+    elif reading.ensemble.patchiness_mag > PATCHY_CLOUD_MAG:
         yield Flag.CLOUDY, "Patchy cloud has dimmed some comparison stars more than others."
 
 
-def of_calibration(series: Series, fit: Calibration) -> Iterator[Finding]:
+def of_calibration(reading: Reading, fit: Calibration) -> Iterator[Finding]:
+    if caveat := reading.exposure.passband.caveat:
+        yield Flag.NONSTANDARD_BAND, caveat
     count = int(fit.kept.sum())
     if (
         count < FEWEST_COMPARISONS
-        or series.scale_error > POOR_SCALE_ERROR_MAG
+        or reading.series.scale_error > POOR_SCALE_ERROR_MAG
         or fit.scatter > POOR_SCATTER_MAG
     ):
         yield (

@@ -51,9 +51,7 @@ def select(
     best = np.argsort(variance)[:MAX_MEMBERS]
     chosen, measured, errors = chosen[best], measured[best], errors[best]
     tints = colours(stars)
-    fit = calibrate(
-        mags[chosen] - measured, np.hypot(errors, catalog_errors[chosen]), tints[chosen]
-    )
+    fit = calibrate(mags[chosen] - measured, errors, catalog_errors[chosen], tints[chosen])
     members = (
         Member(
             catalog_id=str(stars.ids[i]),

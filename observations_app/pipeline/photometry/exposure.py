@@ -1,0 +1,79 @@
+"""One frame's pixels with the target found on them, ready for any aperture."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from openastro.sky.bands import CLEAR
+
+from ..errors import FrameError
+from ..frame import Field, Frame
+from ..header.filters import measured_band
+from ..results import Request
+from .apertures import LEAST_WIDTH_PX, STANDARD_RADIUS, Fluxes, Photometer
+from .bands import Passband, passband
+from .ensemble import Ensemble, measure_ensemble
+from .selection import select
+from .series import Series
+from .target import Spot, locate
+
+# In FWHM, by the target's signal to noise: a faint star gains from shutting out the sky, and a
+# bright one from an aperture that does not mind the shape of its image.
+RADIUS_BY_SNR = ((20.0, 0.9), (100.0, 1.2), (400.0, STANDARD_RADIUS))
+# A series keeps its aperture, as one that follows the seeing breathes neighbours in and out.
+# It gives way only beyond this range of star widths.
+RADIUS_RANGE = (0.8, 2.5)
+
+
+@dataclass(frozen=True)
+class Exposure:
+    photometer: Photometer
+    spot: Spot
+    passband: Passband
+    seconds: float
+
+    @classmethod
+    def of(cls, frame: Frame, field: Field, request: Request) -> "Exposure":
+        photometer = Photometer.of(frame, field)
+        spot = locate(photometer, request)
+        seconds = frame.info.exposure_s or request.exposure_s
+        if not seconds:
+            raise FrameError("The header has no exposure time. Add an EXPTIME card, in seconds.")
+        band = frame.info.band
+        if not frame.info.filter_name:
+            band = measured_band(request.filter_name, is_colour_camera=band != CLEAR)
+        return cls(photometer, spot, passband(band, field.stars.take(field.match.stars)), seconds)
+
+    def radius_px(self, series: Series) -> float:
+        return self._within_range(series.radius_arcsec / self.photometer.field.scale_arcsec)
+
+    def target_flux(self, radius_px: float) -> Fluxes:
+        return self.photometer.measure(np.array([self.spot.xy]), radius_px)
+
+    def ensemble(self, series: Series) -> Ensemble | None:
+        radius_px = self.radius_px(series)
+        return measure_ensemble(
+            self.photometer, series.members, self.spot.xy, radius_px, self.seconds
+        )
+
+    def new_series(self) -> Series:
+        field, band = self.photometer.field, self.passband.catalog_band
+        snr = max(np.nan_to_num(self.target_flux(self.photometer.width_px).snr[0]), 1.0)
+        snrs, radii = zip(*RADIUS_BY_SNR, strict=True)
+        in_fwhm = float(np.interp(math.log(snr), np.log(snrs), radii))
+        radius_px = self._within_range(in_fwhm * max(field.sources.fwhm_px, LEAST_WIDTH_PX))
+        chosen = select(self.photometer, self.spot.xy, radius_px, band, self.seconds)
+        return Series(
+            band=self.passband.band,
+            catalog_band=band,
+            catalog_name=field.stars.source,
+            radius_arcsec=radius_px * field.scale_arcsec,
+            scale_error=chosen.calibration.error,
+            colour_correction=chosen.calibration.colour_correction(self.spot.colour),
+            members=chosen.members,
+        )
+
+    def _within_range(self, radius_px: float) -> float:
+        least, most = (limit * self.photometer.width_px for limit in RADIUS_RANGE)
+        return min(max(radius_px, least), most)

@@ -1,0 +1,92 @@
+"""The target's flux beside its comparison stars', and what follows from the two."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..detection import FWHM_PER_SIGMA
+from ..errors import FrameError
+from ..flags import Flag
+from .apertures import Fluxes
+from .ensemble import Ensemble
+from .exposure import Exposure
+from .series import Series
+
+DETECTION_SNR, LIMIT_SNR = 3.0, 5.0
+FEWEST_SURVIVORS = 3
+
+
+@dataclass(frozen=True)
+class Reading:
+    exposure: Exposure
+    series: Series
+    ensemble: Ensemble
+    radius_px: float
+    flux: Fluxes
+
+    @property
+    def snr(self) -> float:
+        return float(self.flux.snr[0])
+
+    @property
+    def is_limit(self) -> bool:
+        return self.snr < DETECTION_SNR
+
+    @property
+    def zero_point(self) -> float:
+        """For the standard aperture, whichever was used."""
+        return self.ensemble.zero_point + self.ensemble.aperture_correction
+
+    @property
+    def limiting_mag(self) -> float:
+        return self._mag(LIMIT_SNR * self.flux.sky_error_adu[0])
+
+    @property
+    def magnitude(self) -> float:
+        if self.is_limit:
+            return self.limiting_mag
+        return self._mag(self.flux.adu[0]) + self.series.colour_correction
+
+    def mag_error(self, stands_alone: bool) -> float | None:
+        if self.is_limit:
+            return None
+        # The scale's error already holds the noise of the comparison stars.
+        comparison = max(self.ensemble.error, self.series.scale_error if stands_alone else 0.0)
+        excess = self.ensemble.excess_error(self.magnitude)
+        return math.hypot(self.flux.mag_error[0], comparison, excess)
+
+    @property
+    def position(self) -> tuple[float, float, float] | None:
+        """Where the target was found, and the error along one axis in arcseconds."""
+        field, spot = self.exposure.photometer.field, self.exposure.spot
+        if self.is_limit or not spot.is_centred:
+            return None
+        ra, dec = field.match.plate.to_sky(np.array([spot.xy]))
+        centring = math.sqrt(2) * field.fwhm_arcsec / FWHM_PER_SIGMA / self.snr
+        return float(ra[0]), float(dec[0]), math.hypot(centring, field.rms_arcsec / math.sqrt(2))
+
+    def _mag(self, adu: float) -> float:
+        return self.ensemble.zero_point - 2.5 * math.log10(adu / self.exposure.seconds)
+
+
+def read_target(exposure: Exposure, earlier: Series | None) -> Reading:
+    series, ensemble = _comparisons(exposure, earlier)
+    radius_px = exposure.radius_px(series)
+    flux = exposure.target_flux(radius_px)
+    if math.isnan(flux.adu[0]):
+        raise FrameError("The target is cut off by the frame's edge. Centre it.", Flag.WRONG_FIELD)
+    return Reading(exposure, series, ensemble, radius_px, flux)
+
+
+def _comparisons(exposure: Exposure, series: Series | None) -> tuple[Series, Ensemble]:
+    """Go on with the series while enough of its stars can be measured; else start a new one."""
+    if series and series.band == exposure.passband.band:
+        ensemble = exposure.ensemble(series)
+        if ensemble and len(ensemble.indices) >= min(FEWEST_SURVIVORS, len(series.members)):
+            return series, ensemble
+    series = exposure.new_series()
+    ensemble = exposure.ensemble(series)
+    if ensemble is None:
+        raise FrameError("The comparison stars are too faint to measure.", Flag.POOR_CALIBRATION)
+    return series, ensemble
