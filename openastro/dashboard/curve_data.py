@@ -1,26 +1,36 @@
 """A whole light curve as columns, which is how the plot takes a hundred thousand points quickly."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from django.contrib.postgres.aggregates import ArrayAgg
-from django.db.models import Count
+from django.db.models import Aggregate, BinaryField, Count
 
 from sites_app.models.site import Site
 from targets_app.models.target import Target
 
 NO_FILTER = "Unknown"
 DECIMALS = {"bjd_tdb": 7, "magnitude": 4, "mag_error": 4}
+_POINT = np.dtype([(name, ">f8") for name in DECIMALS])
+
+
+class _PackedPoints(Aggregate):
+    """A group's numbers as bytes. Printing and parsing them took longer than finding them."""
+
+    template = "string_agg(float8send(coalesce(%(expressions)s, 'NaN')), ''::bytea)"
+    arg_joiner = ", 'NaN')) || float8send(coalesce("
+    output_field = BinaryField()
+
+
+class Contributor(NamedTuple):
+    name: str
+    observer_code: str
+    points: int
 
 
 def curve_columns(target: Target) -> dict[str, Any]:
     """In time order. `filter` and `site` index `filters` and `sites`; a missing error is NaN."""
-    series: list[Any] = list(
-        target.points.shown()
-        .values("site_id", "filter_used", "is_limit", "is_relative")
-        .annotate(**{f"all_{name}": ArrayAgg(name) for name in DECIMALS})
-        .order_by("site_id", "filter_used", "is_limit", "is_relative")
-    )
+    groups = target.points.shown().values("site_id", "filter_used", "is_limit", "is_relative")
+    series: list[Any] = list(groups.annotate(packed=_PackedPoints(*DECIMALS)))
     sites = Site.objects.filter(pk__in={part["site_id"] for part in series}).order_by("name", "pk")
     named_sites = list(sites.values("site_id", "name"))
     site_index = {site["site_id"]: index for index, site in enumerate(named_sites)}
@@ -31,14 +41,11 @@ def curve_columns(target: Target) -> dict[str, Any]:
         "is_limit": [part["is_limit"] for part in series],
         "is_relative": [part["is_relative"] for part in series],
     }
-    lengths = np.array([len(part["all_bjd_tdb"]) for part in series], dtype=np.int64)
-    columns = {
-        name: np.array(each, dtype=np.int64).repeat(lengths) for name, each in labels.items()
-    }
-    for name, decimals in DECIMALS.items():
-        values = [value for part in series for value in part[f"all_{name}"]]
-        columns[name] = np.array(values, dtype=float).round(decimals)
-    order = np.argsort(columns["bjd_tdb"], kind="stable")
+    lengths = np.array([len(part["packed"]) // _POINT.itemsize for part in series], np.int64)
+    columns = {name: np.array(each, np.int64).repeat(lengths) for name, each in labels.items()}
+    points = np.frombuffer(b"".join(part["packed"] for part in series), _POINT)
+    columns |= {name: points[name].astype(float).round(places) for name, places in DECIMALS.items()}
+    order = np.lexsort((columns["site"], columns["bjd_tdb"]))
     return {
         "version": 1,
         "sites": named_sites,
@@ -47,8 +54,9 @@ def curve_columns(target: Target) -> dict[str, Any]:
     }
 
 
-def contributors(target: Target) -> list[tuple[Site, int]]:
-    """The sites on a light curve, each with its number of points, the most first."""
+def contributors(target: Target) -> list[Contributor]:
+    """The sites on a light curve, the one with the most points first."""
     counts = dict(target.points.shown().values_list("site_id").annotate(count=Count("*")))
-    sites = Site.objects.filter(pk__in=counts).only("name", "observer_code")
-    return sorted(((s, counts[s.pk]) for s in sites), key=lambda row: (-row[1], row[0].name))
+    sites = Site.objects.filter(pk__in=counts).values_list("pk", "name", "observer_code")
+    found = [Contributor(name, code, counts[pk]) for pk, name, code in sites]
+    return sorted(found, key=lambda site: (-site.points, site.name))

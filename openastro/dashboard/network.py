@@ -47,8 +47,7 @@ def network_status(now: datetime) -> dict[str, Any]:
 
 
 def public_alerts() -> QuerySet[Alert]:
-    alerts = Alert.objects.filter(Q(target=None) | Q(target__is_public=True), is_public=True)
-    return alerts.select_related("target").defer("raw_payload", "facts")
+    return Alert.objects.public().select_related("target").defer("raw_payload", "facts")
 
 
 def accepted(alerts: QuerySet[Alert]) -> QuerySet[Alert]:

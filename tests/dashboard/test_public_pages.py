@@ -200,7 +200,7 @@ def test_the_plot_gets_each_point_with_its_own_site_and_filter(client):
     again = client.get(f"/targets/{target.pk}/points", headers={"If-None-Match": reply["ETag"]})
     assert again.status_code == 304
     credited = client.get(f"/targets/{target.pk}").context["contributors"]
-    assert credited == [(second, 2), (first, 1)]
+    assert credited == [("B", "", 2), ("A", "", 1)]
 
 
 def test_the_feed_pages_through_alerts_of_one_instant_without_loss(client):

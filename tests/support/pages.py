@@ -10,7 +10,7 @@ from django.test import Client
 from django.utils import timezone
 
 from alerts_app.models.alert import Alert
-from campaigns_app.events.chords import TimingSites, plan_chords
+from campaigns_app.events.chords import plan_chords
 from campaigns_app.events.windows import refresh_windows
 from openastro.dashboard.coordinators import GROUP
 from sites_app.keys import rotate_key
@@ -56,7 +56,7 @@ def make_occultation(when, body="(90001) Testa"):
     prediction = OccultationPrediction(source="linea")
     prediction.take_event(events.occultation(when, body=body))
     prediction.save()
-    plan_chords(prediction, when - timedelta(hours=3), TimingSites())
+    plan_chords(prediction, when - timedelta(hours=3))
     prediction.refresh_from_db()
     return prediction
 

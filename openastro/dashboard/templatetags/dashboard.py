@@ -128,6 +128,12 @@ def weather_credit(source: str) -> str:
 
 
 @register.filter
+def thousands(count: int) -> str:
+    """For lists of a thousand sites, where `intcomma` would take most of the page's time."""
+    return f"{count:,}"
+
+
+@register.filter
 def percent(share: float) -> str:
     return f"{share:.0%}"
 

@@ -57,15 +57,17 @@ def test_a_large_light_curve_zooms_folds_and_refreshes_in_place(start_stack, vis
     now, target = timezone.now(), make_target()
     sites = [make_site(name="North"), make_site(name="South")]
     fill_observations(sites, [target], 4000, until=now - timedelta(days=1))
+    make_observation(sites[0], target, now - timedelta(days=30), magnitude=9.0)
     visitor = visit(start_stack(only="web"))
     visitor.page.clock.install()
     page = visitor.open(f"/targets/{target.pk}")
     status = page.locator("#plot-status")
-    expect(status).to_contain_text("of 4,000 points")
+    expect(status).to_contain_text("of 4,001 points")
     assert 1000 < page.evaluate(DRAWN) <= 3000
+    assert 9.0 in page.evaluate("plot.data.flatMap((trace) => trace.y)")
 
     area = page.locator("#plot .nsewdrag").bounding_box()
-    page.mouse.move(area["x"] + area["width"] * 0.4, area["y"] + 5)
+    page.mouse.move(area["x"] + area["width"] * 0.4, area["y"] + 20)
     page.mouse.down()
     page.mouse.move(area["x"] + area["width"] * 0.5, area["y"] + area["height"] - 5, steps=3)
     page.mouse.up()
@@ -75,7 +77,7 @@ def test_a_large_light_curve_zooms_folds_and_refreshes_in_place(start_stack, vis
 
     make_observation(make_site(name="Latecomer"), target, now - timedelta(hours=1), is_limit=True)
     page.clock.fast_forward("01:01")
-    expect(page.locator("#plot")).to_have_attribute("data-ready", "4001")
+    expect(page.locator("#plot")).to_have_attribute("data-ready", "4002")
     expect(page.locator("#history")).to_contain_text("Latecomer")
     assert page.evaluate("plot.layout.xaxis.range") == zoomed
 

@@ -3,6 +3,8 @@
 import { COLOURS, element, getJson } from "./dom.js";
 
 const MOST_DRAWN = 3000;
+const SAMPLED = 1500;
+const GRID_CELLS = 16;
 const UNIX_EPOCH_JD = 2440587.5;
 const DAY_MS = 86_400_000;
 const BAND_COLOURS = {
@@ -54,21 +56,33 @@ function selected(places, [from, to]) {
   return points;
 }
 
-/** One point from each cell of a grid over the plot: outliers and rare filters stay, crowds are thinned. */
+/** A number from 0 to 1 that looks random, but is the same for a point at every redraw. */
+function lot(i) {
+  const mixed = Math.imul(i ^ (i >>> 7), 0x9e3779b1);
+  return (Math.imul(mixed ^ (mixed >>> 15), 0x85ebca6b) >>> 0) / 2 ** 32;
+}
+
+/**
+ * A fair sample, which keeps the curve's shape, and a point from each cell of a coarse grid, which
+ * keeps outliers, limits and rare filters. Taking a cell's first point would draw false stripes.
+ */
 function thinned(points, places) {
   if (points.length <= MOST_DRAWN) return points;
-  const extent = (values) => points.reduce(([low, high], i) => [Math.min(low, values[i]), Math.max(high, values[i])], [Infinity, -Infinity]);
-  const [[left, right], [bright, faint]] = [extent(places), extent(curve.magnitude)];
-  for (let columns = 512; ; columns = Math.floor(columns * 0.7)) {
-    const cells = new Map();
-    const [across, down] = [(columns - 1) / (right - left || 1), columns / 3 / (faint - bright || 1)];
+  const [across, down] = [places, curve.magnitude].map((values) => {
+    let [low, high] = [Infinity, -Infinity];
     for (const i of points) {
-      const cell = Math.floor((places[i] - left) * across) * columns + Math.floor((curve.magnitude[i] - bright) * down);
-      cells.set((cell * curve.filters.length + curve.filter[i]) * 2 + curve.is_limit[i], i);
-      if (cells.size > MOST_DRAWN && columns > 8) break;
+      low = Math.min(low, values[i]);
+      high = Math.max(high, values[i]);
     }
-    if (cells.size <= MOST_DRAWN || columns <= 8) return [...cells.values()];
+    return (i) => Math.floor(((values[i] - low) / (high - low || 1)) * (GRID_CELLS - 1));
+  });
+  const cells = new Map();
+  for (const i of points) {
+    const cell = ((curve.filter[i] * GRID_CELLS + across(i)) * GRID_CELLS + down(i)) * 2 + curve.is_limit[i];
+    if (!cells.has(cell) || lot(i) < lot(cells.get(cell))) cells.set(cell, i);
   }
+  const kept = new Set(cells.values());
+  return points.filter((i) => lot(i) < SAMPLED / points.length || kept.has(i));
 }
 
 const filterColour = (index) => BAND_COLOURS[curve.filters[index]] ?? PALETTE[index % PALETTE.length];
@@ -110,12 +124,12 @@ function traces(points, places, axis) {
 }
 
 function layout(axis) {
-  const style = { gridcolor: COLOURS.line, zeroline: false, automargin: true, exponentformat: "none" };
+  const style = { gridcolor: COLOURS.line, zeroline: false, exponentformat: "none" };
   return {
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     font: { family: "Inter, system-ui, sans-serif", color: COLOURS.muted },
-    margin: { t: 28, r: 8, b: 44, l: 48 },
+    margin: { t: 28, r: 12, b: 60, l: 58 },
     showlegend: false,
     hovermode: "closest",
     hoverlabel: { bgcolor: COLOURS.raised, bordercolor: COLOURS.line, font: { color: COLOURS.text } },
@@ -138,7 +152,7 @@ async function draw() {
   });
   const count = (points) => points.length.toLocaleString("en");
   document.getElementById("plot-status").textContent = drawn.length < inView.length
-    ? `Showing ${count(drawn)} of ${count(inView)} points; overlapping ones appear as you zoom in.`
+    ? `Showing ${count(drawn)} of ${count(inView)} points: a sample, with the outliers. Zoom in for all of them.`
     : `${count(drawn)} ${drawn.length === 1 ? "point" : "points"} in view. Drag to zoom, double-click to reset.`;
 }
 
