@@ -45,6 +45,11 @@ class LightCurvePoint(models.Model):
         indexes = [
             models.Index(fields=["target", "obs_mid"], name="points_by_target"),
             models.Index(fields=["target", "filter_used", "obs_mid"], name="points_by_band"),
+            models.Index(
+                fields=["target", "site"],
+                condition=models.Q(excluded=False),
+                name="shown_points_by_site",
+            ),
         ]
 
     def __str__(self) -> str:

@@ -82,9 +82,8 @@ def test_a_file_as_people_save_it_gives_the_clean_result(way):
         ("Звезда Барнарда", "cp1251"),
         ("Gwiazda Łabędzia", "cp1250"),
         ("织女星", "gbk"),
-        ("北极大光", "gbk"),
         ("すばる星団", "cp932"),
-        ("북극성", "euc_kr"),
+        ("북극성 직녀성 견우성 시리우스 안드로메다", "euc_kr"),
         ("Ñandú 5°", "cp1252"),
     ],
 )
@@ -96,6 +95,11 @@ def test_a_code_page_is_recognised_and_named(name, encoding):
 
 
 def test_a_named_encoding_settles_what_cannot_be_guessed():
+    either = "name,ra\n北极,1".encode("gbk")
+    with pytest.raises(TableError, match=r"Korean .* or Chinese"):
+        read(either)
+
+    assert read(either, encoding="gbk")[0][0] == "北极"
     assert read("name,ra\nα Ori,1".encode("cp1253"), encoding="cp1253")[0][0] == "α Ori"
 
 

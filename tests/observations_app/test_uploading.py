@@ -116,16 +116,16 @@ def test_s3_holds_frames_and_its_outage_is_a_503(api, shoot, settings, monkeypat
     with S3Server() as s3:
         for name, value in s3.env.items():
             monkeypatch.setenv(name, value)
-        settings.STORAGES = settings.STORAGES | {"default": s3_storage("openastro")}
+        settings.STORAGES = settings.STORAGES | {"default": s3_storage(s3.bucket)}
         download = send(api, shoot())["Location"] + "/fits"
         path = Frame.objects.get().fits_path
 
-        assert s3.names() == [path]
+        assert set(s3.names()) == {path}
         assert api.get(download).getvalue() == shoot().read()
         with store.local_copy(path) as copy:
             assert copy.read_bytes() == shoot().read()
         assert not list(audit.audit_frames())
-        s3.client.delete_object(Bucket="openastro", Key=path)
+        s3.client.delete_object(Bucket=s3.bucket, Key=path)
         assert list(audit.audit_frames()) == [audit.Finding("missing", path)]
         assert api.get(download).status_code == 404
 

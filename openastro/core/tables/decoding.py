@@ -19,16 +19,14 @@ BYTE_ORDER_MARKS = (
 )
 SNIFF_BYTES = 4096
 SNIFF_WORDS = 500
+# Over half of all Chinese characters have the bytes of a Korean syllable, but not so many in a row.
+SYLLABLES_THAT_PROVE_KOREAN = 12
 MAX_CONTROL_SHARE = 0.05
 WESTERN_SYMBOLS = set("°±µ×·–—‘’“”„…€£§©®´º²³½¼¾«»¡¿\u00a0")
 
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][\x40-\x7b\x7d-\xff]*")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _STRAY_IN_RUN = re.compile("[\udc80-\udcff][^\x00-\x7f]|[^\x00-\x7f][\udc80-\udcff]")
-_USUAL_SYLLABLE = re.compile(
-    "HANGUL SYLLABLE ([GNDRMBSJCKTPH]?(A|AE|EO|E|YEO|O|WA|OE|YO|U|WEO|WI|YU|EU|YI|I)(G|N|L|M|B|NG)?"
-    "|(GG|DD|BB|SS|JJ)(A|AE|O|U|EU|I)|[GRH]?Y[AE](NG|G)?)"
-)
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
@@ -114,19 +112,13 @@ def _is_cyrillic(word: str) -> bool:
     return _written_in(word, "CYRILLIC", "DEGREE", "NUMERO") and _well_cased(word) and not is_mixed
 
 
-def _is_korean(word: str) -> bool:
-    """Chinese bytes are valid Korean too, but they give syllables that Korean rarely uses."""
-    syllables = (unicodedata.name(c, "") for c in word if not c.isascii())
-    return all(_USUAL_SYLLABLE.fullmatch(name) for name in syllables)
-
-
 # Detection libraries need paragraphs, and a table has a few foreign words. So the common code
 # pages are tried first, each with a test of whether the words it gives could be real ones.
 CODE_PAGES: tuple[tuple[str, Callable[[str], bool]], ...] = (
     ("cp1252", _is_western),
     ("cp1251", _is_cyrillic),
     ("cp1250", _is_central_european),
-    ("euc_kr", _is_korean),
+    ("euc_kr", lambda word: _written_in(word, "HANGUL SYLLABLE")),
     ("gb2312", lambda word: _written_in(word, "CJK", "FULLWIDTH", "IDEOGRAPHIC")),
     ("cp932", lambda word: _written_in(word, "CJK", "HIRAGANA", "KATAKANA", "IDEOGRAPHIC")),
 )
@@ -138,10 +130,20 @@ def _guess_code_page(data: bytes) -> str:
         try:
             data.decode(name)
             if all(is_plausible(word.decode(name)) for word in words):
-                return name
+                return _unless_ambiguous(name, words)
         except UnicodeDecodeError:
             continue
     best = charset_normalizer.from_bytes(data).best()
     if best is None:
         raise TableError("The file's text encoding is not recognised. Save it as UTF-8 CSV.")
     return best.encoding
+
+
+def _unless_ambiguous(code_page: str, words: list[bytes]) -> str:
+    foreign = {c for word in words for c in word.decode(code_page) if not c.isascii()}
+    if code_page == "euc_kr" and len(foreign) < SYLLABLES_THAT_PROVE_KOREAN:
+        raise TableError(
+            "The file's text encoding could be Korean (cp949) or Chinese (gbk). "
+            "Save it as UTF-8, or name its encoding."
+        )
+    return code_page
