@@ -82,6 +82,8 @@ def test_a_file_as_people_save_it_gives_the_clean_result(way):
         ("Звезда Барнарда", "cp1251"),
         ("Gwiazda Łabędzia", "cp1250"),
         ("织女星", "gbk"),
+        ("北极 Café", "gbk"),
+        ("猎户座α 5°", "gbk"),
         ("すばる星団", "cp932"),
         ("북극성 직녀성 견우성 시리우스 안드로메다", "euc_kr"),
         ("Ñandú 5°", "cp1252"),

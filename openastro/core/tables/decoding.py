@@ -22,6 +22,8 @@ SNIFF_WORDS = 500
 # Over half of all Chinese characters have the bytes of a Korean syllable, but not so many in a row.
 SYLLABLES_THAT_PROVE_KOREAN = 12
 MAX_CONTROL_SHARE = 0.05
+# What a list of stars holds beside its own script, by the start of the Unicode name.
+SIGNS = ("GREEK", "DEGREE", "PRIME", "DOUBLE PRIME", "PLUS-MINUS", "FULLWIDTH", "IDEOGRAPHIC")
 WESTERN_SYMBOLS = set("°±µ×·–—‘’“”„…€£§©®´º²³½¼¾«»¡¿\u00a0")
 
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][\x40-\x7b\x7d-\xff]*")
@@ -118,9 +120,9 @@ CODE_PAGES: tuple[tuple[str, Callable[[str], bool]], ...] = (
     ("cp1252", _is_western),
     ("cp1251", _is_cyrillic),
     ("cp1250", _is_central_european),
-    ("euc_kr", lambda word: _written_in(word, "HANGUL SYLLABLE")),
-    ("gb2312", lambda word: _written_in(word, "CJK", "FULLWIDTH", "IDEOGRAPHIC")),
-    ("cp932", lambda word: _written_in(word, "CJK", "HIRAGANA", "KATAKANA", "IDEOGRAPHIC")),
+    ("euc_kr", lambda word: _written_in(word, "HANGUL SYLLABLE", *SIGNS)),
+    ("gb2312", lambda word: _written_in(word, "CJK", "LATIN SMALL", *SIGNS)),
+    ("cp932", lambda word: _written_in(word, "CJK", "HIRAGANA", "KATAKANA", *SIGNS)),
 )
 
 
@@ -136,12 +138,12 @@ def _guess_code_page(data: bytes) -> str:
     best = charset_normalizer.from_bytes(data).best()
     if best is None:
         raise TableError("The file's text encoding is not recognised. Save it as UTF-8 CSV.")
-    return best.encoding
+    return _unless_ambiguous(best.encoding, words)
 
 
 def _unless_ambiguous(code_page: str, words: list[bytes]) -> str:
-    foreign = {c for word in words for c in word.decode(code_page) if not c.isascii()}
-    if code_page == "euc_kr" and len(foreign) < SYLLABLES_THAT_PROVE_KOREAN:
+    foreign = {c for word in words for c in word.decode(code_page, "ignore") if not c.isascii()}
+    if code_page in ("euc_kr", "cp949") and len(foreign) < SYLLABLES_THAT_PROVE_KOREAN:
         raise TableError(
             "The file's text encoding could be Korean (cp949) or Chinese (gbk). "
             "Save it as UTF-8, or name its encoding."
