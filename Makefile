@@ -20,7 +20,7 @@ lint: $(VENV)/base.installed $(VENV)/dev.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/openastro makemigrations --check --dry-run
 
 # Every benchmark runs, even after one has failed.
