@@ -22,10 +22,14 @@ class Sighting(NamedTuple):
 
 def call_for_follow_up(target: Target, now: datetime) -> None:
     """Make the target urgent for an hour; the handover follows when this commits."""
+    if target.expires_at and target.expires_at < now + urgency.URGENT_FOR:
+        target.expires_at = now + urgency.URGENT_FOR
+        # Else the next alert would put the old expiry back, and end the call.
+        target.mark_edited(["expires_at"])
     target.urgent_since, target.active = now, True
-    if target.expires_at:
-        target.expires_at = max(target.expires_at, now + urgency.URGENT_FOR)
-    target.save(update_fields=["urgent_since", "active", "expires_at", "updated_at"])
+    target.save(
+        update_fields=["urgent_since", "active", "expires_at", "edited_fields", "updated_at"]
+    )
 
 
 def who_can_see(target: Target, now: datetime) -> list[Sighting]:

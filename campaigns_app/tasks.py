@@ -19,7 +19,8 @@ def store_visibility() -> int:
     """Run hourly, since some site's night is always beginning; return the entries written."""
     now = timezone.now()
     catalogue = snapshot.current_network(now).catalogue
-    return sum(visibility.store_windows(site, catalogue, now) for site in Site.objects.active())
+    sites = filter(visibility.is_worth_storing, Site.objects.active())
+    return sum(visibility.store_windows(site, catalogue, now) for site in sites)
 
 
 @shared_task(queue="default", name="campaigns.trim_changes")

@@ -14,7 +14,7 @@ from sites_app.models.site import Site, SiteStatus
 from sites_app.signals import availability_changed
 from sites_app.weather import history, reports
 from sites_app.weather.reading import Reading
-from targets_app.models.target import Target
+from targets_app.models.target import Target, TargetType
 
 KEPT_FOR = timedelta(hours=2)
 BUSY = (SiteStatus.OBSERVING, SiteStatus.SLEWING)
@@ -96,7 +96,14 @@ def _follow(site: Site, beat: Beat, now: datetime) -> UUID | None:
     if beat.names_target:
         return named_id
     is_still_busy = beat.status in BUSY or beat.ack_abort_id is not None
-    return called_id or (site.current_target_id if is_still_busy else None)
+    is_kept = is_still_busy or (not beat.status and _is_on_occultation(site))
+    return called_id or (site.current_target_id if is_kept else None)
+
+
+def _is_on_occultation(site: Site) -> bool:
+    """A heartbeat that is silent about the work must not open a site to aborts in mid-event."""
+    stars = Target.objects.filter(target_type=TargetType.OCCULTATION_STAR, active=True)
+    return bool(site.current_target_id and stars.filter(pk=site.current_target_id).exists())
 
 
 def _note(site: Site, beat: Beat, target_id: UUID | None, now: datetime) -> None:

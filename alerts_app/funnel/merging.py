@@ -7,10 +7,12 @@ from typing import Any
 
 from django.db import IntegrityError, transaction
 from django.db.models import ForeignObjectRel, QuerySet
+from django.utils import timezone
 
 from campaigns_app.handover.calling import LOCK as HANDOVER_LOCK
 from observations_app.reassign import move_observations
 from openastro.core import locks
+from sites_app.aborts import withdraw
 from sites_app.models.abort import Abort, AbortState
 from targets_app.models.target import Target, TargetAlias
 
@@ -58,7 +60,9 @@ def _keep_one_abort_per_site(survivor: Target, loser: Target) -> None:
         aborts, key=lambda a: (ABORT_PRECEDENCE.index(AbortState(a.state)), a.created_at)
     )
     kept = {abort.site_id: abort.pk for abort in reversed(ranked)}
-    aborts.exclude(pk__in=kept.values()).delete()
+    doubles = aborts.exclude(pk__in=kept.values())
+    withdraw(doubles, timezone.now())
+    doubles.delete()
 
 
 def _repoint(rows: QuerySet[Any], field: str, survivor: Target) -> None:

@@ -16,6 +16,11 @@ from targets_app.models.ephemeris import Ephemeris
 from targets_app.models.occultation import OccultationPrediction
 from targets_app.models.target import Target
 
+CHORDS_DEPEND_ON = {
+    *("is_active", "has_gps", "aperture_mm"),
+    *("latitude", "longitude", "elevation_m", "min_altitude_deg", "horizon_mask"),
+}
+
 
 @receiver(post_save, sender=Target)
 def tile_new_search(instance: Target, **_: Any) -> None:
@@ -26,7 +31,7 @@ def tile_new_search(instance: Target, **_: Any) -> None:
 @receiver(post_save, sender=Site)
 def find_chords_for_site(instance: Site, update_fields: frozenset[str] | None, **_: Any) -> None:
     # Saves of single fields are the server's own bookkeeping.
-    if update_fields is None or update_fields & {"is_active", "has_gps"}:
+    if update_fields is None or update_fields & CHORDS_DEPEND_ON:
         tasks.ask_once(tasks.plan_occultations)
 
 

@@ -13,6 +13,7 @@ from django.conf import settings
 from django.db import transaction
 from django.db.models import Q
 
+from campaigns_app.handover.claims import free_for
 from campaigns_app.handover.eligibility import Call, call_time, calls_for, is_calling, rank_of
 from campaigns_app.scheduler import urgency
 from campaigns_app.scheduler.catalogue import Catalogue
@@ -41,15 +42,16 @@ def calling_targets(now: datetime) -> list[Target]:
     kinds = is_high | Q(target_type__in=BURST_TYPES) | Q(urgent_since__isnull=False)
     found = Target.objects.current(now).filter(recent, kinds)
     calling = [target for target in found if is_calling(target, now)]
-    return sorted(
-        calling, key=lambda target: (rank_of(target, now), call_time(target)), reverse=True
-    )
+    calling.sort(key=call_time, reverse=True)
+    return sorted(calling, key=lambda target: (target.is_drill, -rank_of(target, now)))
 
 
 def sites_called(target: Target, sites: Sequence[Site], now: datetime) -> list[Call]:
     """Return those of the sites that could take up a calling target now, busy or not."""
-    has_offers = target.search_mode or target.is_moving
-    return calls_for(Catalogue.of([target], books=load_books() if has_offers else ()), sites, now)
+    # An ordinary burst is the same for every site, and is not kept waiting for the books.
+    is_plain = target.target_type in BURST_TYPES and not target.search_mode
+    books = () if is_plain or not sites else load_books()
+    return calls_for(Catalogue.of([target], books=books), sites, now)
 
 
 def hand_over(now: datetime, site_id: UUID | None = None) -> int:
@@ -61,43 +63,36 @@ def hand_over(now: datetime, site_id: UUID | None = None) -> int:
         locks.hold(LOCK)
         calling = calling_targets(now)
         aborts.withdraw(own.exclude(target__in=calling), now)
-        live = Site.objects.live(now).filter(accepts_aborts=True)
-        sites = list(live if site_id is None else live.filter(pk=site_id)) if calling else []
-        aborts.withdraw(own.filter(Q(site__accepts_aborts=False) | Q(site__is_active=False)), now)
+        sites = _sites_concerned(site_id, now) if calling else []
         return sum(_hand_over(target, sites, own, now) for target in calling)
+
+
+def _sites_concerned(site_id: UUID | None, now: datetime) -> list[Site]:
+    """Return the live sites, and the silent ones whose abort may have to be taken back."""
+    waiting = Abort.objects.filter(state=AbortState.PENDING).values("site")
+    sites = Site.objects.live(now) | Site.objects.filter(pk__in=waiting)
+    return list(sites if site_id is None else sites.filter(pk=site_id))
 
 
 def _hand_over(target: Target, sites: list[Site], own: AbortQuerySet, now: datetime) -> int:
     # An admin's new call for a target that called before is a new event.
     own.filter(target=target, expires_at__lte=call_time(target)).delete()
     earlier = {abort.site_id: abort for abort in own.filter(target=target)}
-    answered = {key for key, abort in earlier.items() if abort.state == AbortState.ACKNOWLEDGED}
-    open_sites = [site for site in sites if site.pk not in answered]
-    _note_arrivals(
-        target, [site for site in open_sites if site.current_target_id == target.pk], now
-    )
-    free = _free_for(target, open_sites, own, now)
-    calls = sites_called(target, free, now)
-    dropped = {site.pk for site in open_sites} - {call.site.pk for call in calls}
-    if released := dropped & earlier.keys():
+    states = {site_id: abort.state for site_id, abort in earlier.items()}
+    pending = {site_id for site_id, state in states.items() if state == AbortState.PENDING}
+    unanswered = [
+        site
+        for site in sites
+        if site.accepts_aborts
+        and states.get(site.pk) != AbortState.ACKNOWLEDGED
+        and (site.is_live(now) or site.pk in pending)
+    ]
+    calls = sites_called(target, free_for(target, unanswered, own, now), now)
+    if released := (pending & {site.pk for site in sites}) - {call.site.pk for call in calls}:
         aborts.withdraw(own.filter(target=target, site_id__in=released), now)
-    return _send(target, calls, earlier, own, now)
-
-
-def _free_for(target: Target, sites: list[Site], own: AbortQuerySet, now: datetime) -> list[Site]:
-    """Keep the sites that are on, or called to, nothing that ranks as high as the target."""
-    claims = [(site.pk, site.current_target_id) for site in sites]
-    claims += own.pending(now).exclude(target=target).values_list("site_id", "target_id")
-    rivals = Target.objects.filter(pk__in={target_id for _, target_id in claims if target_id})
-    rank = rank_of(target, now)
-    stronger = {rival.pk for rival in rivals if _keeps_its_site(rival, target, rank, now)}
-    held = {site_id for site_id, target_id in claims if target_id in stronger}
-    return [site for site in sites if site.pk not in held]
-
-
-def _keeps_its_site(rival: Target, target: Target, rank: float, now: datetime) -> bool:
-    # A drill never stands in the way of the real thing.
-    return rank_of(rival, now) >= rank and not (rival.is_drill and not target.is_drill)
+    _note_arrivals(target, [site for site, _ in calls if site.current_target_id == target.pk], now)
+    elsewhere = [call for call in calls if call.site.current_target_id != target.pk]
+    return _send(target, elsewhere, earlier, own, now)
 
 
 def _note_arrivals(target: Target, sites: list[Site], now: datetime) -> None:
@@ -123,7 +118,11 @@ def _send(
         if abort is None:
             new.append(_abort(target, site, now))
             new[-1].advice = advice
-        elif abort.state == AbortState.WITHDRAWN or abort.advice != advice:
+        elif (abort.state, abort.advice, abort.expires_at) != (
+            AbortState.PENDING,
+            advice,
+            _end(target),
+        ):
             # One that was withdrawn unanswered, say for a passing cloud, is still the same abort.
             if _renew(abort, advice, target) and abort.state == AbortState.WITHDRAWN:
                 news.append(abort)
@@ -140,8 +139,7 @@ def _send(
 def _renew(abort: Abort, advice: dict[str, object], target: Target) -> bool:
     """Make the abort pending with this advice, unless its site has just answered it."""
     unanswered = Abort.objects.filter(pk=abort.pk).exclude(state=AbortState.ACKNOWLEDGED)
-    expires_at = call_time(target) + urgency.URGENT_FOR
-    changes = {"advice": advice, "expires_at": expires_at, "closed_at": None}
+    changes = {"advice": advice, "expires_at": _end(target), "closed_at": None}
     return bool(unanswered.update(state=AbortState.PENDING, **changes))
 
 
@@ -151,5 +149,9 @@ def _abort(target: Target, site: Site, now: datetime) -> Abort:
         target_id=target.pk,
         reason=REASONS.get(target.target_type, OTHER_REASON),
         created_at=now,
-        expires_at=call_time(target) + urgency.URGENT_FOR,
+        expires_at=_end(target),
     )
+
+
+def _end(target: Target) -> datetime:
+    return call_time(target) + urgency.URGENT_FOR

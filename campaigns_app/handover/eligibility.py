@@ -1,7 +1,8 @@
 """Which sites should be on a calling target now. Nothing here touches the database."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ from openastro.sky.local import CIVIL_TWILIGHT_DEG, LocalSky
 from sites_app.models.site import Site
 from sites_app.weather import reports
 from targets_app.models.target import BURST_TYPES, Target, TargetType
+
+# Further ahead than this, a site that is on an occultation's star is only practising.
+OCCULTATION_HOLDS_FOR = timedelta(days=1)
 
 
 class Call(NamedTuple):
@@ -50,7 +54,8 @@ def rank_of(target: Target, now: datetime) -> float:
     """Return the base priority by which one target may take a site from another."""
     if not target.is_current(now):
         return 0.0
-    if target.target_type == TargetType.OCCULTATION_STAR:
+    is_near = (target.event_time or now) - now <= OCCULTATION_HOLDS_FOR
+    if target.target_type == TargetType.OCCULTATION_STAR and is_near:
         return np.inf
     rank = float(target.base_priority)
     if burst := burst_time(target):
@@ -61,27 +66,40 @@ def rank_of(target: Target, now: datetime) -> float:
     return rank
 
 
+def outranks(target: Target, rival: Target, now: datetime) -> bool:
+    """Tell whether the target may take a site from the rival. Among events, the real one may."""
+    if target.is_drill != rival.is_drill and is_calling(target, now) and is_calling(rival, now):
+        return rival.is_drill
+    return rank_of(target, now) > rank_of(rival, now)
+
+
 def calls_for(catalogue: Catalogue, sites: Sequence[Site], now: datetime) -> list[Call]:
     """Return the sites that are dark, open, able and well placed for a catalogue's one target."""
-    willing = [site for site in sites if site.is_active and not reports.is_closed(site, now)]
-    if not willing:
-        return []
-    dark = [
-        site
-        for site, sun_deg in zip(willing, _sky_of(willing, now).sun_altitude_deg, strict=True)
-        if sun_deg <= CIVIL_TWILIGHT_DEG
-    ]
-    target = catalogue.target(0)
+    target, columns = catalogue.target(0), catalogue.columns
+    wanted = _wanted(target, columns, sites, now)
+    if not (target.search_mode or target.pk in catalogue.reserved):
+        return _calls(target, columns, wanted, None, now)
     calls, plain = [], []
-    for site in dark:
-        offer = offers_by_row(catalogue, site, site.sky(now)).get(0) if catalogue.books else None
+    for site in wanted:
+        offer = offers_by_row(catalogue, site, site.sky(now)).get(0)
         if offer is None:
             plain.append(site)
         elif offer.refusal is None:
-            calls += _calls(target, as_offered(catalogue.columns, {0: offer}), [site], offer, now)
+            calls += _calls(target, as_offered(columns, {0: offer}), [site], offer, now)
     if target.pk not in catalogue.reserved:
-        calls += _calls(target, catalogue.columns, plain, None, now)
+        calls += _calls(target, columns, plain, None, now)
     return calls
+
+
+def _wanted(target: Target, columns: Columns, sites: Sequence[Site], now: datetime) -> list[Site]:
+    """Keep the dark, open sites for which the target is important enough to interrupt."""
+    willing = [site for site in sites if site.is_active and not reports.is_closed(site, now)]
+    if not willing:
+        return []
+    is_wanted = _sky_of(willing, now).sun_altitude_deg <= CIVIL_TWILIGHT_DEG
+    if target.base_priority <= settings.OPENASTRO_ABORT_ABOVE_PRIORITY:
+        is_wanted &= urgency.is_urgent(columns, Rigs.of(willing), now.timestamp())
+    return list(compress(willing, is_wanted))
 
 
 def _calls(
@@ -91,9 +109,6 @@ def _calls(
         return []
     pair = capability.Pair(columns, Rigs.of(sites))
     urgent = urgency.is_urgent(columns, pair.rigs, now.timestamp())
-    if offer and offer.urgent is not None:
-        urgent[:] = offer.urgent
-    is_wanted = urgent | (target.base_priority > settings.OPENASTRO_ABORT_ABOVE_PRIORITY)
     sky = _sky_of(sites, now)
     altitude_deg = sky.altitude_deg(columns.direction[0])
     azimuth_deg = sky.azimuth_deg(columns.direction[0])
@@ -101,7 +116,7 @@ def _calls(
     visit_min = float(advice.visit_min(columns, now.timestamp())[0])
     return [
         Call(sites[at], _fields(sites[at], target, offer, bool(urgent[at]), visit_min))
-        for at in np.flatnonzero(is_wanted & is_high & capability.is_able(pair)).tolist()
+        for at in np.flatnonzero(is_high & capability.is_able(pair)).tolist()
         if altitude_deg[at] >= sites[at].horizon.altitude_deg(azimuth_deg[at])
     ]
 

@@ -89,10 +89,8 @@ def _windows(ranking: Ranking, rows: Indices) -> dict[int, Span]:
     scene = ranking.scene
     site, directions = scene.site, scene.targets.direction[rows]
     night = tonight(site.latitude, site.longitude, scene.when)
-    # Above a flat horizon a few windows are computed sooner than they are fetched.
-    has_moved = scene.targets.direction is not scene.catalogue.columns.direction
-    use_stored = not (scene.horizon.is_flat or has_moved)
-    stored = visibility.stored_windows(site, scene.catalogue, night) if use_stored else None
+    has_moved = not np.array_equal(directions, scene.catalogue.columns.direction[rows])
+    stored = None if has_moved else visibility.stored_windows(site, scene.catalogue, night)
     best = stored.take(rows) if stored else visibility.best_windows(site, directions, night)
     is_urgent = ranking.urgent[rows]
     # What is urgent is to be observed at once, not at its best.

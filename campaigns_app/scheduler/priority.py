@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from campaigns_app.scheduler import urgency
+from campaigns_app.scheduler import sharing, urgency
 from campaigns_app.scheduler.rules import (
     HIGHEST_SCORE,
     Points,
@@ -25,6 +25,7 @@ TRANSIT_LEAD_S, TRANSIT_POINTS = 2 * HOUR_S, 40.0
 CALLED_POINTS = 40.0
 CADENCES_OVERDUE = ((2.0, 25.0), (1.0, 15.0))
 CADENCES_FRESH, FRESH_POINTS = 0.5, -20.0
+SETTLED_AFTER_S, STAYING_POINTS = MINUTE_S, 10.0
 POINTS_PER_RIVAL = -20.0
 JOIN_NEEDED_POINTS, JOIN_WELCOME_POINTS = 30.0, 10.0
 
@@ -90,18 +91,26 @@ def other_sites(scene: Scene) -> Floats:
     return points
 
 
-def score(scene: Scene) -> tuple[Floats, Points]:
+def staying(scene: Scene, is_in_hand: Flags, covered: Floats) -> Floats:
+    """Keep a site on a visit that it has begun: its own first point must not drive it off."""
+    since = scene.site.current_target_since
+    if since is None or (scene.when - since).total_seconds() < SETTLED_AFTER_S:
+        return np.zeros(())
+    return np.asarray((CADENCES_OVERDUE[0][1] - covered + STAYING_POINTS) * is_in_hand)
+
+
+def score(scene: Scene, is_urgent: Flags, is_in_hand: Flags) -> tuple[Floats, Points]:
     points = points_of(scene, base, burst_age, time_critical, coverage)
+    points["staying"] = staying(scene, is_in_hand, points["coverage"])
     plain = total(points)
-    multiplier = scene.campaigns.multiplier
-    # A campaign lifts a target as far as 100, and never lowers one that is past that already.
+    # A campaign lifts a target as far as 100, but does not pull it back there.
     ceiling = np.maximum(plain, HIGHEST_SCORE)
-    points["campaign"] = np.minimum(plain * multiplier, ceiling) - plain
+    points["campaign"] = np.minimum(plain * scene.campaigns.multiplier, ceiling) - plain
     points["other_sites"] = other_sites(scene)
-    # Events sum to far over 100, so a site's share would be lost if it came before the limit.
-    points["own_share"] = own_share(scene)
-    shared = clamped(plain + points["campaign"] + points["other_sites"])
-    return clamped(shared + points["own_share"]), points
+    wanted = clamped(plain + points["campaign"] + points["other_sites"])
+    # Much sums to over 100, where these deductions would be lost if they came before the limit.
+    deductions = points_of(scene, own_share) | sharing.points(scene, wanted, is_urgent | is_in_hand)
+    return clamped(wanted + total(deductions)), points | deductions
 
 
 def _has_expired(scene: Scene) -> Flags:

@@ -5,7 +5,7 @@ from functools import cached_property, reduce
 import numpy as np
 from django.conf import settings
 
-from campaigns_app.scheduler import advice, capability, need, observability, priority, urgency
+from campaigns_app.scheduler import advice, capability, observability, priority, urgency
 from campaigns_app.scheduler.rules import HIGHEST_SCORE, Points, Veto, ladder
 from campaigns_app.scheduler.scene import Scene
 from openastro.sky.arrays import Flags, Floats, Indices
@@ -14,13 +14,11 @@ from sites_app.weather.outlook import Outlook
 LONG_VISIT_MIN = 60.0
 CLOUD_AHEAD_PCT = 60.0
 CLOUD_AHEAD_FACTOR = 0.5
-# A site in the middle of a visit is moved only for something better by this much.
-STAYING_POINTS = 25.0
-# A transit cannot be made up later, so one that nobody has taken gets this lead as it begins.
-OPENING_TRANSIT_POINTS = 25.0
 
 # Steps in the order, each wider than any score.
-_TRANSIT_TIER, _URGENT_TIER, _OCCULTING_TIER = (step * HIGHEST_SCORE for step in (2, 4, 7))
+_TRANSIT_TIER, _URGENT_TIER, _URGENT_IN_HAND_TIER, _OCCULTING_TIER, _RECORDING_TIER = (
+    2.0 * HIGHEST_SCORE * step for step in range(1, 6)
+)
 VETOES = (*priority.VETOES, *observability.VETOES, *capability.VETOES)
 
 
@@ -30,37 +28,35 @@ class Ranking:
     def __init__(self, scene: Scene, outlook: Outlook) -> None:
         self.scene = scene
         self.outlook = outlook
-        self.scores: dict[str, Floats] = {}
-        self.points: dict[str, Points] = {}
-        for part in (priority, observability, capability):
-            name = part.__name__.rpartition(".")[2]
-            self.scores[name], self.points[name] = part.score(scene)
-        self.vetoed = [(veto, veto.applies(scene)) for veto in VETOES]
-        self.is_observable: Flags = ~reduce(np.logical_or, (flags for _, flags in self.vetoed))
         self.urgent = urgency.urgent_in(scene)
         self.visit_min = advice.visit_min(scene.targets, scene.now_s)
         self.is_in_hand = self._in_hand()
-        self.factors = need.factors(scene, self.urgent | self.is_in_hand)
-        self.factors["weather"] = self._weather_factor()
-        self.score = reduce(np.multiply, self.factors.values(), self._weighted())
+        parts = {
+            "priority": priority.score(scene, self.urgent, self.is_in_hand),
+            "observability": observability.score(scene),
+            "capability": capability.score(scene),
+        }
+        self.scores: dict[str, Floats] = {name: part[0] for name, part in parts.items()}
+        self.points: dict[str, Points] = {name: part[1] for name, part in parts.items()}
+        self.factors = {"weather": self._weather_factor()}
+        self.score = self._weighted() * self.factors["weather"]
+        self.vetoed = [(veto, veto.applies(scene)) for veto in VETOES]
+        self.is_observable: Flags = ~reduce(np.logical_or, (flags for _, flags in self.vetoed))
 
     @cached_property
     def precedence(self) -> Floats:
-        """What the order goes by: the score, lifted by urgency and for the target in hand."""
-        scene = self.scene
-        is_transit = urgency.is_in_transit(scene.targets, scene.now_s)
-        is_opening = (
-            is_transit & (scene.targets.ingress_s > scene.now_s) & (scene.other_observers == 0)
-        )
-        lead = ladder(
-            (self.urgent & self.is_in_hand & scene.targets.is_occultation, _OCCULTING_TIER),
-            (self.urgent & self.is_in_hand, _URGENT_TIER + HIGHEST_SCORE),
+        """What the order goes by: the score, lifted for what cannot wait or must not be left."""
+        targets, now_s = self.scene.targets, self.scene.now_s
+        if not (self.urgent.any() or self.is_in_hand.any()):
+            return self.score
+        is_imminent = urgency.occults_within(targets, now_s, urgency.OCCULTATION_IMMINENT_S)
+        return self.score + ladder(
+            (self.urgent & is_imminent & self.is_in_hand, _RECORDING_TIER),
+            (self.urgent & is_imminent, _OCCULTING_TIER),
+            (self.urgent & self.is_in_hand, _URGENT_IN_HAND_TIER),
             (self.urgent, _URGENT_TIER),
-            (is_transit & self.is_in_hand, _TRANSIT_TIER),
-            (self.is_in_hand, STAYING_POINTS * self.outlook.factor),
-            (is_opening, OPENING_TRANSIT_POINTS * self.outlook.factor),
+            (self.is_in_hand & urgency.is_in_transit(targets, now_s), _TRANSIT_TIER),
         )
-        return self.score + lead
 
     def best_rows(self, count: int, among: Flags | None = None) -> Indices:
         """Return the rows of the best observable targets, the best first."""

@@ -15,6 +15,8 @@ CLOCK_SKEW = timedelta(minutes=1)
 POINTABLE_ERROR_DEG = 0.25
 # A site goes on recording for a while after its predicted mid-time.
 OCCULTATION_LINGERS_S = 300.0
+# From here on an occultation goes before everything, a burst included: it cannot be had later.
+OCCULTATION_IMMINENT_S = 600.0
 # A transit is worth little without the flat stretch on either side.
 TRANSIT_BASELINE_S = 1800.0
 

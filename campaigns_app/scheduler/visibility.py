@@ -33,8 +33,15 @@ def usable_windows(site: Site, directions: Floats, night: Night) -> Windows:
     return windows_above(site.latitude, site.longitude, directions, site.horizon, night.civil)
 
 
+def is_worth_storing(site: Site) -> bool:
+    """Above a flat horizon a list's windows are computed sooner than they are fetched."""
+    return not site.horizon.raised_to(BEST_ALTITUDE_DEG).is_flat
+
+
 def stored_windows(site: Site, catalogue: Catalogue, night: Night) -> Windows | None:
     """Return the best windows of every row, if they were stored for these very positions."""
+    if not is_worth_storing(site):
+        return None
     entry = redis.attempt(lambda client: client.get(_key(site, night)))
     if not isinstance(entry, bytes) or entry[:_DIGEST_BYTES] != _digest(site, catalogue):
         return None

@@ -86,7 +86,8 @@ def _signed(body: str) -> tuple[float, str]:
 
 
 def _degrees(text: str, positive: str, negative: str) -> float:
-    side, body = _hemisphere(_tidy(text))
+    side, body = _hemisphere(_tidy(text), text)
+    has_sign = body[:1] in ("+", "-")
     sign, body = _signed(body)
     value, unit, _ = _magnitude(body, text)
     if unit == "h":
@@ -94,20 +95,30 @@ def _degrees(text: str, positive: str, negative: str) -> float:
     if side not in ("", positive, negative):
         wanted = f"{_HEMISPHERES[positive]} or {_HEMISPHERES[negative]}"
         raise AngleError(f"{text!r} says {_HEMISPHERES[side]}, but {wanted} is needed.")
-    if side and sign < 0:
-        raise AngleError(f"{text!r} has both a minus sign and a direction; give only one.")
+    if has_sign and (side == negative or (side and sign < 0)):
+        raise AngleError(f"{text!r} has both a sign and a direction; give only one.")
     return -value if side == negative else sign * value
 
 
-def _hemisphere(body: str) -> tuple[str, str]:
+def _hemisphere(body: str, text: str) -> tuple[str, str]:
     if leading := re.match(rf"({_SIDE})(?![a-z])", body):
         return leading[1][0], body[leading.end() :].strip()
-    # In "10d 20m 30s" the last letter means seconds, not south.
-    ends_in_seconds = re.search(r"m(?:in)?\s*[\d.]+\s*s$", body)
     trailing = re.search(rf"({_SIDE})$", body)
-    if trailing and not ends_in_seconds and not body.endswith(("degree", "degrees", "min")):
-        return trailing[1][0], body[: trailing.start()].strip()
-    return "", body
+    if not trailing or body.endswith(("degree", "degrees", "min")) or _ends_in_seconds(body, text):
+        return "", body
+    return trailing[1][0], body[: trailing.start()].strip()
+
+
+def _ends_in_seconds(body: str, text: str) -> bool:
+    """Tell whether a last "s" after three numbers means seconds, where it could mean south."""
+    if not (re.search(r"[\d.]\s*s$", body) and len(re.findall(_NUMBER, body)) == 3):
+        return False
+    is_capital, has_letters = text.rstrip().endswith("S"), "m" in body
+    if body[0] in "+-" or (has_letters and is_capital == ("M" in text)):
+        return True
+    if is_capital:
+        return False
+    raise AngleError(f"In {text!r} the s could mean seconds or south. Give a sign, or N or S.")
 
 
 def _magnitude(body: str, text: str) -> tuple[float, str, bool]:

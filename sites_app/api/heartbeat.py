@@ -28,7 +28,8 @@ class HeartbeatSerializer(serializers.Serializer[Any]):
     sky_condition = serializers.ChoiceField(SkyCondition.values, **_OPTIONAL)
     cloud_cover_pct = FiniteFloatField(min_value=0, max_value=100, **_OPTIONAL)
     seeing_arcsec = FiniteFloatField(min_value=0, max_value=100, **_OPTIONAL)
-    humidity_pct = FiniteFloatField(min_value=0, max_value=100, **_OPTIONAL)
+    # A wet sensor reads a little over 100, which is no reason to keep an abort from a site.
+    humidity_pct = FiniteFloatField(min_value=0, max_value=120, **_OPTIONAL)
     wind_ms = FiniteFloatField(min_value=0, max_value=150, **_OPTIONAL)
     dew_point_c = FiniteFloatField(min_value=-100, max_value=100, **_OPTIONAL)
     weather_source = serializers.CharField(max_length=32, **_OPTIONAL)

@@ -16,7 +16,7 @@ from openastro.core.api.callers import bearer_token
 from openastro.core.api.fields import validated
 from sites_app import keys
 from sites_app.api.serializers import RegistrationSerializer, RotationSerializer, SiteSerializer
-from sites_app.authentication import IsThisSite, IsThisSiteOrAdmin, calling_site
+from sites_app.authentication import IsThisSite, IsThisSiteOrAdmin, calling_site, is_owner
 from sites_app.models.site import Site
 from sites_app.registration import register_site
 
@@ -51,6 +51,11 @@ class SiteView(APIView):
         site = get_object_or_404(Site, pk=site_id)
         changes = SiteSerializer(site, data=request.data, partial=True)
         changes.is_valid(raise_exception=True)
+        is_new_address = (
+            changes.validated_data.get("owner_email", site.owner_email) != site.owner_email
+        )
+        if is_new_address and is_owner(request, site_id):
+            _require_newest_key(request)
         changes.save()
         return Response(changes.data)
 
@@ -62,9 +67,7 @@ class RotateKeyView(APIView):
     @extend_schema(request=None, responses=RotationSerializer)
     def post(self, request: Request, site_id: UUID) -> Response:
         """Replace the site's key. The one used for this call works for 24 more hours."""
-        # Else whoever held a replaced key could use its last hours to get a lasting one.
-        if not keys.is_current_key(bearer_token(request.META["HTTP_AUTHORIZATION"]) or ""):
-            raise exceptions.PermissionDenied("This key was replaced; only the newest can rotate.")
+        _require_newest_key(request)
         now = timezone.now()
         body = {
             "site_id": site_id,
@@ -72,3 +75,9 @@ class RotateKeyView(APIView):
             "previous_key_expires_at": now + keys.ROTATION_OVERLAP,
         }
         return Response(body, headers=NEVER_CACHED)
+
+
+def _require_newest_key(request: Request) -> None:
+    """Else whoever held a replaced key could use its last hours to get a lasting one."""
+    if not keys.is_current_key(bearer_token(request.META["HTTP_AUTHORIZATION"]) or ""):
+        raise exceptions.PermissionDenied("This key was replaced; only the newest can do this.")

@@ -13,6 +13,7 @@ from openastro.core.models.ranges import range_constraints, within
 from openastro.sky.horizon import Horizon
 from openastro.sky.local import LocalSky
 from openastro.sky.timescales import Place
+from sites_app import changes
 from sites_app.optics import Optics
 from sites_app.signals import availability_changed
 from sites_app.validators import validate_horizon_mask, validate_timezone
@@ -159,7 +160,11 @@ class Site(models.Model):
         self.limiting_mag_v = round(self.optics.limiting_mag(), 2)
         if options.get("update_fields"):
             options["update_fields"] = {*options["update_fields"], "limiting_mag_v"}
-        super().save(*args, **options)
+        with transaction.atomic():
+            before = None if self._state.adding else Site.objects.filter(pk=self.pk).first()
+            super().save(*args, **options)
+            if before:
+                changes.follow_up(before, self)
         if self.is_live(now := current_time()):
             send = partial(availability_changed.send_robust, sender=None, site=self, now=now)
             transaction.on_commit(send)

@@ -77,7 +77,7 @@ class Reading:
         """From 0, hopeless, to 1."""
         if not self.is_usable:
             return 0.0
-        damp_pct = max(0.0, (self.humidity_pct or 0.0) - HUMIDITY_HARMLESS_PCT)
+        damp_pct = max(0.0, min(self.humidity_pct or 0.0, 100.0) - HUMIDITY_HARMLESS_PCT)
         clear = 1.0 - math.sqrt((self.cloud_pct or 0.0) / 100.0)
         calm = 1.0 - (self.wind_ms or 0.0) / WIND_WORTHLESS_MS
         return clear * calm * (1.0 - damp_pct / (100.0 - HUMIDITY_HARMLESS_PCT))

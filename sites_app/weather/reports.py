@@ -29,6 +29,11 @@ def is_closed(site: Site, when: datetime) -> bool:
 def update(site: Site, reading: Reading, now: datetime) -> bool:
     """Put the report on the unsaved site; tell whether it is due to enter the history too."""
     stored = site.weather_report or {}
+    last = current(site, now)
+    if last and last[0].speaks_of_sky and not reading.speaks_of_sky:
+        # News of the wind does not end the rain, nor does it make word of the rain any newer.
+        site.weather_report = stored | reading.to_json() | {"source": last[0].source}
+        return False
     recorded_s = stored.get("recorded_s", 0.0)
     has_turned = Reading.from_json(stored).is_closed != reading.is_closed
     is_due = has_turned or now.timestamp() - recorded_s >= RECORD_EVERY.total_seconds()

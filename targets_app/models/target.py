@@ -186,7 +186,12 @@ class Target(models.Model):
 
     def save(self, *args: Any, **options: Any) -> None:
         is_occultation = self.target_type == TargetType.OCCULTATION_STAR
-        if is_occultation and self.event_time and not self.expires_at:
+        # An expiry from before the event is left over from a time that has since been corrected.
+        if (
+            is_occultation
+            and self.event_time
+            and (self.expires_at or self.event_time) <= self.event_time
+        ):
             self.expires_at = self.event_time + OCCULTATION_EXPIRES_AFTER
         super().save(*args, **options)
         announce_change(self.pk, self)

@@ -40,7 +40,8 @@ def populate(when):
     from tests.support.network import random_sites, random_targets
 
     random = np.random.default_rng(1)
-    sites = random_sites(SITES - 1, random)
+    # The worst case for the nightly job: every site has a horizon mask.
+    sites = random_sites(SITES, random, horizon_mask=[[az, az % 7 * 7] for az in range(0, 360, 30)])
     for site in sites[:50]:
         site.last_seen = when
     Site.objects.bulk_create(sites)

@@ -5,11 +5,14 @@ import pytest
 from django.db import connection
 from django.utils import timezone
 
+from campaigns_app.events.chords import plan_chords
 from campaigns_app.follow_up import call_for_follow_up, who_can_see
 from campaigns_app.handover.calling import hand_over
 from sites_app.models.abort import Abort
 from targets_app.expiry import expire_targets
+from targets_app.models.occultation import OccultationPrediction
 from tests.factories import NIGHT, make_burst, make_site, make_target, site_client
+from tests.support.events import occultation, site_on_path
 
 pytestmark = pytest.mark.usefixtures("night")
 
@@ -272,3 +275,82 @@ def test_bursts_at_the_same_moment_call_each_site_once():
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(announce, range(4)))
     assert Abort.objects.count() == Abort.objects.values("site").distinct().count() == 5
+
+
+def test_a_heartbeat_about_the_weather_does_not_take_a_site_off_its_occultation():
+    telescope = Telescope()
+    telescope.observe(make_target(target_type="occultation_star", event_time=NIGHT))
+    make_burst(NIGHT)
+    assert telescope.beat(sky_condition="clear") == OK
+
+
+def test_an_occultation_days_away_does_not_hold_a_site():
+    star = make_target(target_type="occultation_star", event_time=NIGHT + timedelta(days=5))
+    telescope = Telescope()
+    make_burst(NIGHT)
+    assert telescope.observe(star)["abort"] is True
+
+
+@pytest.mark.parametrize(("minutes", "is_called"), [(5, False), (30, True)])
+def test_a_site_with_a_chord_just_ahead_is_left_alone(minutes, is_called):
+    event = occultation(NIGHT + timedelta(minutes=minutes))
+    site = site_on_path(event, last_seen=NIGHT)
+    prediction = OccultationPrediction(source="linea")
+    prediction.take_event(event)
+    prediction.save()
+    plan_chords(prediction, NIGHT)
+    make_burst(NIGHT, ra_deg=event.ra_deg, dec_deg=event.dec_deg)
+    assert site.aborts.exists() is is_called
+
+
+def test_a_visit_to_a_rough_circle_does_not_use_up_the_abort_for_the_sharp_position():
+    burst = make_burst(NIGHT, position_error_deg=5, base_priority=75)
+    telescope = Telescope()
+    telescope.observe(burst)
+    assert telescope.beat(status="idle") == OK
+    burst.position_error_deg, burst.base_priority = 0.01, 95
+    burst.save()
+    assert telescope.beat()["abort"] is True
+
+
+def test_the_abort_of_a_silent_site_is_withdrawn_when_its_target_sinks(night):
+    telescope = Telescope()
+    make_burst(NIGHT, ra_deg=116)
+    for minutes, state in ((5, "pending"), (45, "withdrawn")):
+        night.shift(timedelta(minutes=minutes))
+        hand_over(timezone.now())
+        assert telescope.site.aborts.get().state == state
+
+
+def test_a_site_on_its_way_to_one_burst_is_not_called_to_a_weaker_one():
+    telescope, work = Telescope(), make_target()
+    make_burst(NIGHT)
+    make_burst(NIGHT, base_priority=88)
+    abort_id = telescope.observe(work)["abort_id"]
+    assert telescope.beat(ack_abort_id=abort_id, current_target_id=str(work.pk)) == OK
+    assert hand_over(NIGHT) == 0
+
+
+def test_a_drill_never_takes_a_site_from_a_real_burst(settings):
+    settings.OPENASTRO_DRILLS = True
+    telescope = Telescope()
+    real = make_burst(NIGHT, base_priority=88)
+    make_burst(NIGHT, is_drill=True)
+    assert (hand_over(NIGHT), telescope.beat()["priority_target_id"]) == (0, str(real.pk))
+    assert telescope.observe(real) == OK
+
+
+def test_news_of_the_wind_does_not_end_the_rain():
+    telescope = Telescope()
+    telescope.beat(sky_condition="rain")
+    make_burst(NIGHT)
+    assert telescope.beat(wind_ms=3) == OK
+
+
+def test_a_second_call_prolongs_an_unanswered_abort(night):
+    telescope, star = Telescope(), make_target(expires_at=NIGHT)
+    for minutes in (50, 20):
+        call_for_follow_up(star, timezone.now())
+        night.shift(timedelta(minutes=minutes))
+    assert telescope.beat()["abort"] is True
+    assert star.edited_fields == ["expires_at"]

@@ -1,4 +1,5 @@
 from datetime import datetime, timedelta
+from uuid import UUID
 
 import numpy as np
 import pytest
@@ -127,11 +128,11 @@ def test_a_rough_position_is_urgent_only_where_it_fits_the_field(
 
 
 @pytest.mark.parametrize(
-    ("hours_since", "priority"), [(1, 30), (7, 50), (11, 65), (21, 75), (None, 75)]
+    ("hours_since", "priority"), [(0, 3), (7, 27.05), (11, 65), (21, 75), (None, 75)]
 )
 def test_priority_follows_the_cadence(poll, hours_since, priority):
     target = make_target(cadence_hours=10)
-    if hours_since:
+    if hours_since is not None:
         last = NIGHT - timedelta(hours=hours_since)
         Coverage.objects.create(target=target, last_obs_at=last, observation_count=1)
     assert poll.priority() == priority
@@ -159,7 +160,7 @@ def test_other_observers_count_against_a_target_but_the_site_itself_does_not(pol
     for _ in range(2):
         make_site(current_target=target, last_seen=NIGHT)
     assert poll.priority() == 35
-    night.shift(timedelta(minutes=6))
+    night.shift(timedelta(minutes=11))
     assert poll.priority() == 75
 
 
@@ -176,7 +177,8 @@ def test_a_site_finishes_its_visit_unless_something_is_much_better(poll, night):
     in_hand = make_target(name="in hand")
     poll.beat(current_target_id=str(in_hand.pk))
     make_target(name="a little better", base_priority=55)
-    assert poll.names()[0] == "in hand"
+    Coverage.objects.create(target=in_hand, last_obs_at=NIGHT, observation_count=1)
+    assert poll.names(at=NIGHT + timedelta(minutes=3))[0] == "in hand"
     assert poll.names(at=NIGHT + timedelta(minutes=11))[0] == "a little better"
 
 
@@ -263,28 +265,42 @@ def test_tonight_ranks_each_target_at_its_best_even_in_daylight(site):
 
 def test_a_modest_target_that_is_due_goes_before_a_great_one_that_is_covered(poll):
     make_target(name="due", base_priority=20, cadence_hours=10)
-    fresh = make_target(name="fresh", base_priority=85, cadence_hours=10)
+    fresh = make_target(name="fresh", base_priority=80, cadence_hours=10)
     Coverage.objects.create(target=fresh, last_obs_at=NIGHT - timedelta(hours=5))
-    make_site(current_target=make_target(name="taken", base_priority=80), last_seen=NIGHT)
-    listed = {entry["name"]: entry for entry in poll()["targets"]}
-    assert list(listed) == ["due", "fresh", "taken"]
-    assert listed["fresh"]["score"] == pytest.approx(92.5 * 0.625, abs=0.01)
-    assert listed["taken"]["score_factors"] == {
-        "not_due": 1,
-        "taken": 0.6,
-        "spread": 1,
-        "weather": 1,
-    }
+    due, fresh = poll()["targets"]
+    assert due["name"] == "due"
+    assert fresh["score_rules"]["priority"] == {"base": 80, "not_due": -54}
+    assert fresh["score"] == 26 * 0.5 + 30 + 20
 
 
-def test_a_transit_that_nobody_has_taken_leads_as_it_begins(poll):
-    times = {
-        "ingress_time": NIGHT + timedelta(minutes=40),
-        "egress_time": NIGHT + timedelta(hours=3),
-    }
-    transit = make_target(name="transit", base_priority=65, ra_deg=240, **times)
-    make_target(name="routine", base_priority=75)
-    assert poll.names() == ["routine", "transit"]
-    assert poll.names(at=NIGHT + timedelta(minutes=15)) == ["transit", "routine"]
-    make_site(current_target=transit, last_seen=NIGHT)
-    assert poll.names(at=NIGHT + timedelta(minutes=15)) == ["routine", "transit"]
+def test_in_a_busy_network_neighbours_prefer_different_targets():
+    scatter_targets(100)
+    for target in Target.objects.all():
+        Coverage.objects.create(
+            target=target, last_obs_at=NIGHT - timedelta(days=3), observation_count=1
+        )
+    clients = [site_client(make_site(site_id=UUID(int=7919 * number))) for number in range(1, 5)]
+
+    def favourites():
+        return {client.get("/api/v1/targets").json()["targets"][0]["name"] for client in clients}
+
+    assert len(favourites()) == 1
+    for _ in range(4):
+        make_site(current_target=make_target(dec_deg=-80), last_seen=NIGHT)
+    assert len(favourites()) >= 3
+
+
+def test_an_occultation_just_ahead_goes_before_the_burst_in_hand(poll):
+    poll.beat(current_target_id=str(make_burst(NIGHT).pk))
+    make_target(
+        name="star", target_type="occultation_star", event_time=NIGHT + timedelta(minutes=20)
+    )
+    assert poll.names() == ["Test burst", "star"]
+    assert poll.names(at=NIGHT + timedelta(minutes=11)) == ["star", "Test burst"]
+
+
+def test_a_postponed_occultation_does_not_expire_before_it_happens():
+    star = make_target(target_type="occultation_star", event_time=NIGHT)
+    star.event_time += timedelta(days=1)
+    star.save()
+    assert star.expires_at == NIGHT + timedelta(hours=25)

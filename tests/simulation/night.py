@@ -11,7 +11,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from campaigns_app.handover.eligibility import calls_for, is_calling, rank_of
+from campaigns_app.handover.eligibility import calls_for, is_calling, outranks
 from campaigns_app.scheduler.activity import Activity
 from campaigns_app.scheduler.catalogue import Catalogue
 from campaigns_app.scheduler.ranking import Ranking
@@ -121,7 +121,7 @@ class Simulation:
             for site in self.policy.called(burst, [self.sites[at] for at in open_places], now):
                 at = self.sites.index(site)
                 work = None if self.rows[at] == IDLE else self.catalogue.target(self.rows[at])
-                is_held = work and rank_of(work, now) >= rank_of(burst, now)
+                is_held = work and not outranks(burst, work, now)
                 if not is_held and (at, row) not in self.aborted:
                     self.aborted.add((at, row))
                     self._point(at, row, minute, 30)

@@ -62,7 +62,7 @@ def test_an_unknown_target_is_stopped_and_a_merged_one_is_followed(site, beat):
 
 @pytest.mark.parametrize(
     "body",
-    [{"status": "dancing"}, {"current_target_id": 5}, {"humidity_pct": 101}, {"wind_ms": "inf"}],
+    [{"status": "dancing"}, {"current_target_id": 5}, {"humidity_pct": 500}, {"wind_ms": "inf"}],
 )
 def test_a_bad_heartbeat_names_its_field_and_leaves_no_trace(site, beat, body):
     assert beat(body).json()["error"]["fields"].keys() == body.keys()

@@ -9,6 +9,7 @@ from openastro.core.models.messages import OutgoingMessage
 from sites_app.keys import fingerprint, revoke_keys
 from sites_app.models.key import SiteKey
 from sites_app.models.site import Site
+from sites_app.models.weather import Forecast
 from tests.factories import (
     SITE,
     admin_api_client,
@@ -128,3 +129,23 @@ def test_registrations_are_limited_by_address_and_mistakes_are_free(settings):
     replies = [register(latitude=99), register(), register(), register()]
     assert [reply.status_code for reply in replies] == [400, 201, 201, 429]
     assert 3500 < int(replies[-1]["Retry-After"]) <= 3600
+
+
+def test_only_the_newest_key_changes_the_address_and_the_old_address_is_told():
+    site = make_site()
+    old, new = site_client(site), site_client(site)
+    path, change = f"/api/v1/sites/{site.pk}", {"owner_email": "other@example.org"}
+    assert [client.patch(path, change).status_code for client in (old, new)] == [403, 200]
+    assert OutgoingMessage.objects.get().recipient == site.owner_email
+
+
+@pytest.mark.parametrize(
+    ("change", "depth", "forecasts"),
+    [({"name": "New"}, 15, 1), ({"aperture_mm": 400}, None, 1), ({"latitude": 10}, None, 0)],
+)
+def test_what_was_learnt_of_the_old_equipment_or_place_is_dropped(change, depth, forecasts):
+    site = make_site(measured_limiting_mag=15)
+    Forecast.objects.create(site=site, source="owm", fetched_at=timezone.now(), series={})
+    site_client(site).patch(f"/api/v1/sites/{site.pk}", change)
+    site.refresh_from_db()
+    assert (site.measured_limiting_mag, Forecast.objects.count()) == (depth, forecasts)
