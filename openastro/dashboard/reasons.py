@@ -33,6 +33,7 @@ FACTORS = {
     "weather": "Cloud is here or on its way",
 }
 NOTICEABLE_FACTOR = 0.95
+DECISIVE_FACTOR = 0.8
 PARTS = {
     "priority": ("Need", ""),
     "observability": ("Your sky", "Nothing is in its way"),
@@ -65,7 +66,11 @@ def discounts(entry: Entry) -> list[str]:
 
 
 def headline(entry: Entry) -> str:
-    """The rule that lifts a target most, apart from its base priority."""
+    """What weighs most, apart from the base priority."""
+    factors = entry["score_factors"]
+    lowest = min(factors, key=factors.get)
+    if factors[lowest] < DECISIVE_FACTOR:
+        return FACTORS.get(lowest, "")
     lifts = {r: p for r, p in entry["score_rules"]["priority"].items() if p > 0 and r != "base"}
     return _phrase(max(lifts, key=lambda rule: lifts[rule]), 1) if lifts else ""
 
