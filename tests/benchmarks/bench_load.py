@@ -157,7 +157,9 @@ async def aborts(stack, callers):
         started = time.perf_counter()
         posted = calls.call(stack.port, "POST", "/api/v1/alerts", stack.ingest_secret, alert)
         heard = (arrival(socket, not alert["retraction"]) for socket in sockets)
-        _, *moments = await asyncio.gather(posted, *heard)
+        reply, *moments = await asyncio.gather(posted, *heard, return_exceptions=True)
+        missed = sum(isinstance(moment, Exception) for moment in moments)
+        assert not missed, f"{missed} sockets heard nothing of {alert}, which got {reply}"
         return [moment - started for moment in moments]
 
     async with AsyncExitStack() as opened:
@@ -170,7 +172,7 @@ async def aborts(stack, callers):
         stack.sql("UPDATE sites_app_site SET last_seen = now() WHERE is_active")
         for number in range(BURSTS):
             now = datetime.now(UTC)
-            alert = {"source": "bench", "external_id": f"{number}", "alert_type": "grb_afterglow"}
+            alert = {"source": "gcn", "external_id": f"{number}", "alert_type": "grb"}
             alert |= midnight_sky(now) | {"position_error_deg": 0.02, "trigger_time": now}
             alert["dec_deg"] += 3 * number  # or it would be taken for the one just retracted
             delays += await announce(alert | {"retraction": False})

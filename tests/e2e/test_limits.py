@@ -14,10 +14,9 @@ from pathlib import Path
 import pytest
 from astropy.io import fits
 
-from observations_app.limits import MAX_BATCH
+from observations_app.limits import MAX_BATCH, MAX_IMPORTED_ROWS
 from observations_app.pipeline.fitsfile import MAX_PIXELS
 from openastro.core.tables.reader import MAX_BYTES as MAX_TABLE_BYTES
-from openastro.core.tables.reader import MAX_ROWS
 from openastro.stack.web.gateway import MAX_COLLECTED_BYTES
 from tests.support.stack import Stack
 from tests.support.traffic import RemoteSite, add_star, new_frame, observation_of
@@ -161,7 +160,7 @@ def test_json_bodies(stack, site, star_id, method, path, limit_bytes):
 
 def test_lists_and_tables(stack, site, star_id):
     batch = [observation_of(star_id)] * (MAX_BATCH + 1)
-    rows = [b"jd,mag,err\n", b"2460000.5,12,0.1\n" * (MAX_ROWS + 1)]
+    rows = [b"jd,mag,err\n", b"2460000.5,12,0.1\n" * (MAX_IMPORTED_ROWS + 1)]
 
     replies = [
         stack.post("/api/v1/observations/batch", key=site.key, json=batch),
@@ -172,7 +171,7 @@ def test_lists_and_tables(stack, site, star_id):
     too_large = send_form(site, [b"1" * (MAX_TABLE_BYTES + 1)], "/api/v1/observations/import")
 
     assert {reply.status_code for reply in replies} <= {400, 413}
-    assert (too_long[0], "100,000" in too_long[1]["error"]["message"]) == (400, True)
+    assert (too_long[0], "20,000" in too_long[1]["error"]["message"]) == (400, True)
     assert (too_large[0] in (400, 413), "20 MB" in too_large[1]["error"]["message"]) == (True, True)
 
 
