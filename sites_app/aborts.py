@@ -10,6 +10,7 @@ from uuid import UUID
 from asgiref.sync import async_to_sync
 from channels.layers import get_channel_layer
 from django.db import transaction
+from django.db.models import Q
 from django.utils import timezone
 from redis import RedisError
 
@@ -62,7 +63,7 @@ def acknowledge(
     """Close the abort that a heartbeat names, or whose target it names; return that target."""
     # One that was withdrawn meanwhile counts too: the site acted, and must not be called again.
     unanswered = Abort.objects.filter(site_id=site_id).exclude(state=AbortState.ACKNOWLEDGED)
-    named = unanswered.filter(pk=abort_id) | unanswered.filter(target_id=target_id)
+    named = unanswered.filter(Q(pk=abort_id) | Q(target_id=target_id))
     answered = dict(named.values_list("pk", "target_id"))
     if answered:
         Abort.objects.filter(pk__in=answered).update(state=AbortState.ACKNOWLEDGED, closed_at=now)

@@ -87,7 +87,7 @@ def _follow(site: Site, beat: Beat, now: datetime) -> UUID | None:
     """Return the target that the site is on, and close the abort that sent it there."""
     named_id = beat.current_target_id
     is_new = named_id is not None and named_id != site.current_target_id
-    if is_new:
+    if named_id and is_new:
         target = Target.objects.filter(pk=named_id).first()
         named_id = target.survivor().pk if target else None
     called_id = None

@@ -59,7 +59,7 @@ class CampaignListView(generics.ListAPIView[Campaign]):
     def get_queryset(self) -> QuerySet[Campaign]:
         return _counted().filter(is_active=True).exclude(end_date__lt=timezone.now().date())
 
-    def paginate_queryset(self, queryset: Any) -> list[Campaign]:
+    def paginate_queryset(self, queryset: Any) -> list[Any]:
         return _with_progress(list(super().paginate_queryset(queryset) or ()))
 
 

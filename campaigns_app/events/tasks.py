@@ -76,7 +76,7 @@ def ask_for_tiles(target_id: UUID) -> None:
     ask_once(dispatch_tiles, str(target_id))
 
 
-def ask_once(task: "Task[Any, Any]", *args: str, countdown_s: float | None = None) -> None:
+def ask_once(task: "Task[Any, Any]", *args: str, countdown_s: float = 0) -> None:
     """Queue a task after commit, unless the same one is waiting to start already."""
 
     def ask() -> None:

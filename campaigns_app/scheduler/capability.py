@@ -80,7 +80,8 @@ def filters(pair: Pairing) -> Floats:
     missing = [
         [_missing(want, have) for want in pair.targets.band_sets] for have in pair.rigs.bands
     ]
-    return (NO_FILTER_POINTS * np.array(missing))[:, pair.targets.band_set].ravel()
+    points: Floats = NO_FILTER_POINTS * np.array(missing)
+    return points.take(pair.targets.band_set, axis=1).ravel()
 
 
 def automation(pair: Pairing) -> Floats:

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,13 +54,14 @@ class Columns:
         table = numbers.reshape(len(rows), len(_NUMBERS) + len(_FLAGS) + 2).T.copy()
         sets: dict[Bands, int] = {}
         band_set = [sets.setdefault(row.bands, len(sets)) for row in rows]
+        columns: dict[str, Any] = dict(zip(_NUMBERS, table, strict=False))
+        columns.update(zip(_FLAGS, table[len(_NUMBERS) :] != 0.0, strict=False))
         return cls(
             # Stored axis by axis, which makes the products with it several times quicker.
             direction=np.asfortranarray(unit_vectors(table[-2], table[-1])),
             band_sets=tuple(sets),
             band_set=np.array(band_set, dtype=np.intp),
-            **dict(zip(_NUMBERS, table, strict=False)),
-            **dict(zip(_FLAGS, table[len(_NUMBERS) :] != 0.0, strict=False)),
+            **columns,
         )
 
 

@@ -108,9 +108,9 @@ def score(scene: Scene, is_urgent: Flags, is_in_hand: Flags) -> tuple[Floats, Po
     points["campaign"] = np.minimum(plain * scene.campaigns.multiplier, ceiling) - plain
     points["other_sites"] = other_sites(scene)
     wanted = clamped(plain + points["campaign"] + points["other_sites"])
-    # Much sums to over 100, where these deductions would be lost if they came before the limit.
-    deductions = points_of(scene, own_share) | sharing.points(scene, wanted, is_urgent | is_in_hand)
-    return clamped(wanted + total(deductions)), points | deductions
+    # Much sums to over 100, where these would be lost if they came before the limit.
+    last = points_of(scene, own_share) | sharing.points(scene, wanted, is_urgent | is_in_hand)
+    return clamped(wanted + total(last)), points | last
 
 
 def _has_expired(scene: Scene) -> Flags:

@@ -139,7 +139,7 @@ def _load_rows(known: dict[str, Row]) -> dict[str, Row]:
     versioned = wanted.annotate(version=_ROW_VERSION).order_by("pk")
     listed = list(versioned.values_list("version", "pk"))
     changed = [key for version, key in listed if version not in known]
-    source = versioned.filter(pk__in=changed) if known else versioned
+    source: Any = versioned.filter(pk__in=changed) if known else versioned
     read = {target.pk: (target.version, Row.of(target)) for target in source}
     pairs = (
         (version, known[version]) if version in known else read.get(key) for version, key in listed

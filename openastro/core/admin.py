@@ -65,4 +65,7 @@ class OutgoingMessageAdmin(RecordAdmin[OutgoingMessage]):
     list_display = ["subject", "medium", "recipient", "created_at", "sent_at", "last_error"]
     list_filter = ["medium", ("sent_at", admin.EmptyFieldListFilter)]
     search_fields = ["subject", "recipient"]
-    fields = [*list_display, "attempts", "due_at", "expires_at"]
+    fields = [
+        *("subject", "medium", "recipient", "created_at", "sent_at"),
+        *("last_error", "attempts", "due_at", "expires_at"),
+    ]

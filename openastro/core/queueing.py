@@ -20,12 +20,12 @@ Job: TypeAlias = "Task[Any, Any] | Signature[Any]"
 _paused_until = 0.0
 
 
-def enqueue(task: Job, *args: object, countdown_s: float | None = None) -> None:
+def enqueue(task: Job, *args: object, countdown_s: float = 0) -> None:
     """Queue a task once the transaction commits. If Redis is down, a sweep finds the row later."""
     transaction.on_commit(partial(_send, task, args, countdown_s))
 
 
-def _send(task: Job, args: tuple[object, ...], countdown_s: float | None) -> None:
+def _send(task: Job, args: tuple[object, ...], countdown_s: float) -> None:
     global _paused_until
     if time.monotonic() < _paused_until:
         return

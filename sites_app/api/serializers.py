@@ -58,7 +58,7 @@ class MillimetresField(FiniteFloatField):
     def to_internal_value(self, data: Any) -> int:
         return round(super().to_internal_value(data))
 
-    def to_representation(self, value: Any) -> int:
+    def to_representation(self, value: Any) -> Any:
         return int(value)
 
 

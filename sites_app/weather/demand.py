@@ -47,7 +47,8 @@ def want(site_ids: Iterable[UUID]) -> None:
 
     def add(client: Redis) -> bool:
         pipeline = client.pipeline(transaction=False)
-        pipeline.sadd(_WANTED, *members).set(_GATHERING, 1, nx=True, ex=GATHER_FOR_S)
+        pipeline.sadd(_WANTED, *members)
+        pipeline.set(_GATHERING, 1, nx=True, ex=GATHER_FOR_S)
         return bool(pipeline.execute()[1])
 
     if redis.attempt(add):
@@ -55,7 +56,10 @@ def want(site_ids: Iterable[UUID]) -> None:
 
 
 def take_wanted() -> list[UUID]:
-    replies: Any = redis.attempt(
-        lambda client: client.pipeline().smembers(_WANTED).delete(_WANTED).execute()
-    )
-    return [UUID(member.decode()) for member in replies[0]] if replies else []
+    def take(client: Redis) -> Any:
+        pipeline = client.pipeline()
+        pipeline.smembers(_WANTED)
+        pipeline.delete(_WANTED)
+        return pipeline.execute()[0]
+
+    return [UUID(member.decode()) for member in redis.attempt(take) or ()]

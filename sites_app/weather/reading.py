@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 from sites_app.models.site import SkyCondition
@@ -84,9 +84,11 @@ class Reading:
 
     def over(self, forecast: "Reading") -> "Reading":
         """Fill this report's gaps from a forecast; a site that sees its sky overrules it there."""
-        if self.speaks_of_sky:
-            return replace(forecast, **_SKY_UNKNOWN | self.to_json())
-        return replace(forecast, **self.to_json() | {"source": forecast.source})
+        overruled = _SKY_UNKNOWN if self.speaks_of_sky else {}
+        source = self.source if self.speaks_of_sky else forecast.source
+        return Reading.from_json(
+            forecast.to_json() | overruled | self.to_json() | {"source": source}
+        )
 
 
 _NAMES = tuple(field.name for field in fields(Reading))

@@ -275,19 +275,17 @@ def test_a_modest_target_that_is_due_goes_before_a_great_one_that_is_covered(pol
 
 def test_in_a_busy_network_neighbours_prefer_different_targets():
     scatter_targets(100)
-    for target in Target.objects.all():
-        Coverage.objects.create(
-            target=target, last_obs_at=NIGHT - timedelta(days=3), observation_count=1
-        )
     clients = [site_client(make_site(site_id=UUID(int=7919 * number))) for number in range(1, 5)]
 
     def favourites():
         return {client.get("/api/v1/targets").json()["targets"][0]["name"] for client in clients}
 
     assert len(favourites()) == 1
-    for _ in range(4):
+    for _ in range(8):
         make_site(current_target=make_target(dec_deg=-80), last_seen=NIGHT)
     assert len(favourites()) >= 3
+    rules = clients[0].get("/api/v1/targets").json()["targets"][0]["score_rules"]["priority"]
+    assert rules["catch_up"] == 0.6 * (100 - 75)
 
 
 def test_an_occultation_just_ahead_goes_before_the_burst_in_hand(poll):

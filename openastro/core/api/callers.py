@@ -56,7 +56,7 @@ def is_admin(request: Request, right: str | None = None) -> bool:
     """Tell whether staff is calling, with the given right (as "sites_app.view_site") if any."""
     user = request.user
     is_staff = user.is_active and getattr(user, "is_staff", False)
-    return bool(is_staff and (right is None or user.has_perm(right)))  # type: ignore[union-attr]
+    return bool(is_staff and (right is None or user.has_perm(right)))
 
 
 def bearer_token(authorization: str) -> str | None:

@@ -23,5 +23,5 @@ class _UtcTimeFormField(forms.Field):
 
 
 @extend_schema_field(OpenApiTypes.DATETIME)
-class UtcTimeFilter(django_filters.Filter):
+class UtcTimeFilter(django_filters.Filter):  # type: ignore[misc]
     field_class = _UtcTimeFormField

@@ -19,7 +19,7 @@ _ERRORS = {
 class AutoSchema(openapi.AutoSchema):
     def get_auth(self) -> list[dict[str, list[str]]]:
         """List only the kinds of caller that the view's permissions name in their `schemes`."""
-        offered: list[dict[str, list[str]]] = super().get_auth()  # type: ignore[no-untyped-call]
+        offered: list[dict[str, list[str]]] = super().get_auth()
         for permission in self.view.get_permissions():
             if isinstance(permission, AllowAny):
                 return [{}]
@@ -29,7 +29,7 @@ class AutoSchema(openapi.AutoSchema):
 
     def _get_response_bodies(self, direction: Any = "response") -> dict[str, Any]:
         errors = {
-            code: self._get_response_for_code(
+            code: self._get_response_for_code(  # type: ignore[no-untyped-call]
                 OpenApiResponse(ErrorSerializer, description), code, ["application/json"]
             )
             for code, description in _ERRORS.items()
