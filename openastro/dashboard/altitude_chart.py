@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from openastro.dashboard.moon import MoonNight, moon_through
 from openastro.sky.arrays import Floats
 from openastro.sky.coordinates import unit_vectors
 from openastro.sky.local import LocalSky
@@ -58,11 +59,11 @@ class AltitudeChart:
 
     @cached_property
     def moon(self) -> str:
-        return _path(np.array([sky.moon_altitude_deg for sky in self._skies]))
+        return _path(self._moon.altitudes_deg)
 
     @property
     def moon_illumination(self) -> float:
-        return self._skies[SAMPLES // 2].moon_illumination
+        return self._moon.illumination
 
     @cached_property
     def twilight(self) -> list[Band]:
@@ -90,6 +91,10 @@ class AltitudeChart:
         hours = [(x, f"{clock:%H:%M}") for x, clock in clocks if clock.minute == 0]
         return hours[:: len(hours) // (MOST_TICKS + 1) + 1]
 
+    @property
+    def _moon(self) -> MoonNight:
+        return moon_through(self.night.latitude_deg, self.night.longitude_deg, self.span)
+
     @cached_property
     def _skies(self) -> list[LocalSky]:
         place = self.night.latitude_deg, self.night.longitude_deg
@@ -108,5 +113,5 @@ def _track(altitudes_deg: Floats) -> Track:
 
 
 def _path(altitudes_deg: Floats) -> str:
-    points = zip(np.linspace(0, 100, SAMPLES), 90 - altitudes_deg, strict=True)
+    points = zip(np.linspace(0, 100, len(altitudes_deg)), 90 - altitudes_deg, strict=True)
     return "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in points)

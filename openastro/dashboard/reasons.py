@@ -13,6 +13,10 @@ PHRASES = {
     "own_share": ("Your site has a part of its own in this", "Your site is not well placed"),
     "campaign": ("A campaign wants it", "Its campaign is held back"),
     "other_sites": ("It needs several sites at once", "Other sites are on it"),
+    "not_due": ("", "Its next observation is not due yet"),
+    "spread": ("", "Neighbouring sites are steered to different targets"),
+    "staying": ("You have begun observing it", ""),
+    "catch_up": ("It is due, and the network has time for it", ""),
     "altitude": ("", "It is low, or too near the zenith"),
     "airmass": ("", "Its light crosses a lot of air"),
     "twilight": ("", "The sky is not fully dark"),
@@ -26,14 +30,8 @@ PHRASES = {
     "automation": ("", "A long series is hard to take by hand"),
     "throttled": ("", "Your site is throttled after a run of bad data"),
 }
-FACTORS = {
-    "not_due": "Its next observation is not due yet",
-    "taken": "Another site is on it",
-    "spread": "Neighbouring sites are steered to different targets",
-    "weather": "Cloud is here or on its way",
-}
+FACTORS = {"weather": "Cloud is here or on its way"}
 NOTICEABLE_FACTOR = 0.95
-DECISIVE_FACTOR = 0.8
 PARTS = {
     "priority": ("Need", ""),
     "observability": ("Your sky", "Nothing is in its way"),
@@ -66,13 +64,9 @@ def discounts(entry: Entry) -> list[str]:
 
 
 def headline(entry: Entry) -> str:
-    """What weighs most, apart from the base priority."""
-    factors = entry["score_factors"]
-    lowest = min(factors, key=factors.get)
-    if factors[lowest] < DECISIVE_FACTOR:
-        return FACTORS.get(lowest, "")
-    lifts = {r: p for r, p in entry["score_rules"]["priority"].items() if p > 0 and r != "base"}
-    return _phrase(max(lifts, key=lambda rule: lifts[rule]), 1) if lifts else ""
+    """The rule that moves the priority most, apart from its base."""
+    rules = {rule: p for rule, p in entry["score_rules"]["priority"].items() if rule != "base"}
+    return _phrase(*max(rules.items(), key=lambda rule: abs(rule[1]))) if rules else ""
 
 
 def _phrase(rule: str, points: float) -> str:

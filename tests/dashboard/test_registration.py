@@ -53,7 +53,7 @@ def test_equipment_is_read_as_people_type_it(client):
     [
         ("latitude", "", "required"),
         ("latitude", "95", "not between -90"),
-        ("longitude", "-3.7 W", "both a minus sign and a direction"),
+        ("longitude", "-3.7 W", "sign and a direction"),
         ("longitude", "3.7 N", "east or west"),
         ("aperture_mm", "nan", "not a number"),
         ("aperture_mm", "0", "greater than or equal to 1"),

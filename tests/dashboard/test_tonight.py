@@ -44,7 +44,7 @@ def test_a_burst_is_first_and_its_window_opens_no_earlier_than_now():
 def test_a_target_that_was_just_observed_says_why_it_sank():
     site = make_site()
     make_observation(site, make_target(cadence_hours=1000), NIGHT - timedelta(minutes=5))
-    assert "not due yet (×0.50)" in owner_client(site).get("/observatory").text
+    assert "not due yet (−" in owner_client(site).get("/observatory").text
 
 
 def test_every_rule_and_flag_has_words():

@@ -5,16 +5,14 @@ from functools import wraps
 
 from django.contrib import messages
 from django.core import signing
-from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_POST
 
-from openastro.core import outbox, rates
+from openastro.core import rates
 from openastro.dashboard.access import Visit, owner_only
 from openastro.dashboard.forms import SiteForm
-from openastro.dashboard.mail import mail_text
 from openastro.dashboard.presets import PRESETS
 from openastro.dashboard.urgent_mail import unsubscribe_signer
 from openastro.dashboard.views.keys import show_new_key
@@ -45,11 +43,7 @@ def edit(request: HttpRequest, site: Site) -> HttpResponse:
     if not form.is_valid():
         context = {"site": site, "form": form, "presets": PRESETS}
         return render(request, "dashboard/observatory/settings.html", context)
-    with transaction.atomic():
-        form.save()
-        if edited.owner_email != site.owner_email:
-            subject = f"The contact address of {site.name} was changed"
-            outbox.send_mail(site.owner_email, subject, mail_text("address_changed", site=edited))
+    form.save()
     messages.success(request, "Saved. Tonight’s list now uses these details.")
     return redirect("observatory-settings")
 

@@ -12,3 +12,8 @@ addEventListener("load", () => {
     if (![...input.labels].some((label) => label.textContent.trim())) input.setAttribute("aria-label", labelOf(input));
   }
 });
+
+// Select2 puts its clear button straight into a list, which may hold only items.
+addEventListener("load", () => {
+  for (const list of document.querySelectorAll("ul.select2-selection__rendered")) list.setAttribute("role", "none");
+});
