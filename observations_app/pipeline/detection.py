@@ -10,10 +10,9 @@ from scipy.spatial import KDTree
 from openastro.sky.arrays import Flags, Floats, Indices
 
 from .grids import Points, binned, noise_of, stamps
-from .image import Image
+from .image import FWHM_PER_SIGMA, Image
 from .pixels import Pixels
 
-FWHM_PER_SIGMA = 2.3548
 DETECTION_SIGMA = 5.0
 MAX_SOURCES = 2000
 MAX_PEAKS = 10_000
@@ -103,24 +102,24 @@ def _powers(offsets: Floats, window_px: float) -> Floats:
 
 def _peaks(light: Pixels, factor: int) -> tuple[Floats, Floats, Floats, float]:
     """Return the peaks' x, y and significance, highest first, and their usual width in pixels."""
-    smooth = ndimage.gaussian_filter(binned(light, factor), SMOOTHING_PX, truncate=3.0)
+    smooth = ndimage.gaussian_filter(binned(light, factor), SMOOTHING_PX, truncate=2.5)
     noise = max(noise_of(smooth), 1e-7 * float(smooth.max(initial=0)), 1e-30)
     rows, columns = _local_maxima(smooth, DETECTION_SIGMA * noise)
     # A ripple on a nebula or in a bright star's halo is high, but no higher than its surroundings.
-    cut, dx, dy = stamps(smooth, columns * 1.0, rows * 1.0, 5)
+    cut, dx, dy = stamps(smooth, columns.astype(float), rows.astype(float), 5)
     ring = np.abs(np.hypot(dx[:1], dy[:1]) - 5) < 0.5
     around = np.median(np.nan_to_num(cut[:, ring[0]]), axis=1) if len(rows) else 0.0
     snr = (smooth[rows, columns] - np.maximum(around, 0)) / noise
     order = np.argsort(-snr)[: int(np.sum(snr > DETECTION_SIGMA - 1))]
     order = order[~_is_on_line(smooth, rows[order], columns[order])]
-    x, y, snr = columns[order] * 1.0, rows[order] * 1.0, snr[order].astype(float)
+    x, y, snr = columns[order].astype(float), rows[order].astype(float), snr[order].astype(float)
     clear = np.flatnonzero(snr > min(SHAPE_SNR, snr.max(initial=0) / 3))[:SIZE_SAMPLE]
     size_px = float(np.clip(factor * _usual_width(smooth, x[clear], y[clear]), *FWHM_RANGE_PX))
     return x * factor + (factor - 1) / 2, y * factor + (factor - 1) / 2, snr, size_px
 
 
 def _local_maxima(smooth: Pixels, threshold: float) -> tuple[Indices, Indices]:
-    rows, columns = np.nonzero(smooth[1:-1, 1:-1] > threshold)
+    rows, columns = np.divmod(np.flatnonzero(smooth[1:-1, 1:-1] > threshold), smooth.shape[1] - 2)
     rows, columns = rows + 1, columns + 1
     for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
         here = smooth[rows, columns]
@@ -147,12 +146,15 @@ def _is_on_line(smooth: Pixels, rows: Indices, columns: Indices) -> Flags:
 
 def _usual_width(smooth: Pixels, x: Floats, y: Floats) -> float:
     """Measure by the area above half the peak, which also suits the ring of a defocused star."""
-    areas = []
-    middle = (SIZE_REACH_PX, SIZE_REACH_PX)
-    for cut in stamps(smooth, x, y, SIZE_REACH_PX)[0]:
-        labels, _ = ndimage.label(cut > cut[middle] / 2)
-        areas.append(ndimage.binary_fill_holes(labels == labels[middle]).sum())
-    smoothed_squared = 4 / math.pi * float(np.median(areas)) if areas else 0.0
+    cuts = stamps(smooth, x, y, SIZE_REACH_PX)[0]
+    middle = np.s_[:, SIZE_REACH_PX, SIZE_REACH_PX, None, None]
+    within_one_cut = np.pad(ndimage.generate_binary_structure(2, 1)[None], ((1, 1), (0, 0), (0, 0)))
+    blobs, _ = ndimage.label(cuts > cuts[middle] / 2, within_one_cut)
+    # What cannot be reached from the rim is the star and any hole in it.
+    outside = np.pad(blobs != blobs[middle], ((0, 0), (1, 1), (1, 1)), constant_values=True)
+    regions, _ = ndimage.label(outside, within_one_cut)
+    areas = (regions != regions[:, :1, :1]).sum(axis=(1, 2))
+    smoothed_squared = 4 / math.pi * float(np.median(areas)) if len(x) else 0.0
     return math.sqrt(max(smoothed_squared - (FWHM_PER_SIGMA * SMOOTHING_PX) ** 2, 1.0))
 
 

@@ -9,7 +9,7 @@ from .astrometry.refinement import Match
 from .catalogs.stars import Stars
 from .detection import Sources
 from .image import Image
-from .pixels import Pixels
+from .pixels import Counts
 from .results import FrameInfo
 
 
@@ -17,7 +17,7 @@ from .results import FrameInfo
 class Frame:
     cards: dict[str, Any]
     info: FrameInfo
-    pixels: Pixels
+    pixels: Counts
     greens: tuple[int, int] | None  # the green sites of a raw colour mosaic
 
 

@@ -15,7 +15,7 @@ from .statistics import level_of
 # A point of a plane as x + iy: turning and scaling are then one multiplication.
 Points: TypeAlias = NDArray[np.complex128]
 
-SAMPLE_PIXELS = 100_000
+SAMPLE_PIXELS = 25_000
 # Farther than interpolation spreads noise, and even, so that a mosaic compares like colours.
 NOISE_LAG_PX = 6
 
@@ -26,14 +26,14 @@ def as_pairs(points: Points) -> Floats:
 
 def nearest(among: Points, to: Points) -> tuple[Floats, Indices]:
     """Return, for each point of `to`, the distance and the index of the nearest of `among`."""
-    distance, index = KDTree(as_pairs(among)).query(as_pairs(to))
+    distance, index = KDTree(as_pairs(among), balanced_tree=False).query(as_pairs(to))
     return distance, index
 
 
-def sample(pixels: NDArray[Any]) -> NDArray[Any]:
+def sample(pixels: NDArray[Any]) -> Pixels:
     """Return pixels spread evenly over the image, from every colour of a mosaic."""
     step = int(math.sqrt(pixels.size / SAMPLE_PIXELS)) | 1
-    return pixels[::step, ::step]
+    return pixels[::step, ::step].astype(np.float32)
 
 
 def noise_of(pixels: Pixels) -> float:
@@ -48,8 +48,12 @@ def noise_of(pixels: Pixels) -> float:
 def binned(pixels: NDArray[Any], factor: int) -> Pixels:
     """Return the sums of square blocks."""
     height, width = (side // factor * factor for side in pixels.shape)
-    rows = sum(pixels[row:height:factor, :width] for row in range(factor))
-    return np.asarray(sum(np.asarray(rows)[:, column::factor] for column in range(factor)))
+    if factor == 1:
+        return pixels
+    sums = np.zeros((height // factor, width // factor), np.float32)
+    for row, column in np.ndindex(factor, factor):
+        sums += pixels[row:height:factor, column:width:factor]
+    return sums
 
 
 def stamps(pixels: Pixels, x: Floats, y: Floats, half: int) -> tuple[Pixels, Floats, Floats]:

@@ -1,32 +1,40 @@
 """A frame's pixels made ready: the sky taken off and hot pixels mended."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
-from openastro.sky.arrays import Flags, Floats
+from openastro.sky.arrays import Floats, Indices
 
 from .grids import noise_of, sample
 from .mosaic import SITES, interpolate_green
-from .pixels import Pixels
+from .pixels import Counts, Pixels
 from .statistics import clipped_level, level_of
 
+FWHM_PER_SIGMA = 2.3548
 SKY_BOX_PX = 64
-MAX_BOXES_PER_SIDE = 40
+MAX_BOXES_PER_SIDE = 32
 SAMPLES_PER_BOX_SIDE = 20
-FINEST_HARMLESS_BOXES = 0.4
+# Sky detail finer than this many FWHM may be the light of a defocused star.
+FINEST_SKY_DETAIL = 5.0
+HARMLESS_SHARE_OF_BOX = 0.4
+# A strip of this many rows stays in the processor's cache between steps.
+STRIP_ROWS = 32
 ROUNDING_NOISE_ADU = 0.29
 SPIKE_SIGMA = 5.0
 # No star, however sharp, is this many times brighter than its second-brightest neighbour.
 SHARPEST_STAR_RATIO = 12.0
+LEAST_STAR_RATIO = 2.5
+# Stars in the best part of the field may be this much sharper than the usual one.
+SHARPEST_SHARE = 0.65
 
 
 @dataclass(frozen=True)
 class Image:
-    light: Pixels  # above the sky, of all colours; 0 where a pixel is missing
-    missing: Flags
+    light: Pixels  # above the sky
+    missing: Indices  # into the flattened image
     greens: tuple[int, int] | None
     sky_mesh: Floats  # of the pixels that are measured
     noise_adu: float
@@ -36,48 +44,58 @@ class Image:
         boxes = [y * rows / height - 0.5, x * columns / width - 0.5]
         return np.asarray(ndimage.map_coordinates(self.sky_mesh, boxes, order=1, mode="nearest"))
 
-    def measured_plane(self, reach_px: float) -> Pixels:
-        """Return a copy of the light in one band, NaN where a pixel is missing.
 
-        Sky detail finer than `reach_px` is put back: it may be the light of a defocused star.
-        """
-        plane = interpolate_green(self.light, self.greens) if self.greens else self.light.copy()
-        boxes = reach_px * len(self.sky_mesh) / len(plane)
-        if boxes > FINEST_HARMLESS_BOXES:
-            pad = math.ceil(4 * boxes)
-            broad = ndimage.gaussian_filter(_extended(self.sky_mesh, pad), boxes)[
-                pad:-pad, pad:-pad
-            ]
-            plane += _surface(self.sky_mesh - broad, plane.shape)
-        plane[self.missing] = np.nan
-        return plane
-
-
-def prepare(pixels: Pixels, greens: tuple[int, int] | None) -> Image:
-    light = pixels.copy()
-    level, noise = level_of(sample(light))
-    if level > 2 * SPIKE_SIGMA * noise:
-        light[light == 0] = np.nan  # the empty border of an aligned frame
-    planes = [light[site] for site in SITES] if greens else [light]
-    meshes = [_subtract_sky(plane) for plane in planes]
-    noises = [noise_of(plane) for plane in planes]
-    if np.array_equal(values := sample(pixels), np.rint(values)):
-        noises = [max(noise, ROUNDING_NOISE_ADU) for noise in noises]
-    missing = np.isnan(light)
-    light[missing] = 0
-    mend_spikes(light, max(noises), SHARPEST_STAR_RATIO)
+def for_detection(pixels: Counts, greens: tuple[int, int] | None) -> Image:
+    """Return the light of all colours, with 0 where a pixel is missing."""
+    light = np.empty(pixels.shape, np.float32)
+    level, noise = level_of(values := sample(pixels))
+    # Aligning a frame leaves a border of zeros.
+    if level > 2 * SPIKE_SIGMA * noise and not pixels.all():
+        pixels = np.where(pixels == 0, np.float32("nan"), pixels)
+    least_noise = ROUNDING_NOISE_ADU if np.array_equal(values, np.rint(values)) else 0.0
+    meshes, noises = [], []
+    for site in SITES if greens else [np.s_[:, :]]:
+        meshes.append(_sky_mesh(pixels[site]))
+        _subtract(pixels[site], meshes[-1], light[site])
+        noises.append(max(noise_of(light[site]), least_noise))
+    missing = np.flatnonzero(np.isnan(light) if pixels.dtype.kind == "f" else [])
+    light.flat[missing] = 0
+    _mend_spikes(light, max(noises), SHARPEST_STAR_RATIO)
     measured = greens or (0,)
     sky_mesh = np.mean([meshes[site] for site in measured], axis=0)
     return Image(light, missing, greens, sky_mesh, noises[measured[0]])
 
 
-def mend_spikes(light: Pixels, noise_adu: float, star_ratio: float) -> None:
+def for_photometry(image: Image, fwhm_px: float, elongation: float) -> Image:
+    """Return the light of one band, with NaN where a pixel is missing. This uses `image` up."""
+    light = image.light
+    if image.greens:
+        light = interpolate_green(light, image.greens)
+    else:
+        # Now that the stars' width is known, hot pixels on their flanks stand out too.
+        sharpest_px = SHARPEST_SHARE * fwhm_px / math.sqrt(elongation) / FWHM_PER_SIGMA
+        ratio = max(math.exp(0.5 / sharpest_px**2), LEAST_STAR_RATIO)
+        _mend_spikes(light, image.noise_adu, ratio)
+    boxes = FINEST_SKY_DETAIL * fwhm_px * len(image.sky_mesh) / len(light)
+    if boxes > HARMLESS_SHARE_OF_BOX:
+        pad = math.ceil(4 * boxes)
+        broad = ndimage.gaussian_filter(_extended(image.sky_mesh, pad), boxes)
+        _subtract(light, broad[pad:-pad, pad:-pad] - image.sky_mesh, light)
+    light.flat[image.missing] = np.nan
+    return replace(image, light=light)
+
+
+def _mend_spikes(light: Pixels, noise_adu: float, star_ratio: float) -> None:
     """Level, in place, the hot and dead pixels that stand out more sharply than a star could."""
-    width = light.shape[1]
-    flat = light.reshape(-1)
-    limit = SPIKE_SIGMA * noise_adu
-    inner = flat[width:-width]
-    index = np.flatnonzero((inner > limit) | (inner < -limit)) + width
+    height, width = light.shape
+    flat, limit = light.reshape(-1), SPIKE_SIGMA * noise_adu
+    index = np.concatenate(
+        [
+            row * width
+            + np.flatnonzero(np.abs(light[row : min(row + STRIP_ROWS, height - 1)]) > limit)
+            for row in range(1, height - 1, STRIP_ROWS)
+        ]
+    )
     # The brightest neighbour is passed over, as hot pixels also come in pairs and columns.
     around = np.sort([flat[index + step] for step in (-1, 1, -width, width)], axis=0)
     is_hot = flat[index] > star_ratio * np.maximum(around[2], 0) + limit
@@ -85,21 +103,19 @@ def mend_spikes(light: Pixels, noise_adu: float, star_ratio: float) -> None:
     flat[index[is_hot | is_dead]] = around[1:3, is_hot | is_dead].mean(axis=0)
 
 
-def _subtract_sky(plane: Pixels) -> Floats:
-    """Take a smooth sky off the plane in place, and return its level on a coarse mesh."""
+def _sky_mesh(plane: Counts) -> Floats:
     counts = [int(np.clip(side // SKY_BOX_PX, 1, MAX_BOXES_PER_SIDE)) for side in plane.shape]
     rows, columns = (
         np.linspace(0, side - 1, count * SAMPLES_PER_BOX_SIDE).astype(int)
         for side, count in zip(plane.shape, counts, strict=True)
     )
-    boxes = plane[np.ix_(rows, columns)].reshape(counts[0], SAMPLES_PER_BOX_SIDE, counts[1], -1)
+    picked = plane[np.ix_(rows, columns)].astype(np.float32)
+    boxes = picked.reshape(counts[0], SAMPLES_PER_BOX_SIDE, counts[1], -1)
     levels, _ = clipped_level(boxes.swapaxes(1, 2).reshape(counts[0] * counts[1], -1))
     known = np.isfinite(levels)
     levels[~known] = np.median(levels[known]) if known.any() else 0.0
     # A box that a bright star has lifted takes its neighbours' level.
-    mesh = ndimage.median_filter(_extended(levels.reshape(counts), 1), size=3)[1:-1, 1:-1]
-    plane -= _surface(mesh, plane.shape)
-    return np.asarray(mesh)
+    return np.asarray(ndimage.median_filter(_extended(levels.reshape(counts), 1), 3)[1:-1, 1:-1])
 
 
 def _extended(mesh: Floats, boxes: int) -> Floats:
@@ -107,9 +123,14 @@ def _extended(mesh: Floats, boxes: int) -> Floats:
     return np.pad(mesh, boxes, mode="reflect", reflect_type="odd")
 
 
-def _surface(mesh: Floats, shape: tuple[int, ...]) -> Pixels:
-    down, across = map(_interpolation_weights, shape, mesh.shape)
-    return np.asarray((down @ mesh).astype(np.float32) @ across.T)
+def _subtract(plane: Counts, mesh: Floats, out: Pixels) -> None:
+    """Take off the surface through the mesh."""
+    down, across = map(_interpolation_weights, plane.shape, mesh.shape)
+    lines = mesh.astype(np.float32) @ across.T
+    for row in range(0, len(plane), STRIP_ROWS):
+        strip = slice(row, row + STRIP_ROWS)
+        near = np.flatnonzero(down[strip].any(axis=0))
+        np.subtract(plane[strip], down[strip][:, near] @ lines[near], out=out[strip])
 
 
 def _interpolation_weights(side: int, boxes: int) -> Pixels:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .grids import sample
-from .pixels import Pixels
+from .pixels import Counts, Pixels
 from .statistics import level_of
 
 SITES = tuple(np.s_[row::2, column::2] for row in (0, 1) for column in (0, 1))
@@ -15,7 +15,7 @@ TELLING_CONTRAST, UNDECLARED_CONTRAST = 0.15, 1.0
 LIKENESS_RATIO = 5.0
 
 
-def green_sites(pixels: Pixels, declared_pattern: str) -> tuple[int, int] | None:
+def green_sites(pixels: Counts, declared_pattern: str) -> tuple[int, int] | None:
     """Return the green sites, or None for a mono frame.
 
     Flipped rows change the pattern and few headers say so, hence the pixels have the last word:

@@ -16,33 +16,42 @@ from .errors import FrameError, NotFitsError
 from .fitsfile import GZIP_MAGIC, PIXEL_TYPES, FitsFile, too_large, unpacked
 
 Pixels: TypeAlias = NDArray[np.float32]
+# As the camera counted them. Convert before subtracting, as unsigned values wrap around.
+Counts: TypeAlias = NDArray[np.float32 | np.uint16]
 
 GREEN_PLANE = 1
+UNSIGNED_ZERO = 32768
 # Beyond this a value marks a missing pixel, and its square would overflow.
 LARGEST_VALUE = 1e15
 
 
-def read_pixels(path: Path, found: FitsFile, max_bytes: int) -> Pixels:
+def read_pixels(path: Path, found: FitsFile, max_bytes: int) -> Counts:
     """Return the image, or a colour image's green plane, in ADU. Missing pixels are NaN."""
     stored = (_tiled if found.is_tiled else _plain)(path, found, max_bytes).reshape(found.shape)
     if stored.ndim == 3:
         stored = stored[GREEN_PLANE] if stored.shape[0] == 3 else stored[..., GREEN_PLANE]
+    blank = number(found.cards, "BLANK") if stored.dtype.kind != "f" else None
+    scaling = number(found.cards, "BSCALE") or 1.0, number(found.cards, "BZERO") or 0.0
+    if stored.itemsize == 2 and scaling == (1, UNSIGNED_ZERO) and blank is None:
+        # What most cameras write. As integers it takes half the memory, and so half the time.
+        return np.asarray(
+            stored.view(stored.dtype.str.replace("i", "u")) ^ np.uint16(UNSIGNED_ZERO)
+        )
     with np.errstate(over="ignore", invalid="ignore"):
-        pixels = _scaled(stored, found)
-        if stored.dtype.kind != "f" and (blank := number(found.cards, "BLANK")) is not None:
+        pixels = _scaled(stored, *scaling)
+        if blank is not None:
             pixels[stored == blank] = np.nan
         if not -LARGEST_VALUE < pixels.min() <= pixels.max() < LARGEST_VALUE:
             pixels[np.abs(pixels) > LARGEST_VALUE] = np.nan
     return pixels
 
 
-def _scaled(stored: NDArray[Any], found: FitsFile) -> Pixels:
-    scale, zero = number(found.cards, "BSCALE") or 1.0, number(found.cards, "BZERO") or 0.0
+def _scaled(stored: NDArray[Any], scale: float, zero: float) -> Pixels:
     # Unsigned 32-bit values are stored near -2**31, where single precision has steps of 128.
     is_wide = stored.dtype.kind == "i" and stored.itemsize > 2
-    pixels = stored.astype(np.float64 if is_wide else np.float32)
-    pixels *= scale
-    pixels += zero
+    pixels: NDArray[Any] = np.add(stored, zero / scale, dtype=np.float64 if is_wide else np.float32)
+    if scale != 1:
+        pixels *= scale
     return pixels.astype(np.float32, copy=False)
 
 
@@ -58,8 +67,9 @@ def _tiled(path: Path, found: FitsFile, max_bytes: int) -> NDArray[Any]:
         content = stream.read(max_bytes)
     try:
         with warnings.catch_warnings(action="ignore"):
-            with fits.open(io.BytesIO(content), disable_image_compression=True) as hdus:
-                _check_gzip_tiles(hdus[found.hdu_index], max_bytes)
+            if b"GZIP" in content[: found.data_offset].upper():
+                with fits.open(io.BytesIO(content), disable_image_compression=True) as hdus:
+                    _check_gzip_tiles(hdus[found.hdu_index], max_bytes)
             with fits.open(io.BytesIO(content), do_not_scale_image_data=True) as hdus:
                 return np.array(hdus[found.hdu_index].data).reshape(found.shape)
     except FrameError:

@@ -21,7 +21,7 @@ from .header import describe
 from .header.dialects import dialect_of
 from .header.filters import measured_band
 from .header.pointing import mount_pointing
-from .image import prepare
+from .image import for_detection, for_photometry
 from .mosaic import green_sites
 from .photometry.measurement import measure_frame
 from .pixels import read_pixels
@@ -48,7 +48,7 @@ def solve_frame(frame: Frame, catalog: Catalog, hints: Hints, *, solve_field: st
             f"The header calls this a {info.frame_type} frame. Send light frames only.",
             Flag.UNSOLVED,
         )
-    image = prepare(frame.pixels, frame.greens)
+    image = for_detection(frame.pixels, frame.greens)
     sources = detect(image)
     if len(sources) < MIN_MATCHES:
         raise FrameError(
@@ -64,7 +64,7 @@ def solve_frame(frame: Frame, catalog: Catalog, hints: Hints, *, solve_field: st
     match = refine(first.plate, sources.xy[first.sources], sources, stars)
     if match is None:
         raise FrameError("The catalog has too few stars in this field.", Flag.UNSOLVED)
-    return Field(image, sources, stars, match)
+    return Field(for_photometry(image, sources.fwhm_px, sources.elongation), sources, stars, match)
 
 
 def _look_around(search: Search, frame: Frame, hints: Hints, solve_field: str) -> Match:

@@ -58,7 +58,11 @@ def timed(job):
 
 def run(folder, *arguments):
     """Return what a Python process on one core printed, its times and its peak memory."""
-    env = os.environ | ONE_THREAD | {"OPENASTRO_DATA_DIR": folder, "OPENASTRO_OFFLINE": "1"}
+    env = (
+        os.environ
+        | ONE_THREAD
+        | {"PYTHONWARNINGS": "ignore", "OPENASTRO_DATA_DIR": folder, "OPENASTRO_OFFLINE": "1"}
+    )
     started = time.perf_counter()
     process = subprocess.Popen([sys.executable, "-m", *arguments], stdout=subprocess.PIPE, env=env)
     if hasattr(os, "sched_setaffinity"):

@@ -118,9 +118,11 @@ class Plate:
             return 0.0
         return float(abs(self.coefficients[2]) / abs(self.coefficients[1]))
 
+    def terms(self, xy: Points, model: Model) -> Points:
+        return _terms(_normalised(self.sensor, self.is_flipped, xy), model)
+
     def to_sky(self, xy: Points) -> tuple[Floats, Floats]:
-        terms = _terms(_normalised(self.sensor, self.is_flipped, xy), self.model)
-        return deproject(self.tangent, terms @ self.coefficients)
+        return deproject(self.tangent, self.terms(xy, self.model) @ self.coefficients)
 
     def to_pixels(self, ra_deg: Floats, dec_deg: Floats) -> Points:
         plane = project(self.tangent, ra_deg, dec_deg)

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.special import bdtrc
 
 from openastro.sky.arrays import Flags, Floats, Indices
+from openastro.sky.coordinates import ARCSEC_PER_DEG
 
 from ..catalogs.stars import Stars
 from ..detection import Sources
 from ..grids import Points, nearest
-from .plate import AFFINE, MODELS, Model, Plate
+from .plate import AFFINE, MODELS, Model, Plate, project
 
 GROWTH_ROUNDS = 12
 # A prediction worsens by about this share of its distance from the nearest matched star.
@@ -118,24 +119,30 @@ def _in_view(plate: Plate, sources: Sources, stars: Stars) -> tuple[Indices, Poi
 def _robust_fit(start: Plate, xy: Points, ra: Floats, dec: Floats) -> tuple[Plate, Flags]:
     """Drop false pairs, then take the simplest model that the rest call for."""
 
-    def fit(model: Model, kept: Flags) -> tuple[Plate, Floats]:
-        plate = Plate.fit(start.sensor, start.is_flipped, xy[kept], ra[kept], dec[kept], model)
-        return plate, np.abs(plate.to_pixels(ra, dec) - xy)
+    plane, px_per_rad = (
+        project(start.centre, ra, dec),
+        math.degrees(ARCSEC_PER_DEG) / start.scale_arcsec,
+    )
+    terms = start.terms(xy, MODELS[-1])
+
+    def offsets_px(model: Model, kept: Flags) -> Floats:
+        design = terms[:, : len(model)]
+        coefficients = np.linalg.lstsq(design[kept], plane[kept], rcond=None)[0]
+        return np.asarray(np.abs(design @ coefficients - plane) * px_per_rad)
 
     def inliers(offsets: Floats) -> Flags:
         return offsets <= max(OUTLIER_MEDIANS * float(np.median(offsets)), LEAST_OUTLIER_PX)
 
     kept = inliers(np.abs(start.to_pixels(ra, dec) - xy))
     for _ in range(2):
-        kept = inliers(fit(_allowed_models(start, xy[kept])[-1], kept)[1])
-    fits = [fit(model, kept) for model in _allowed_models(start, xy[kept])]
-    values = 2 * int(kept.sum())
-    information = [
-        values * math.log(np.mean(offsets[kept] ** 2) + 1e-6)
-        + 2 * len(plate.model) * math.log(values)
-        for plate, offsets in fits
-    ]
-    return fits[int(np.argmin(information))][0], kept
+        kept = inliers(offsets_px(_allowed_models(start, xy[kept])[-1], kept))
+
+    def information_criterion(model: Model) -> float:
+        values, variance = 2 * int(kept.sum()), np.mean(offsets_px(model, kept)[kept] ** 2)
+        return values * math.log(variance + 1e-6) + 2 * len(model) * math.log(values)
+
+    model = min(_allowed_models(start, xy[kept]), key=information_criterion)
+    return Plate.fit(start.sensor, start.is_flipped, xy[kept], ra[kept], dec[kept], model), kept
 
 
 def _allowed_models(plate: Plate, xy: Points) -> list[Model]:

@@ -9,10 +9,8 @@ from photutils.aperture import CircularAperture
 
 from openastro.sky.arrays import Flags, Floats
 
-from ..detection import FWHM_PER_SIGMA
 from ..frame import Field, Frame
 from ..grids import Points, as_pairs, stamps
-from ..image import mend_spikes
 from ..pixels import Pixels
 from ..statistics import clipped_level
 from .detector import Detector, characterise
@@ -20,11 +18,9 @@ from .detector import Detector, characterise
 MAG_PER_RELATIVE_FLUX = 2.5 / math.log(10)
 # In units of the stars' width. The zero point is quoted for the standard aperture.
 STANDARD_RADIUS, SKY_RING = 1.5, (2.7, 4.7)
+# Neighbours are masked in the ring to this many widths, unless that would hide most of it.
 STAR_MASK, MOST_MASKED = 1.5, 0.85
 LEAST_WIDTH_PX, LEAST_RING_PX = 2.0, 16.0
-# Stars in the best part of the field may be this much sharper than the usual one.
-SHARPEST_SHARE = 0.65
-LEAST_SPIKE_RATIO = 2.5
 
 
 @dataclass(frozen=True)
@@ -54,13 +50,7 @@ class Photometer:
 
     @classmethod
     def of(cls, frame: Frame, field: Field) -> "Photometer":
-        plane = field.image.measured_plane(SKY_RING[1] * field.sources.fwhm_px)
-        if not frame.greens:
-            # Now that the stars' width is known, hot pixels on their flanks stand out too.
-            narrow_px = field.sources.fwhm_px / math.sqrt(field.sources.elongation)
-            ratio = math.exp(0.5 * (FWHM_PER_SIGMA / (SHARPEST_SHARE * narrow_px)) ** 2)
-            mend_spikes(plane, field.image.noise_adu, max(ratio, LEAST_SPIKE_RATIO))
-        return cls(field, plane, characterise(frame, field, plane))
+        return cls(field, field.image.light, characterise(frame, field))
 
     @cached_property
     def width_px(self) -> float:

@@ -22,15 +22,14 @@ class Passband:
 
 def passband(band: str, stars: Stars) -> Passband:
     """A magnitude is never given the name of a band that it was not calibrated in."""
-    available = [
-        name
-        for name in STANDARD_BANDS
-        if np.isfinite(magnitudes(stars, name)[0]).sum() >= FEWEST_STARS
-    ]
-    if CATALOG_BANDS.get(band) in available:
+
+    def has(name: str) -> bool:
+        return bool(np.isfinite(magnitudes(stars, name)[0]).sum() >= FEWEST_STARS)
+
+    if band in CATALOG_BANDS and has(CATALOG_BANDS[band]):
         return Passband(band, CATALOG_BANDS[band])
     if neighbour := narrowband_neighbour(band):
-        if neighbour in available:
+        if has(neighbour):
             caveat = f"{band} is a narrowband filter; its scale is that of stars in {neighbour}."
             return Passband(band, neighbour, caveat)
         raise FrameError(
@@ -38,9 +37,9 @@ def passband(band: str, stars: Stars) -> Passband:
             "Use a photometric or a clear filter.",
             Flag.NONSTANDARD_BAND,
         )
-    if not available:
+    stand_in = next(filter(has, ("V", *STANDARD_BANDS)), None)
+    if stand_in is None:
         raise FrameError("The catalog has no magnitudes for the stars here.", Flag.POOR_CALIBRATION)
-    stand_in = "V" if "V" in available else available[0]
     if band not in CATALOG_BANDS:
         return Passband(band, stand_in, f"The filter {band!r} is unknown, so {stand_in} stands in.")
     caveat = f"The catalog has no {CATALOG_BANDS[band]} magnitudes, so {stand_in} stands in."

@@ -1,13 +1,14 @@
 """How much of the light in an aperture comes from other stars."""
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import chndtr
 
 from openastro.sky.arrays import Floats
 
-from ..detection import FWHM_PER_SIGMA
 from ..frame import Field
-from ..grids import Points, nearest
+from ..grids import Points, as_pairs, nearest
+from ..image import FWHM_PER_SIGMA
 
 # A source or catalog star this close to the aperture's centre, in FWHM, is the star itself.
 SAME_STAR = 0.6
@@ -18,13 +19,13 @@ def stray_light_adu(field: Field, xy: Points, radius_px: float) -> Floats:
     """Count detected neighbours, and catalog stars too close to be told apart from the star."""
     fwhm_px = field.sources.fwhm_px
     places, fluxes = _neighbours(field)
-    distance = np.abs(xy[:, None] - places[None, :])
-    rows, columns = np.nonzero(distance < radius_px + REACH * fwhm_px)
-    sigma_px = fwhm_px / FWHM_PER_SIGMA
-    inside = chndtr((radius_px / sigma_px) ** 2, 2, (distance[rows, columns] / sigma_px) ** 2)
-    is_itself = (columns == distance.argmin(axis=1)[rows]) & (
-        distance[rows, columns] < SAME_STAR * fwhm_px
+    pairs = KDTree(as_pairs(xy)).sparse_distance_matrix(
+        KDTree(as_pairs(places)), radius_px + REACH * fwhm_px, output_type="ndarray"
     )
+    rows, columns, distance = pairs["i"], pairs["j"], pairs["v"]
+    sigma_px = fwhm_px / FWHM_PER_SIGMA
+    inside = chndtr((radius_px / sigma_px) ** 2, 2, (distance / sigma_px) ** 2)
+    is_itself = (columns == nearest(places, xy)[1][rows]) & (distance < SAME_STAR * fwhm_px)
     stray = np.where(is_itself, 0.0, inside * fluxes[columns])
     return np.asarray(np.bincount(rows, stray, len(xy)), float)
 

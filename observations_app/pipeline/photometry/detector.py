@@ -9,7 +9,7 @@ from openastro.sky.arrays import Floats
 
 from ..frame import Field, Frame
 from ..grids import binned, nearest, noise_of, sample, stamps
-from ..pixels import Pixels
+from ..pixels import Counts
 from ..statistics import level_of
 
 FULL_SCALES = (1.0, 255.0, 1023.0, 4095.0, 16383.0, 32767.0, 65535.0)
@@ -20,7 +20,7 @@ FLAT_FIELD_LIFT = 1.5
 TIED_PIXELS = 4
 PLATEAU_SHARE = 0.85
 PLATEAU_STARS = 150
-BLOCK_PX, MIN_BLOCKS, MAX_BLOCKS = 6, 200, 150
+BLOCK_PX, MIN_BLOCKS, MAX_BLOCKS = 6, 200, 100
 BRIGHT_SIGMA = 5.0
 # Filling in red and blue pixels doubles a sum's variance and leaves 5/8 of a pixel's.
 MOSAIC_CORRELATION = 2 / (5 / 8)
@@ -37,16 +37,16 @@ class Detector:
     correlation: float
 
 
-def characterise(frame: Frame, field: Field, plane: Pixels) -> Detector:
+def characterise(frame: Frame, field: Field) -> Detector:
     # Each green pixel of a mosaic also stands in for a red or a blue one.
     reuse = 2.0 if frame.greens else 1.0
-    ceiling = min(_clipping_level(frame), _plateau_level(field, plane))
-    return Detector(ceiling, reuse / _gain(frame, field), _correlation(field, plane))
+    ceiling = min(_clipping_level(frame), _plateau_level(field))
+    return Detector(ceiling, reuse / _gain(frame, field), _correlation(field))
 
 
 def _clipping_level(frame: Frame) -> float:
     stated = frame.info.saturation_adu or math.inf
-    top = float(np.nanmax(frame.pixels))
+    top = float(np.fmax.reduce(frame.pixels, axis=None))
     # A level stated in other units, as after a stack was normalised, would saturate the sky.
     if stated < 1.5 * np.nanmedian(sample(frame.pixels)):
         stated = math.inf
@@ -56,9 +56,9 @@ def _clipping_level(frame: Frame) -> float:
     return min(stated, FULL_SCALES[-1] if top < FLAT_FIELD_LIFT * FULL_SCALES[-1] else math.inf)
 
 
-def _plateau_level(field: Field, plane: Pixels) -> float:
+def _plateau_level(field: Field) -> float:
     """Return the height of flat-topped stars, which calibration has left at no round number."""
-    xy = field.sources.xy[:PLATEAU_STARS]
+    plane, xy = field.image.light, field.sources.xy[:PLATEAU_STARS]
     cut = np.nan_to_num(stamps(plane, xy.real, xy.imag, math.ceil(field.sources.fwhm_px) + 1)[0])
     peaks = cut.max(axis=(1, 2))
     top_area = (cut >= PLATEAU_SHARE * peaks[:, None, None]).sum(axis=(1, 2))
@@ -87,7 +87,7 @@ def _gain(frame: Frame, field: Field) -> float:
     return float(np.clip(from_sky or gain, gain, gain * frame.info.frames_stacked))
 
 
-def _value_step(pixels: Pixels) -> int:
+def _value_step(pixels: Counts) -> int:
     """A 12-bit camera saves multiples of 16, yet may state its gain for steps of one."""
     values = np.nan_to_num(sample(pixels))
     if (values != np.rint(values)).any():
@@ -95,11 +95,12 @@ def _value_step(pixels: Pixels) -> int:
     return max(int(np.gcd.reduce(np.diff(values.astype(np.int64)).ravel())), 1)
 
 
-def _correlation(field: Field, plane: Pixels) -> float:
+def _correlation(field: Field) -> float:
     """Compare the noise of blocks of empty sky with that of single pixels.
 
     Aligning and debayering make neighbours share their noise, and so do stars too faint to detect.
     """
+    plane = field.image.light
     height, width = (min(side, MAX_BLOCKS * BLOCK_PX) for side in plane.shape)
     top, left = (plane.shape[0] - height) // 2, (plane.shape[1] - width) // 2
     middle = plane[top : top + height, left : left + width]

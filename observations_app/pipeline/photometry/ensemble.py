@@ -43,7 +43,7 @@ class Ensemble:
 
     @property
     def offsets(self) -> Floats:
-        return np.array([member.mag for member in self.used]) - self.measured
+        return np.asarray(np.subtract([member.mag for member in self.used], self.measured))
 
     @property
     def zero_point(self) -> float:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..detection import FWHM_PER_SIGMA
 from ..errors import FrameError
 from ..flags import Flag
+from ..image import FWHM_PER_SIGMA
 from .apertures import Fluxes
 from .ensemble import Ensemble
 from .exposure import Exposure

@@ -5,7 +5,7 @@ sensor or saturates, the zero point from the others therefore stays where it was
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 FORMAT_VERSION = 1
@@ -41,15 +41,16 @@ class Series:
     usual_fwhm_arcsec: float | None = None
 
     def to_json(self) -> dict[str, Any]:
-        members = [asdict(member) for member in self.members]
-        return {"version": FORMAT_VERSION, **asdict(self), "members": members}
+        members = [vars(member).copy() for member in self.members]
+        return {"version": FORMAT_VERSION, **vars(self), "members": members}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any] | None) -> "Series | None":
         if not stored or stored.get("version") != FORMAT_VERSION:
             return None
-        members = tuple(Member(**_known(Member, member)) for member in stored["members"])
-        return cls(**_known(cls, stored) | {"members": members})
+        values = _known(cls, stored)
+        values["members"] = tuple(Member(**_known(Member, member)) for member in stored["members"])
+        return cls(**values)
 
 
 def _known(kind: type, stored: Mapping[str, Any]) -> dict[str, Any]:

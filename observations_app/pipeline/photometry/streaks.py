@@ -11,7 +11,7 @@ from .apertures import Photometer
 
 # In star widths along a line: the target's own light is skipped, and each side is cut in two.
 NEAR, FAR = 3.0, 19.0
-SAMPLES_PER_STRETCH = 12
+SAMPLES_PER_STRETCH = 11
 ANGLES = 120
 # A galaxy or a gradient is as bright at this distance to the side; a track is not.
 FLANK = 2.0
@@ -36,8 +36,8 @@ def streak_light_adu(photometer: Photometer, xy: complex, radius_px: float) -> f
     smooth = ndimage.uniform_filter(np.nan_to_num(cut[0]), int(width_px) | 1)
     smooth[np.isnan(cut[0])] = np.nan
     places = [points.imag - dy[0, 0, 0], points.real - dx[0, 0, 0]]
-    values = ndimage.map_coordinates(smooth, places, order=0)
-    stretches = np.median(values.reshape(ANGLES, len(sideways), 4, -1), axis=-1)
+    values = smooth[tuple(np.rint(places).astype(int))].reshape(ANGLES, len(sideways), 4, -1)
+    stretches = np.sort(values, axis=-1)[..., SAMPLES_PER_STRETCH // 2]
     flanks = np.maximum(stretches[:, : -2 * flank_steps], stretches[:, 2 * flank_steps :])
     ridges = stretches[:, flank_steps:-flank_steps] - flanks
 

@@ -12,10 +12,11 @@ from astropy.time import Time
 from observations_app.pipeline.catalogs.cache import CachedCatalog
 from observations_app.pipeline.catalogs.comparisons import suggest_comparisons
 from observations_app.pipeline.catalogs.configured import FallbackCatalog, catalog_from_settings
-from observations_app.pipeline.catalogs.local import LocalCatalog, parse_catalog
+from observations_app.pipeline.catalogs.local import LocalCatalog
 from observations_app.pipeline.catalogs.magnitudes import magnitudes
 from observations_app.pipeline.catalogs.remote import GAIA_SERVICE, VIZIER_SERVICE, Apass, Gaia
 from observations_app.pipeline.catalogs.stars import Cone
+from observations_app.pipeline.catalogs.table import parse_catalog
 from observations_app.pipeline.errors import CatalogFileError, CatalogUnavailableError
 from observations_app.pipeline.results import Hints, Request
 from observations_app.pipeline.stages import measure_frame, solve_frame
