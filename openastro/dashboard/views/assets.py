@@ -20,7 +20,18 @@ def plotly_version() -> str:
 @cache
 def _compressed_plotly() -> bytes:
     script = resources.files("plotly").joinpath("package_data/plotly.min.js").read_bytes()
-    return gzip.compress(script, compresslevel=4)
+    return gzip.compress(_parsed_once(script), compresslevel=4)
+
+
+def _parsed_once(script: bytes) -> bytes:
+    """Bracket the function that wraps the bundle, if it has the shape that we know.
+
+    Browsers then compile it while it downloads, instead of parsing all of it again to call it.
+    """
+    head, opening, body = script.rstrip().partition(b"self : this, () => {")
+    if not (opening and body.endswith(b"return Plotly;\n}));")):
+        return script
+    return head + b"self : this, (function () {" + body.removesuffix(b";") + b");"
 
 
 @require_safe

@@ -63,7 +63,7 @@ def test_a_large_light_curve_zooms_folds_and_refreshes_in_place(start_stack, vis
     page = visitor.open(f"/targets/{target.pk}")
     status = page.locator("#plot-status")
     expect(status).to_contain_text("of 4,001 points")
-    assert 1000 < page.evaluate(DRAWN) <= 3000
+    assert 900 < page.evaluate(DRAWN) <= 3000
     assert 9.0 in page.evaluate("plot.data.flatMap((trace) => trace.y)")
 
     area = page.locator("#plot .nsewdrag").bounding_box()

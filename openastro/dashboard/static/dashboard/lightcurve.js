@@ -3,7 +3,7 @@
 import { COLOURS, element, getJson } from "./dom.js";
 
 const MOST_DRAWN = 3000;
-const SAMPLED = 1500;
+const SAMPLED = 1000;
 const GRID_CELLS = 16;
 const UNIX_EPOCH_JD = 2440587.5;
 const DAY_MS = 86_400_000;
