@@ -1,47 +1,28 @@
-"""Each pytest process gets its own data folder, with a real PostgreSQL and a real Redis in it."""
+"""Each pytest process runs a real PostgreSQL and a real Redis in its own data folder."""
 
-import atexit
-import os
-import shutil
 import sys
-import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-import django
 import hypothesis
 import pytest
 import redis
 from django.conf import settings
 
-from openastro import datadir
 from openastro.stack.embedded.postgres import Postgres
 from openastro.stack.embedded.redis import Redis
 from openastro.stack.processes import wait_until
+from tests.isolation import DATA_DIR
 from tests.support.stack import Stack
 
 SAMPLES = Path(__file__).absolute().parents[2] / "shared" / "samples"
-DATA_DIR = Path(tempfile.mkdtemp(prefix="openastro-test-")).resolve()
-atexit.register(shutil.rmtree, DATA_DIR, ignore_errors=True)
 
-# A developer's own settings must never point a test at real data.
-for name in list(os.environ):
-    if name.startswith("OPENASTRO_") or name in ("DATABASE_URL", "REDIS_URL"):
-        del os.environ[name]
-os.environ.update(
-    DJANGO_SETTINGS_MODULE="openastro.settings",
-    OPENASTRO_DATA_DIR=str(DATA_DIR),
-    OPENASTRO_OFFLINE="1",
-    OPENASTRO_ACTIVITY_MAX_AGE_S="0",
-)
-datadir.link_socket_root(DATA_DIR)
 # New passwords get a quick hash. The real one stays, for those that a real server made.
 settings.PASSWORD_HASHERS = [
     "django.contrib.auth.hashers.MD5PasswordHasher",
     *settings.PASSWORD_HASHERS,
 ]
 settings.WHITENOISE_AUTOREFRESH = True  # spares each test client a scan of the static files
-django.setup()
 
 hypothesis.settings.register_profile(
     "seeded",
