@@ -1,6 +1,7 @@
 """Admin screens for occultation predictions and ephemerides: typed in, or imported from a file."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 from django import forms
@@ -21,10 +22,11 @@ from campaigns_app.admin.events import figure
 from campaigns_app.events import windows
 from campaigns_app.events.chords import plan_chords
 from campaigns_app.events.forms import APPROACH_FIELDS, EphemerisForm, PredictionForm
+from campaigns_app.events.targets import retire_target
 from campaigns_app.models.assignments import Chord
 from openastro.core.admin import LargeTableAdmin, ModelT
 from openastro.core.forms import TypedNumberField
-from targets_app.ephemerides import store_planets
+from targets_app.ephemerides import lock_ephemerides, store_planets
 from targets_app.models.ephemeris import MANUAL, Ephemeris, EventWindow
 from targets_app.models.occultation import OccultationPrediction
 
@@ -50,7 +52,7 @@ class ImportingAdmin(LargeTableAdmin[ModelT]):
     formfield_overrides = {models.FloatField: {"form_class": TypedNumberField}}
     accepted_files = ""
 
-    def import_file(self, data: bytes) -> tuple[str, list[str]]:
+    def import_file(self, data: bytes, warn: Callable[[str], None]) -> tuple[str, list[str]]:
         """Return a summary and the unreadable entries, or raise ValueError."""
         raise NotImplementedError
 
@@ -64,12 +66,15 @@ class ImportingAdmin(LargeTableAdmin[ModelT]):
             raise PermissionDenied
         form = UploadForm(request.POST, request.FILES) if request.method == "POST" else UploadForm()
         if form.is_valid():
+            notes: list[str] = []
             try:
-                summary, faults = self.import_file(form.cleaned_data["file"])
+                summary, faults = self.import_file(form.cleaned_data["file"], notes.append)
             except ValueError as error:
                 form.add_error("file", str(error))
             else:
                 self.message_user(request, summary)
+                for note in notes[:FAULTS_SHOWN]:
+                    self.message_user(request, note, messages.WARNING)
                 if faults:
                     text = f"Unreadable: {len(faults)}. {' '.join(faults[:FAULTS_SHOWN])}"
                     self.message_user(request, text, messages.WARNING)
@@ -145,12 +150,14 @@ class PredictionAdmin(ImportingAdmin[OccultationPrediction]):
     def save_model(
         self, request: HttpRequest, obj: OccultationPrediction, form: Any, change: bool
     ) -> None:
+        if change:  # A sweep may have given it a target since it was read.
+            obj.refresh_from_db(None, ["target"], OccultationPrediction.objects.select_for_update())
         obj.is_edited = obj.is_edited or form.has_changed()
         obj.save()
         self.message_user(request, plan_chords(obj, timezone.now()).verdict, messages.INFO)
 
-    def import_file(self, data: bytes) -> tuple[str, list[str]]:
-        rows = list(files.split_events(data))
+    def import_file(self, data: bytes, warn: Callable[[str], None]) -> tuple[str, list[str]]:
+        rows = list(files.split_events(data, warn))
         if len(rows) > MAX_EVENTS_PER_UPLOAD:
             raise ValueError(
                 f"It has over {MAX_EVENTS_PER_UPLOAD:,} events. Give it to `openastro ingest`."
@@ -183,14 +190,18 @@ class EphemerisAdmin(ImportingAdmin[Ephemeris]):
     def save_model(self, request: HttpRequest, obj: Ephemeris, form: Any, change: bool) -> None:
         if set(form.changed_data) - {"follow", "windows_only", "target"}:
             obj.source = MANUAL
+        lock_ephemerides()
         obj.save()
         obstacle = windows.refresh_one(obj, timezone.now())
+        retire_target(obj.pk, unless=obj.target_id)
         count = EventWindow.objects.filter(ephemeris=obj).count()
         self.message_user(request, obstacle or f"Coming windows: {count}.", messages.INFO)
 
-    def import_file(self, data: bytes) -> tuple[str, list[str]]:
+    def import_file(self, data: bytes, warn: Callable[[str], None]) -> tuple[str, list[str]]:
         now = timezone.now()
         catalog = parse_catalog(data, now)
+        for note in catalog.notes:
+            warn(note)
         store_planets(catalog.planets, now)
         followed = windows.refresh_windows(now)
         faults = [f"{name}: {why.rstrip('.')}." for name, why in catalog.refused]

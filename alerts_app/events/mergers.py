@@ -2,18 +2,21 @@
 
 from datetime import datetime
 
+from django.db.models import QuerySet
+
+from alerts_app.funnel.evidence import scoped
 from alerts_app.models.alert import Alert
 from alerts_app.normalized import Decision, NormalizedAlert, Outcome
 from alerts_app.sources import fields
 from alerts_app.sources.gwalert import RETRACTION, sky_map_of
-from campaigns_app.events import searches
+from campaigns_app.events import searches, tasks
 from targets_app.models.target import Target
 
 
 def handle_merger(alert: NormalizedAlert, now: datetime) -> Decision:
     if alert.is_test:
         return Decision(Outcome.FILTERED, alert.rejection)
-    target = searches.find_search(alert.external_id, is_drill=alert.is_drill)
+    target = _find_search(alert)
     target_id = target.pk if target else None
     if alert.retraction:
         reason = "The event was retracted."
@@ -31,12 +34,24 @@ def handle_merger(alert: NormalizedAlert, now: datetime) -> Decision:
     return _search(alert, target, now)
 
 
+def _notices(alert: NormalizedAlert) -> QuerySet[Alert]:
+    """The event's stored notices. Those of a drill that has been retired have lost their key."""
+    own = Alert.objects.filter(key=scoped(alert.key, alert.is_drill))
+    return own.exclude(facts__contains={"is_test": True})
+
+
+def _find_search(alert: NormalizedAlert) -> Target | None:
+    named = Target.objects.filter(
+        source=searches.SOURCE, external_id=alert.external_id, is_drill=alert.is_drill
+    )
+    if alert.is_drill:
+        named = named.filter(pk__in=_notices(alert).values("target_id"))
+    return named.first()
+
+
 def _overtaken(alert: NormalizedAlert) -> str | None:
     """Why a notice that arrives late must change nothing, if it must not."""
-    own = Alert.objects.filter(source=alert.source, external_id=alert.external_id)
-    others = own.filter(is_drill=alert.is_drill).values_list(
-        "raw_payload__alert_type", "raw_payload__time_created"
-    )
+    others = _notices(alert).values_list("raw_payload__alert_type", "raw_payload__time_created")
     history = [(fields.text(kind).upper(), fields.utc_time(time)) for kind, time in others]
     if any(kind == RETRACTION for kind, _ in history):
         return "The event has been retracted."
@@ -66,8 +81,11 @@ def _search(alert: NormalizedAlert, target: Target | None, now: datetime) -> Dec
     if target is None:
         target = searches.open_search(merger)
         outcome, reason = Outcome.CREATED, "A kilonova search is open."
-    else:
-        searches.remap_search(target, merger, now)
+    elif searches.remap_search(target, merger, now):
+        # The target itself may be unchanged, and would then ask for none.
+        tasks.ask_for_tiles(target.pk)
         outcome, reason = Outcome.UPDATED, "The new sky map is tiled afresh."
+    else:
+        outcome, reason = Outcome.UPDATED, "The sky map is unchanged, and the search goes on."
     reason = f"{reason} {alert.notes}"
     return Decision(outcome, reason, target.pk, None, target.base_priority, target.expires_at)

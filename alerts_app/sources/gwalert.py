@@ -18,6 +18,8 @@ LIKELY = 0.5
 SIGNIFICANT_FAR_HZ = 1 / (30 * 86_400)
 """One false alarm a month: the test for old notices, which have no `significant`."""
 MAX_ID_LENGTH = 64
+UNREAL_PREFIXES = ("MS", "TS")
+"""Of mock and test events."""
 RETRACTION = "RETRACTION"
 BARE_MAP = "SKY_MAP_FILE"
 """Our own `alert_type`, for a map that an operator feeds in with no notice around it."""
@@ -77,6 +79,7 @@ def _bare_map(row: Row) -> NormalizedAlert:
         raise ValueError("the sky map has no DATE-OBS")
     alert = _alert(sky_map.name[:MAX_ID_LENGTH] or f"GW{sky_map.time:%y%m%d_%H%M%S}", row)
     alert.trigger_time = sky_map.time
+    alert.is_drill = sky_map.name.startswith(UNREAL_PREFIXES)
     _locate(alert, sky_map)
     return alert
 

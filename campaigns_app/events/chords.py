@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 from functools import lru_cache
+from itertools import compress
 from uuid import UUID
 
 import numpy as np
@@ -12,6 +13,9 @@ from django.db import connection, transaction
 
 from campaigns_app.events.targets import update_target
 from campaigns_app.models.assignments import Chord, ChordRole
+from campaigns_app.scheduler import capability
+from campaigns_app.scheduler.catalogue import Catalogue
+from campaigns_app.scheduler.rigs import Rigs
 from openastro.sky.local import CIVIL_TWILIGHT_DEG
 from openastro.sky.occultation import Circumstances, Occultation
 from openastro.sky.shadow import half_crossing_s
@@ -36,8 +40,8 @@ NO_SITE = "No site with GPS timing, the aperture, a dark sky and the star up lie
 _SWEEP_BATCH = 500
 _SITE_TRAITS_DIGEST = """
 SELECT sum(hashtextextended(
-    ROW(site_id, latitude, longitude, elevation_m, aperture_mm, min_altitude_deg, horizon_mask)
-    ::text, 0))
+    ROW(site_id, latitude, longitude, elevation_m, aperture_mm, min_altitude_deg, horizon_mask,
+        limiting_mag_v, round(measured_limiting_mag * 2))::text, 0))
 FROM sites_app_site WHERE is_active AND has_gps
 """
 _PREDICTED = ("mid_time", "offset_km", "altitude_deg", "duration_s", "chance")
@@ -53,11 +57,12 @@ class TimingSites:
 
     def on_path(self, event: Occultation, now: datetime) -> dict[Site, Circumstances]:
         near = event.seen_within(self._places, event.reach_km)
-        return {
+        placed = {
             self.sites[index]: seen
             for index, seen in near.items()
-            if seen.mid_time > now and _can_observe(self.sites[index], event, seen)
+            if seen.mid_time > now and _is_visible(self.sites[index], seen)
         }
+        return {site: placed[site] for site in _able(list(placed), event)}
 
 
 # A feed brings thousands of predictions in a row, for which the sites are read once.
@@ -71,10 +76,28 @@ def timing_sites() -> TimingSites:
     return _sites_for(hashlib.sha256(repr((traits, _limits())).encode()).hexdigest())
 
 
-def _can_observe(site: Site, event: Occultation, seen: Circumstances) -> bool:
+def _is_visible(site: Site, seen: Circumstances) -> bool:
     is_up = seen.altitude_deg >= site.horizon.altitude_deg(np.array(seen.azimuth_deg))
-    is_dark = seen.sun_altitude_deg <= CIVIL_TWILIGHT_DEG
-    return bool(is_up) and is_dark and site.aperture_mm >= needed_aperture_mm(event)
+    return bool(is_up) and seen.sun_altitude_deg <= CIVIL_TWILIGHT_DEG
+
+
+def _able(sites: list[Site], event: Occultation) -> Iterable[Site]:
+    """By the ranking's own test, since a site that will not list the event must hold no chord."""
+    if not sites:
+        return []
+    columns = Catalogue.of([Target(**_demands(event))]).columns
+    return compress(sites, capability.is_able(capability.Pair(columns, Rigs.of(sites))))
+
+
+def _demands(event: Occultation) -> dict[str, object]:
+    return {
+        "ra_deg": event.ra_deg,
+        "dec_deg": event.dec_deg,
+        "magnitude": event.magnitude,
+        "magnitude_band": event.magnitude_band,
+        "min_aperture_mm": needed_aperture_mm(event),
+        "max_exposure_sec": exposure_s(event),
+    }
 
 
 def needed_aperture_mm(event: Occultation) -> int:
@@ -215,16 +238,10 @@ def _store_target(prediction: OccultationPrediction) -> None:
     event = prediction.event
     # Not from the chords' own times: the target is public, and they would tell where a site is.
     lasts = timedelta(seconds=half_crossing_s(event.shadow) + RECORD_EACH_SIDE_S[1])
-    predicted = {
+    predicted = _demands(event) | {
         "name": event.name,
-        "ra_deg": event.ra_deg,
-        "dec_deg": event.dec_deg,
-        "magnitude": event.magnitude,
-        "magnitude_band": event.magnitude_band,
         "event_time": prediction.t0,
         "expires_at": prediction.t0 + max(lasts, OCCULTATION_EXPIRES_AFTER),
-        "min_aperture_mm": needed_aperture_mm(event),
-        "max_exposure_sec": exposure_s(event),
     }
     if prediction.target:
         update_target(prediction.target, predicted)

@@ -2,6 +2,8 @@
 
 from datetime import datetime, timedelta
 
+from django.db import transaction
+
 from campaigns_app.events.chords import plan_chords
 from openastro.sky.coordinates import ARCSEC_PER_DEG, separation_deg
 from openastro.sky.occultation import Occultation
@@ -12,25 +14,33 @@ SAME_EVENT_WITHIN = timedelta(minutes=30)
 KEEP_UNUSED_FOR = timedelta(days=7)
 
 
-def find_prediction(event: Occultation, is_drill: bool) -> OccultationPrediction | None:
-    """Sources name bodies and stars differently, but agree on where and roughly when."""
+def _find(event: Occultation, source: str, is_drill: bool) -> OccultationPrediction | None:
+    """Sources name bodies and stars differently, but agree on where and roughly when.
+
+    Two names from one source are two bodies, such as an asteroid and its moon.
+    """
     t0 = event.shadow.t0
-    candidates = OccultationPrediction.objects.filter(
+    # Locked, or saving the row could undo the link to a target that a sweep has just made.
+    candidates = OccultationPrediction.objects.select_for_update().filter(
         is_drill=is_drill,
         t0__range=(t0 - SAME_EVENT_WITHIN, t0 + SAME_EVENT_WITHIN),
         dec_deg__range=(event.dec_deg - SAME_STAR_DEG, event.dec_deg + SAME_STAR_DEG),
     )
-    for known in candidates:
-        if separation_deg(known.ra_deg, known.dec_deg, event.ra_deg, event.dec_deg) < SAME_STAR_DEG:
-            return known
-    return None
+    matches = [
+        known
+        for known in candidates
+        if separation_deg(known.ra_deg, known.dec_deg, event.ra_deg, event.dec_deg) < SAME_STAR_DEG
+        and (known.body == event.body or known.source != source or known.is_edited)
+    ]
+    return min(matches, key=lambda known: known.body != event.body, default=None)
 
 
+@transaction.atomic
 def store_prediction(
     event: Occultation, source: str, now: datetime, *, is_drill: bool = False
 ) -> tuple[OccultationPrediction, bool]:
     """Store and plan an event; return its row, and whether that gave it a target."""
-    prediction = find_prediction(event, is_drill) or OccultationPrediction(is_drill=is_drill)
+    prediction = _find(event, source, is_drill) or OccultationPrediction(is_drill=is_drill)
     had_target = prediction.target_id is not None
     if not prediction.is_edited:
         prediction.source = source

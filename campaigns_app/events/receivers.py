@@ -1,5 +1,6 @@
 """Starts the event jobs when something that they depend on changes. Sweeps catch the rest."""
 
+from datetime import datetime
 from typing import Any
 
 from django.db.models.signals import post_save, pre_delete
@@ -8,10 +9,12 @@ from django.utils import timezone
 
 from campaigns_app.events import tasks
 from campaigns_app.events.progress import credit_observations
-from campaigns_app.events.targets import update_target
+from campaigns_app.events.targets import retire_target
+from campaigns_app.events.tiles import searches_lacking
 from observations_app.models.observation import Observation
 from observations_app.signals import observation_stored
 from sites_app.models.site import Site
+from sites_app.signals import availability_changed
 from targets_app.models.ephemeris import Ephemeris
 from targets_app.models.occultation import OccultationPrediction
 from targets_app.models.target import Target
@@ -28,6 +31,12 @@ def tile_new_search(instance: Target, **_: Any) -> None:
         tasks.ask_for_tiles(instance.pk)
 
 
+@receiver(availability_changed)
+def find_tiles_for_site(site: Site, now: datetime, **_: Any) -> None:
+    for target_id in searches_lacking(site, now):
+        tasks.ask_for_tiles(target_id)
+
+
 @receiver(post_save, sender=Site)
 def find_chords_for_site(instance: Site, update_fields: frozenset[str] | None, **_: Any) -> None:
     # Saves of single fields are the server's own bookkeeping.
@@ -37,10 +46,9 @@ def find_chords_for_site(instance: Site, update_fields: frozenset[str] | None, *
 
 @receiver(pre_delete, sender=Ephemeris)
 @receiver(pre_delete, sender=OccultationPrediction)
-def retire_target(instance: Ephemeris | OccultationPrediction, **_: Any) -> None:
-    """Without its prediction, the target made for it would be offered to every site."""
-    if instance.target and instance.target.external_id == str(instance.pk):
-        update_target(instance.target, {"active": False})
+def retire_predicted_target(instance: Ephemeris | OccultationPrediction, **_: Any) -> None:
+    if instance.target_id:
+        retire_target(instance.pk)
 
 
 @receiver(observation_stored)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from uuid import UUID
 
+import numpy as np
 from django.db import transaction
 
 from campaigns_app.events.targets import add_note, update_target
@@ -38,16 +39,13 @@ class Merger:
 
     @property
     def expires_at(self) -> datetime:
-        return self.time + (DRILL_LIFETIME if self.is_drill else KILONOVA_LIFETIME)
+        faded_at = self.time + KILONOVA_LIFETIME
+        return min(faded_at, self.issued_at + DRILL_LIFETIME) if self.is_drill else faded_at
 
 
 def lock_search(target_id: UUID) -> None:
     """Let one transaction at a time hand out or withdraw a target's tiles."""
     hold(f"search:{target_id}")
-
-
-def find_search(name: str, *, is_drill: bool) -> Target | None:
-    return Target.objects.filter(source=SOURCE, external_id=name, is_drill=is_drill).first()
 
 
 @transaction.atomic
@@ -78,15 +76,22 @@ def open_search(merger: Merger) -> Target:
 
 
 @transaction.atomic
-def remap_search(target: Target, merger: Merger, now: datetime) -> None:
-    """Take a newer map. What has been imaged stays covered; all other tiles are laid anew."""
+def remap_search(target: Target, merger: Merger, now: datetime) -> bool:
+    """Take a later notice, and tell whether its map is new.
+
+    If so, what has been imaged stays covered, and all other tiles are laid anew.
+    """
     lock_search(target.pk)
-    _store_map(SkyMap.objects.filter(target=target).first() or SkyMap(target=target), merger)
-    withdraw_tiles(target.pk, now)
+    stored = SkyMap.objects.filter(target=target).first()
+    is_new = stored is None or not _is_same(stored.localisation, merger.localisation)
+    _store_map(stored or SkyMap(target=target), merger)
+    if is_new:
+        withdraw_tiles(target.pk, now)
     was_active = target.active
     update_target(target, _placed(merger) | {"active": True})
     if target.active and not was_active:
         target.campaigns.filter(campaign_type=CampaignType.KILONOVA).update(is_active=True)
+    return is_new
 
 
 @transaction.atomic
@@ -133,6 +138,12 @@ def withdraw_tiles(target_id: UUID, now: datetime) -> None:
 def equivalent_radius_deg(localisation: Localisation) -> float:
     """The radius of a circle as large as the 90% region."""
     return math.sqrt(localisation.credible_area_deg2(0.9) / math.pi)
+
+
+def _is_same(one: Localisation, other: Localisation) -> bool:
+    return np.array_equal(one.uniq, other.uniq) and np.array_equal(
+        one.density_per_sr, other.density_per_sr
+    )
 
 
 def _placed(merger: Merger) -> dict[str, object]:

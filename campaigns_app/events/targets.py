@@ -1,6 +1,7 @@
 """Keeps the target of an event in step with its prediction."""
 
 from collections.abc import Mapping
+from uuid import UUID
 
 from targets_app.models.target import Target
 
@@ -16,6 +17,14 @@ def update_target(target: Target, values: Mapping[str, object]) -> None:
         setattr(target, name, values[name])
     if changed:
         target.save(update_fields=[*changed, "updated_at"])
+
+
+def retire_target(made_for: UUID, *, unless: UUID | None = None) -> None:
+    """Without its prediction, the target made for it would be offered to every site."""
+    made = Target.objects.filter(external_id=str(made_for), active=True)
+    for target in made.exclude(pk=unless) if unless else made:
+        target.active = False
+        target.save(update_fields=["active", "updated_at"])
 
 
 def add_note(target: Target, note: str) -> None:

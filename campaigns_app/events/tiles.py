@@ -45,6 +45,15 @@ def searched_target_ids(now: datetime) -> set[UUID]:
     return {*searched, *held.values_list("pointing__target", flat=True).distinct()}
 
 
+def searches_lacking(site: Site, now: datetime) -> list[UUID]:
+    """The searches under way of which a dark site holds no tile."""
+    if not site.is_live(now) or site.sky(now).sun_altitude_deg >= CIVIL_TWILIGHT_DEG:
+        return []
+    held = site.tile_assignments.filter(state=TileState.ASSIGNED).values("pointing__target")
+    mapped = Target.objects.current(now).filter(search_mode=True, sky_map__isnull=False)
+    return list(mapped.exclude(pk__in=held).values_list("pk", flat=True))
+
+
 @transaction.atomic
 def dispatch_tiles(target_id: UUID, now: datetime) -> list[TileAssignment]:
     """Bring one search up to date, and return the tiles newly handed out."""
@@ -57,9 +66,9 @@ def dispatch_tiles(target_id: UUID, now: datetime) -> list[TileAssignment]:
     sites = _searching_sites(target, sky_map, now)
     tiles = TileAssignment.objects.filter(pointing__target=target).select_related("pointing")
     held = tiles.filter(state=TileState.ASSIGNED)
-    idle = _IdleSites(sky_map, now)
-    if _take_back(list(held), sites, now):
-        idle.forget()
+    _take_back(list(held), sites, now)
+    returned = tiles.exclude(state__in=[TileState.ASSIGNED, TileState.FINISHED])
+    idle = _IdleSites(sky_map, returned.count(), now)
     holdings: dict[UUID, int] = defaultdict(int)
     for site_id in held.values_list("site_id", flat=True):
         holdings[site_id] += 1
@@ -106,7 +115,7 @@ def _searching_sites(target: Target, sky_map: SkyMap, now: datetime) -> list[Sit
     ]
 
 
-def _take_back(held: Sequence[TileAssignment], sites: Sequence[Site], now: datetime) -> bool:
+def _take_back(held: Sequence[TileAssignment], sites: Sequence[Site], now: datetime) -> None:
     """Close the tiles of sites that are gone or overdue, and tiles that have set."""
     overdue = {tile.site_id for tile in held if tile.due_at <= now}
     working = {site.pk: site for site in sites if site.pk not in overdue}
@@ -120,7 +129,6 @@ def _take_back(held: Sequence[TileAssignment], sites: Sequence[Site], now: datet
         # One filter of two still shows whether something new is there.
         rows.exclude(filters_done=[]).update(state=TileState.FINISHED, closed_at=now)
         rows.update(state=TileState.ABANDONED, closed_at=now)
-    return bool(lost)
 
 
 def _is_up(site: Site, pointing: Pointing, now: datetime) -> bool:
@@ -214,11 +222,15 @@ def _filters(site: Site, required: Sequence[str]) -> list[str]:
 
 
 class _IdleSites:
-    """Sites for which no tile was found just now. Without Redis they are simply tried again."""
+    """Sites for which no tile was found just now, on this map, since the last tile came back.
 
-    def __init__(self, sky_map: SkyMap, now: datetime) -> None:
+    Without Redis they are simply tried again.
+    """
+
+    def __init__(self, sky_map: SkyMap, tiles_returned: int, now: datetime) -> None:
         period = int(now.timestamp()) // RETRY_IDLE_SITES_S
-        self._key = f"idle-searchers:{sky_map.pk}:{sky_map.issued_at.timestamp()}:{period}"
+        issue = sky_map.issued_at.timestamp()
+        self._key = f"idle-searchers:{sky_map.pk}:{issue}:{tiles_returned}:{period}"
 
     def site_ids(self) -> set[str]:
         members = redis.attempt(lambda client: client.smembers(self._key)) or set()
@@ -229,6 +241,3 @@ class _IdleSites:
             ids = [str(site.pk) for site in sites]
             redis.attempt(lambda client: client.sadd(self._key, *ids))
             redis.attempt(lambda client: client.expire(self._key, RETRY_IDLE_SITES_S))
-
-    def forget(self) -> None:
-        redis.attempt(lambda client: client.delete(self._key))

@@ -55,8 +55,7 @@ def listed_from(window: EventWindow) -> datetime:
 
 
 def coming_transits(ephemeris: Ephemeris, now: datetime) -> list[Transit]:
-    transits = ephemeris.timing.transits(now, now + LOOKAHEAD)
-    return [transit for transit in transits if transit.sigma_s <= MAX_SIGMA_S]
+    return ephemeris.timing.transits(now, now + LOOKAHEAD, MAX_SIGMA_S)
 
 
 def _obstacle(ephemeris: Ephemeris, now: datetime) -> str | None:
@@ -148,6 +147,7 @@ def _store_window(window: EventWindow, transit: Transit) -> None:
 
 def _store_target(row: Ephemeris, *, is_wanted: bool) -> None:
     described = {
+        "external_id": str(row.pk),
         "ra_deg": row.ra_deg,
         "dec_deg": row.dec_deg,
         "magnitude": row.magnitude,
@@ -156,29 +156,25 @@ def _store_target(row: Ephemeris, *, is_wanted: bool) -> None:
     if row.target is not None and row.target.merged_into_id:
         row.target = None
         row.save(update_fields=["target"])
-    if row.target is not None:
-        if row.target.source == TARGET_SOURCE:
-            update_target(row.target, described)
-    elif is_wanted:
-        row.target = _coordinators_target(row)
-        if row.target is not None:
-            row.windows_only = False
-        else:
-            row.target = Target.objects.create(
-                name=row.name,
-                target_type=TargetType.EXOPLANET_HOST,
-                base_priority=BASE_PRIORITY,
-                requires_high_cadence=True,
-                max_exposure_sec=CADENCE_S,
-                source=TARGET_SOURCE,
-                external_id=str(row.pk),
-                **described,
-            )
+    if row.target is None and is_wanted:
+        row.target = _stars_target(row) or Target.objects.create(
+            name=row.name,
+            target_type=TargetType.EXOPLANET_HOST,
+            base_priority=BASE_PRIORITY,
+            requires_high_cadence=True,
+            max_exposure_sec=CADENCE_S,
+            source=TARGET_SOURCE,
+            **described,
+        )
+        # A coordinator's own target stays listed between transits.
+        row.windows_only &= row.target.source == TARGET_SOURCE
         row.save(update_fields=["target", "windows_only"])
+    if row.target is not None and row.target.source == TARGET_SOURCE:
+        update_target(row.target, described)
 
 
-def _coordinators_target(row: Ephemeris) -> Target | None:
-    """A target that somebody made for this star already, so that it keeps one light curve."""
+def _stars_target(row: Ephemeris) -> Target | None:
+    """A target that was made for this star already, so that it keeps one light curve."""
     nearby = Target.objects.filter(
         Q(target_type=TargetType.EXOPLANET_HOST) | Q(name__iexact=row.name),
         dec_deg__range=(row.dec_deg - SAME_STAR_DEG, row.dec_deg + SAME_STAR_DEG),

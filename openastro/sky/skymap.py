@@ -1,10 +1,10 @@
 """Where on the sky a source may be: probability density on multi-order HEALPix cells."""
 
+import importlib
 import math
 from dataclasses import dataclass
+from types import ModuleType
 
-import astropy.units as u
-import astropy_healpix as healpix
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -46,7 +46,7 @@ class Localisation:
         densest_first = np.argsort(-density, kind="stable")
         self.uniq: Integers = cells[densest_first]
         self.density_per_sr: Floats = density[densest_first]
-        order, pixel = healpix.uniq_to_level_ipix(self.uniq)
+        order, pixel = _healpix().uniq_to_level_ipix(self.uniq)
         self._order: Integers = order.astype(np.int64)
         self._pixel: Integers = pixel.astype(np.int64)
         self._area_sr: Floats = _cell_area_sr(self._order)
@@ -65,10 +65,12 @@ class Localisation:
     @classmethod
     def from_error_circle(cls, ra_deg: float, dec_deg: float, radius_deg: float) -> "Localisation":
         """A Gaussian, taking the radius to hold 68% of the probability."""
+        import astropy.units as u
+
         sigma = math.radians(radius_deg) / _SIGMAS_IN_ERROR_RADIUS
         cell_sr = (sigma / _CIRCLE_CELLS_PER_SIGMA) ** 2
         order = min(max(math.ceil(math.log(math.pi / 3 / cell_sr, 4)), 0), MAX_ORDER)
-        grid = healpix.HEALPix(nside=1 << order, order="nested")
+        grid = _healpix().HEALPix(nside=1 << order, order="nested")
         extent = min(_CIRCLE_EXTENT_SIGMAS * sigma, math.pi)
         pixels = grid.cone_search_lonlat(ra_deg * u.deg, dec_deg * u.deg, extent * u.rad)
         cosines = unit_vectors(ra_deg, dec_deg) @ np.array(grid.healpix_to_xyz(pixels))
@@ -88,7 +90,7 @@ class Localisation:
 
     def density_per_deg2(self, x: Floats, y: Floats, z: Floats) -> Floats:
         """Probability density towards ICRS unit vectors."""
-        pixel = healpix.xyz_to_healpix(x, y, z, 1 << self._finest_order, order="nested")
+        pixel = _healpix().xyz_to_healpix(x, y, z, 1 << self._finest_order, order="nested")
         index = np.searchsorted(self._starts, pixel, side="right") - 1
         in_a_cell = (index >= 0) & (pixel < self._stops[index])
         density = self.density_per_sr[self._along_curve[index]]
@@ -117,6 +119,11 @@ class Localisation:
         return Region(ra_deg, dec_deg, probability[best_first], point_area_deg2)
 
 
+def _healpix() -> ModuleType:
+    """Every process loads this module with the models, and few of them need the slow astropy."""
+    return importlib.import_module("astropy_healpix")
+
+
 def _checked(uniq: ArrayLike, density_per_sr: ArrayLike) -> tuple[Integers, Floats]:
     cells, density = np.asarray(uniq, dtype=np.int64), np.asarray(density_per_sr, dtype=np.float64)
     if cells.ndim != 1 or cells.shape != density.shape or not len(cells):
@@ -133,5 +140,5 @@ def _cell_area_sr(order: ArrayLike) -> Floats:
 
 
 def _centres_deg(pixels: Integers, order: int) -> tuple[Floats, Floats]:
-    ra, dec = healpix.healpix_to_lonlat(pixels, 1 << order, order="nested")
+    ra, dec = _healpix().healpix_to_lonlat(pixels, 1 << order, order="nested")
     return ra.deg, dec.deg

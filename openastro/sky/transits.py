@@ -82,10 +82,13 @@ class LinearEphemeris:
         bjd = bjd_tdb(after, self.ra_deg, self.dec_deg)
         return math.ceil((bjd - self.t0_bjd_tdb) / self.period_days)
 
-    def transits(self, start: datetime, end: datetime) -> list[Transit]:
+    def transits(
+        self, start: datetime, end: datetime, max_sigma_s: float = math.inf
+    ) -> list[Transit]:
         """Every event whose window is not over at ``start`` and whose middle is before ``end``."""
         epochs = range(self.next_epoch(start) - 1, self.next_epoch(end))
-        return [transit for epoch in epochs if (transit := self.transit(epoch)).window_end > start]
+        timed = (self.transit(epoch) for epoch in epochs if self.sigma_s(epoch) <= max_sigma_s)
+        return [transit for transit in timed if transit.window_end > start]
 
 
 def transit_snr(

@@ -6,6 +6,7 @@ import tempfile
 import time
 from datetime import UTC, datetime
 from pathlib import Path
+from uuid import UUID
 
 import numpy as np
 
@@ -55,6 +56,7 @@ def make_sites(area):
             focal_mm, width_mm, height_mm = RIGS[len(sites) % len(RIGS)]
             sites.append(
                 make_site(
+                    site_id=UUID(int=len(sites) + 1),  # Ties between sites go by their ids.
                     latitude=lat_deg,
                     longitude=lon_deg,
                     focal_length_mm=round(focal_mm * rng.uniform(0.85, 1.15)),

@@ -11,7 +11,7 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError
 
 from alerts_app.sources.occultations.files import MAX_BYTES, read_event, split_events
-from alerts_app.sources.occultations.values import Payload, PredictionError
+from alerts_app.sources.occultations.values import NotForEarthError, Payload, PredictionError
 from openastro.core.arguments import allow_negative_values, place
 from openastro.sky.occultation import Occultation
 from openastro.sky.timescales import Place
@@ -44,8 +44,8 @@ class Command(BaseCommand):
         }
         try:
             with path.open("rb") as file:
-                payloads = split_events(file.read(MAX_BYTES + 1))
-            printed = [
+                payloads = split_events(file.read(MAX_BYTES + 1), self.stderr.write)
+            is_read = [
                 self._print(number, payload, options["site"], given)
                 for number, payload in enumerate(payloads, start=1)
             ]
@@ -53,15 +53,15 @@ class Command(BaseCommand):
             raise CommandError(f"{path} cannot be read: {error.strerror}.") from None
         except PredictionError as error:
             raise CommandError(f"{path}: {error}") from None
-        if not all(printed):
-            raise CommandError(f"{printed.count(False)} of {len(printed)} events were unreadable.")
+        if not all(is_read):
+            raise CommandError(f"{is_read.count(False)} of {len(is_read)} events were unreadable.")
 
     def _print(self, number: int, payload: Payload, site: Place, given: dict[str, Any]) -> bool:
         try:
             event = dataclasses.replace(read_event(payload), **given)
         except PredictionError as error:
             self.stderr.write(f"Event {number}: {error}")
-            return False
+            return isinstance(error, NotForEarthError)
         self.stdout.write(json.dumps(_describe(event, site)))
         return True
 

@@ -37,22 +37,24 @@ QUERY = f"select {','.join(column.key for column in COLUMNS)} from ps where tran
 
 
 def parse_table(data: bytes, now: datetime) -> Catalog:
-    return _read(read_table(data, COLUMNS).rows, now)
+    table = read_table(data, COLUMNS)
+    return _read(table.rows, table.notes, now)
 
 
 def parse_json(data: bytes, now: datetime) -> Catalog:
-    records = catalog.load_json(data)
+    records, notes = catalog.load_json(data)
     if not isinstance(records, list) or not records:
         raise TableError("The archive's JSON must be a list of rows.")
-    return _read([catalog.json_row(r, COLUMNS, n) for n, r in enumerate(records, start=1)], now)
+    rows = [catalog.json_row(record, COLUMNS, n) for n, record in enumerate(records, start=1)]
+    return _read(rows, notes, now)
 
 
-def _read(table: Sequence[Row], now: datetime) -> Catalog:
+def _read(table: Sequence[Row], notes: Sequence[str], now: datetime) -> Catalog:
     """For each planet, take the paper whose ephemeris is the surest at this date."""
     papers = defaultdict(list)
     for row in table:
         papers[row.cells.get("pl_name", "")].append(row)
-    found = Catalog()
+    found = Catalog(notes=list(notes))
     for name, rows in papers.items():
         try:
             found.planets.append(_planet(name, rows, now))

@@ -31,11 +31,15 @@ class Catalog:
     planets: list[Planet] = field(default_factory=list)
     refused: list[tuple[str, str]] = field(default_factory=list)
     """The name and the reason, for each entry that gave no ephemeris."""
+    notes: list[str] = field(default_factory=list)
+    """What the reader had to guess or skip, such as the file's encoding."""
 
 
-def load_json(data: bytes) -> object:
+def load_json(data: bytes) -> tuple[object, Sequence[str]]:
+    """Return the document, and the notes on its encoding."""
     try:
-        return json.loads(decode_text(data).text)
+        decoded = decode_text(data)
+        return json.loads(decoded.text), decoded.notes
     except (ValueError, RecursionError) as error:
         raise TableError(f"The JSON is broken: {error}.") from None
 

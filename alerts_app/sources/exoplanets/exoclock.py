@@ -1,6 +1,6 @@
 """ExoClock's planets: its JSON feed, or a table saved with the same names as columns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from alerts_app.sources.exoplanets import catalog
 from alerts_app.sources.exoplanets.catalog import Catalog
@@ -34,22 +34,24 @@ COLUMNS = (
 
 
 def parse_json(data: bytes) -> Catalog:
-    document = catalog.load_json(data)
+    document, notes = catalog.load_json(data)
     if not isinstance(document, dict) or not document:
         raise TableError("ExoClock's JSON must be an object that holds planets by name.")
     records = (
         (record if isinstance(record, dict) else {}) | {"name": name}
         for name, record in document.items()
     )
-    return _read(catalog.json_row(record, COLUMNS, n) for n, record in enumerate(records, start=1))
+    rows = (catalog.json_row(record, COLUMNS, n) for n, record in enumerate(records, start=1))
+    return _read(rows, notes)
 
 
 def parse_table(data: bytes) -> Catalog:
-    return _read(read_table(data, COLUMNS).rows)
+    table = read_table(data, COLUMNS)
+    return _read(table.rows, table.notes)
 
 
-def _read(rows: Iterable[Row]) -> Catalog:
-    found = Catalog()
+def _read(rows: Iterable[Row], notes: Sequence[str]) -> Catalog:
+    found = Catalog(notes=list(notes))
     for row in rows:
         try:
             found.planets.append(_planet(row))

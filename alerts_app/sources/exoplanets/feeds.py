@@ -60,6 +60,8 @@ class _Catalogue(Source):
         if files.source_of(saved.data) != self.name:
             return None
         catalog = files.parse_catalog(saved.data, timezone.now())
+        for note in catalog.notes:
+            logger.warning(note)
         rows = [{"version": PAYLOAD_VERSION} | dataclasses.asdict(p) for p in catalog.planets]
         refused = (Unreadable(self.name, {"name": n}, f"{n}: {why}") for n, why in catalog.refused)
         return [*rows, *refused]

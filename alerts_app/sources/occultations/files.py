@@ -2,15 +2,18 @@
 
 import io
 import json
+import logging
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from alerts_app.sources.occultations import approach, occult
 from alerts_app.sources.occultations.values import Payload, PredictionError
 from openastro.core.tables import TableError, decode_text
 from openastro.sky.occultation import Occultation
+
+logger = logging.getLogger(__name__)
 
 MAX_BYTES = 256 * 2**20
 """Also after unpacking."""
@@ -38,12 +41,12 @@ def recognises_text(data: bytes) -> bool:
     return bool(_MARKS.search(head) or approach.SORA_HEADING.search(head))
 
 
-def split_events(data: bytes) -> Iterator[Payload]:
+def split_events(data: bytes, warn: Callable[[str], None] = logger.warning) -> Iterator[Payload]:
     """Yield each event unread, so that one bad event does not cost the others."""
     _check_size(len(data))
     found = False
     for document in _unzipped(data) if data.startswith(_ZIP_SIGNATURE) else [data]:
-        for payload in _document_events(document):
+        for payload in _document_events(document, warn):
             found = True
             yield payload
     if not found:
@@ -64,11 +67,14 @@ def read_event(payload: Payload) -> Occultation:
     return readers[source_of(payload)](payload)
 
 
-def _document_events(data: bytes) -> Iterator[Payload]:
+def _document_events(data: bytes, warn: Callable[[str], None]) -> Iterator[Payload]:
     try:
-        text = decode_text(data).text.strip()
+        decoded = decode_text(data)
     except TableError:
         raise PredictionError("The file is neither text nor a zip archive.") from None
+    for note in decoded.notes:
+        warn(note)
+    text = decoded.text.strip()
     if text.startswith("<"):
         return occult.xml_events(text)
     if text.startswith(("{", "[")):

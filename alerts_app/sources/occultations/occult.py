@@ -11,7 +11,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from alerts_app.sources.occultations import values
-from alerts_app.sources.occultations.values import Payload, PredictionError
+from alerts_app.sources.occultations.values import NotForEarthError, Payload, PredictionError
 from openastro.sky.occultation import Occultation
 from openastro.sky.shadow import EARTH_RADIUS_KM, KM_PER_ARCSEC_AT_1_AU, Shadow
 
@@ -101,7 +101,7 @@ def read(payload: Payload) -> Occultation:
 
 def _shadow(elements: _Fields, earth: _Fields, star: _Fields) -> Shadow:
     if earth.text(4).lower() == "true":
-        raise PredictionError("The event was computed for JWST, not for the Earth.")
+        raise NotForEarthError("The event was computed for JWST, not for the Earth.")
 
     def polynomial_km(first: int) -> tuple[float, ...]:
         per_hour = [elements.number(index, COEFFICIENT) for index in (first, first + 2)]

@@ -20,6 +20,10 @@ class PredictionError(ValueError):
     """A file, or one event in it, cannot be read; the message says why."""
 
 
+class NotForEarthError(PredictionError):
+    """The event is sound, but was computed for a spacecraft."""
+
+
 def number(value: object, what: str, bounds: tuple[float, float]) -> float:
     found = optional_number(value, what, bounds)
     if found is None:
@@ -44,6 +48,8 @@ def optional_number(value: object, what: str, bounds: tuple[float, float]) -> fl
 
 def magnitude(value: object, what: str) -> float | None:
     """Catalogues write an impossible magnitude, such as 99.9 or -5, for an unknown one."""
+    if str(value).strip().lower() == "nan":
+        return None
     found = optional_number(value, what, (-math.inf, math.inf))
     return found if found is not None and MAGNITUDE[0] <= found < MAGNITUDE[1] else None
 

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import NamedTuple
 from uuid import UUID
 
+from django.conf import settings
 from django.db import connection
 
 from campaigns_app.events.books.values import iso
@@ -12,6 +13,9 @@ from campaigns_app.scheduler.offers import Offer
 from openastro.sky.local import LocalSky
 from sites_app.models.site import Site
 from targets_app.models.target import Target
+
+IMAGING_SHARE = 0.5
+"""Of the time allowed for a tile. The rest is for slewing, and for the result to come in."""
 
 NO_TILE = (
     "The sky map is searched in tiles, and this site holds none. Tiles go to sites that send "
@@ -61,12 +65,15 @@ class TileBook:
 
 def _offer(tile: _Tile) -> Offer:
     missing = [name for name in tile.filters if name not in tile.filters_done]
+    # A visit is in one filter; the next poll names the next.
+    visit_min = IMAGING_SHARE * settings.OPENASTRO_TILE_MINUTES / max(len(tile.filters), 1)
+    advice = {"total_duration_min": max(round(visit_min), 1)}
     return Offer(
         tile.target_id,
         ra_deg=tile.ra_deg,
         dec_deg=tile.dec_deg,
         is_exclusive=True,
-        settings={"recommended_filter": missing[0]} if missing else {},
+        settings=advice | {"recommended_filter": missing[0]} if missing else advice,
         details={
             "pointing_id": str(tile.pointing_id),
             "tile": {

@@ -1,5 +1,6 @@
 """Offers a transit to the sites that can see enough of it and detect it."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -13,7 +14,7 @@ from campaigns_app.events.coverage import Course, Coverage, coverages, shortfall
 from campaigns_app.events.windows import listed_from
 from campaigns_app.scheduler.offers import Offer
 from openastro.sky.local import LocalSky
-from openastro.sky.night import tonight
+from openastro.sky.night import Span, tonight
 from sites_app.models.site import Site
 from targets_app.models.ephemeris import Ephemeris, EventWindow
 
@@ -21,6 +22,7 @@ PARTIAL_TRANSIT_PENALTY = 30.0
 """For covering none of a transit; less as the share grows."""
 
 BETWEEN_TRANSITS = "This target is listed only from two hours before a transit to its end."
+SITE_IS_DONE = "The part of this transit's window that the site can see is over."
 
 
 class _Transit:
@@ -28,20 +30,29 @@ class _Transit:
         self.target_id, self._window = target_id, window
         self.course = Course.of(window)
 
-    def offer(self, site: Site, coverage: Coverage) -> Offer | None:
-        window = self._window
+    def offer(self, site: Site, coverage: Coverage, now_s: float) -> Offer | None:
+        window, span = self._window, coverage.span
         refusal = shortfall(site, self._needed_aperture_mm, coverage)
-        if refusal or coverage.span is None:
-            return Offer(self.target_id, refusal=refusal) if window.ephemeris.windows_only else None
+        if refusal or span is None or span.end_s <= now_s:
+            refused = Offer(self.target_id, refusal=refusal or SITE_IS_DONE)
+            return refused if window.ephemeris.windows_only else None
+        fraction = coverage.fraction
+        if site.current_target_id != self.target_id:
+            fraction = min(fraction, self._share_left(span, now_s))
         return Offer(
             self.target_id,
             event_time=window.mid_time,
             transit=(window.ingress_time, window.egress_time),
-            bonus=-PARTIAL_TRANSIT_PENALTY * (1 - coverage.fraction),
-            window=(coverage.span.start, coverage.span.end),
-            settings={"total_duration_min": round(coverage.span.duration_s / 60)},
-            details={"transit": self._details | {"coverage": round(coverage.fraction, 3)}},
+            bonus=-PARTIAL_TRANSIT_PENALTY * (1 - fraction),
+            window=(span.start, span.end),
+            # Clients count the duration from the moment that they start, early or late.
+            settings={"total_duration_min": math.ceil((span.end_s - now_s) / 60)},
+            details={"transit": self._details | {"coverage": round(fraction, 3)}},
         )
+
+    def _share_left(self, visible: Span, now_s: float) -> float:
+        event = self.course.event
+        return max(min(event.end_s, visible.end_s) - now_s, 0.0) / event.duration_s
 
     @cached_property
     def _needed_aperture_mm(self) -> float | None:
@@ -82,7 +93,7 @@ class TransitBook:
         # Of a short period's overlapping windows, the earliest that suits the site counts.
         best: dict[UUID, Offer] = {}
         for transit, coverage in zip(current, seen, strict=True):
-            offer = transit.offer(site, coverage)
+            offer = transit.offer(site, coverage, float(sky.unix_s))
             if offer and (offer.target_id not in best or best[offer.target_id].refusal):
                 best[offer.target_id] = offer
         yield from best.values()

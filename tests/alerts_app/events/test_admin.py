@@ -3,11 +3,14 @@ from datetime import timedelta
 import pytest
 from django.contrib import admin
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.forms import model_to_dict
 from django.urls import reverse
 
 from campaigns_app.events.reports import file_report
+from campaigns_app.events.windows import refresh_one
 from campaigns_app.models.assignments import Chord, ChordReport, TileAssignment
 from openastro.sky.angles import format_dec, format_ra
+from targets_app.ephemerides import store_planets
 from targets_app.models.ephemeris import Ephemeris, EventWindow
 from targets_app.models.occultation import OccultationPrediction
 from targets_app.models.search import Pointing, SkyMap
@@ -94,6 +97,35 @@ def test_a_file_is_imported_and_its_bad_event_named(admin_client, client):
     wrong = SimpleUploadedFile("planets.csv", b"a,b\n1,2\n")
     assert "no column for" in admin_client.post(f"{EPHEMERIDES}import/", {"file": wrong}).text
     assert client.get(f"{PREDICTIONS}import/").status_code == 302
+
+
+@pytest.mark.parametrize(
+    ("url", "content"),
+    [
+        (PREDICTIONS, occult_xml(EVENT).replace(b"Testa", b"T\xe9sta")),
+        (
+            EPHEMERIDES,
+            b"pl_name,ra,dec,pl_tranmid,pl_orbper,pl_trandur\nT\xe9st b,10,20,2460000.5,3,2\n",
+        ),
+    ],
+    ids=["occultations", "planets"],
+)
+def test_a_guessed_encoding_is_named(admin_client, run, caplog, url, content):
+    upload = SimpleUploadedFile("saved", content)
+    page = admin_client.post(f"{url}import/", {"file": upload}, follow=True).text
+    run("ingest", content)
+    assert "read as cp1252" in page
+    assert "read as cp1252" in caplog.text
+
+
+def test_the_target_made_for_an_ephemeris_is_retired_when_another_is_chosen(admin_client):
+    [row] = store_planets([planet(NIGHT)], NIGHT)
+    refresh_one(row, NIGHT)
+    made, chosen = row.target, make_target()
+    form = {name: value for name, value in model_to_dict(row).items() if value is not None}
+    form |= {"target": chosen.pk, "windows-TOTAL_FORMS": 0, "windows-INITIAL_FORMS": 0}
+    assert admin_client.post(f"{EPHEMERIDES}{row.pk}/change/", form).status_code == 302
+    assert listed(site_at_midnight(NIGHT), made) is None
 
 
 def test_every_screen_opens(admin_client):

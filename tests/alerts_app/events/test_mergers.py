@@ -109,6 +109,31 @@ def test_a_map_joined_with_a_burst_is_preferred(run, night):
     assert searched()[0].dec_deg == pytest.approx(20, abs=0.2)
 
 
+def test_a_drill_that_ended_in_a_retraction_can_be_run_again(run, night):
+    run("ingest", FIRST, RETRACTION, options=["--replay"])
+    night.shift(timedelta(hours=2))
+    [line] = run("ingest", FIRST, options=["--replay"])
+    assert line["outcome"] == "created"
+
+
+def test_a_mock_that_was_ignored_does_not_spoil_its_later_drill(run, night, settings):
+    first, retraction = (n | {"superevent_id": "MS990101a"} for n in (FIRST, RETRACTION))
+    run("ingest", first, retraction, options=["--replay"])
+    settings.OPENASTRO_DRILLS = True
+    assert run("ingest", first, options=["--replay"])[0]["outcome"] == "created"
+
+
+def test_an_update_sent_hours_after_the_merger_can_be_replayed(run, night):
+    run("ingest", gw_notice(MERGED, "UPDATE", after_s=9 * 3600), options=["--replay"])
+    assert [target.expires_at for target in searched()] == [NIGHT + timedelta(hours=3)]
+
+
+def test_the_bare_map_of_a_mock_event_is_never_real(run, night):
+    cards = {"DATE-OBS": "2026-03-19T23:55:00", "OBJECT": "MS260319a"}
+    run("ingest", sky_map_fits(Localisation.from_error_circle(100, -30, 3), **cards))
+    assert [target.is_drill for target in searched()] == [True]
+
+
 def test_a_bare_sky_map_can_be_replayed_as_a_drill(run, night):
     area = Localisation.from_error_circle(100, -30, 3)
     run("ingest", sky_map_fits(area, **{"DATE-OBS": "2019-05-01T12:00:00"}), options=["--replay"])

@@ -1,6 +1,8 @@
 import csv
 import io
 import json
+import subprocess
+import sys
 import zipfile
 from datetime import datetime, timedelta
 
@@ -104,6 +106,22 @@ def test_the_errors_come_from_the_file_and_a_missing_diameter_gives_no_chance(ru
 def test_an_unreadable_file_is_refused_with_the_cause(run, content, cause):
     with pytest.raises(CommandError, match=cause):
         run("occultation", content, options=SOUTH_EDGE)
+
+
+def test_an_event_for_a_spacecraft_is_skipped_and_an_unknown_magnitude_is_no_fault(run):
+    both = occult_xml(TAGS | {"Earth": "1,2,0,0,True"}, TAGS)
+    assert len(run("occultation", both, options=SOUTH_EDGE)) == 1
+    [line] = run("occultation", SORA.replace(b" 11.0 ", b" nan "), options=SOUTH_EDGE)
+    assert line["magnitude"] is None
+
+
+def test_the_command_starts_without_astropy(tmp_path):
+    path = tmp_path / "events.xml"
+    path.write_bytes(XML)
+    command = [sys.executable, "-X", "importtime", "-m", "openastro", "occultation", path]
+    done = subprocess.run([*command, "--site", "-1,-2"], capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)["diameter_km"] == 100
+    assert "astropy.units" not in done.stderr
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,7 @@ def test_each_site_on_the_path_gets_its_own_time_offset_duration_and_chance():
         {"offset_km": -80.5},
         {"has_gps": False},
         {"aperture_mm": 99},
+        {"measured_limiting_mag": 13.0},
         {"is_active": False},
         {"seconds": 200, "horizon_mask": [[0, 60], [180, 60]]},
     ],
@@ -151,6 +152,14 @@ def test_a_second_source_revises_the_one_event_and_keeps_what_it_lacks():
     second = predict(occultation(SOON, body="Testa", shadow=later, diameter_km=None), "sora")
     assert (second.pk, second.target, second.diameter_km) == (first.pk, first.target, 100)
     assert (site.chords.get().mid_time - SOON).total_seconds() == pytest.approx(3.9, abs=0.1)
+
+
+def test_a_moon_does_not_replace_the_asteroid_that_covers_the_same_star():
+    moon = occultation(SOON, body="(90001) Testa #1", diameter_km=12.0)
+    for event in (EVENT, moon, EVENT, moon):
+        predict(event, "occult")
+    sizes = dict(OccultationPrediction.objects.values_list("body", "diameter_km"))
+    assert sizes == {EVENT.body: 100, moon.body: 12}
 
 
 def test_an_admins_edits_survive_an_import():

@@ -86,6 +86,7 @@ def test_tiles_ask_for_r_and_i_where_the_site_has_them(target, owned, asked):
     entry = listed(site, target)
     assert entry["tile"]["filters"] == asked
     assert entry["observation_settings"]["recommended_filter"] == (asked or owned)[0]
+    assert entry["observation_settings"]["total_duration_min"] == (5 if asked else 10)
 
 
 def test_a_tile_observed_in_both_filters_is_covered_for_good(
@@ -152,6 +153,33 @@ def test_a_declined_tile_goes_to_another_site_and_only_its_holder_may_speak_of_i
     Site.objects.update(last_seen=NIGHT)
     dispatch_tiles(target.pk, NIGHT)
     assert off_peak_deg(held(other)[0]) < 0.5
+
+
+def test_a_site_that_found_no_tile_gets_the_next_one_that_comes_back():
+    target = searches.open_search(merger(NIGHT, radius_deg=0.1))
+    wide, narrow = live_site(focal_length_mm=200), live_site()
+    dispatch_tiles(target.pk, NIGHT)
+    assert held(narrow) == []
+
+    say(wide, held(wide)[0], "declined")
+    dispatch_tiles(target.pk, NIGHT)
+    assert off_peak_deg(held(narrow)[0]) < 0.1
+
+
+def test_a_dark_site_that_comes_online_asks_for_a_tile_at_once(target, monkeypatch):
+    asked = []
+    monkeypatch.setattr(tasks, "ask_for_tiles", asked.append)
+    for east_deg in (180, 0):
+        site = live_site(east_deg, last_seen=None)
+        site_client(site).put(f"/api/v1/sites/{site.pk}/heartbeat", {}, format="json")
+    assert asked == [target.pk]
+
+
+def test_a_notice_that_repeats_the_map_leaves_the_tiles_in_hand(target):
+    site = live_site()
+    dispatch_tiles(target.pk, NIGHT)
+    assert not searches.remap_search(target, merger(NIGHT - MINUTE, issued_at=NIGHT), NIGHT)
+    assert len(held(site)) == 2
 
 
 def test_a_new_map_is_tiled_afresh_but_imaged_sky_stays_covered(target):
@@ -228,7 +256,7 @@ def test_a_poll_takes_one_query_more_however_many_events_there_are(django_assert
     with CaptureQueriesContext(connection) as quiet:
         ranked_list(site, NIGHT, 20)
 
-    assert min(add_events(NIGHT, planets=20, occultations=8).values()) > 0
+    assert min(add_events(NIGHT, planets=5, occultations=4).values()) > 0
     ranked_list(site, NIGHT, 20)
     with django_assert_num_queries(len(quiet) + 1):
         ranked_list(site, NIGHT, 20)

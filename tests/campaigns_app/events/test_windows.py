@@ -138,8 +138,43 @@ def test_a_planet_that_loses_its_place_keeps_the_transit_under_way(settings):
     assert (EventWindow.objects.count(), followed()) == (0, set())
 
 
-def test_an_ephemeris_too_uncertain_to_aim_at_is_not_followed():
-    assert follow(planet(NIGHT, timing={"period_error_days": 0.001})) is None
+@pytest.mark.parametrize("error_days", [0.001, 10_000])
+def test_an_ephemeris_too_uncertain_to_aim_at_is_not_followed(error_days):
+    assert follow(planet(NIGHT, timing={"period_error_days": error_days})) is None
+
+
+@pytest.mark.parametrize("hours_from_middle", [-2.9, 0, 1.4])
+def test_a_site_that_stays_as_advised_stops_with_the_window(hours_from_middle):
+    start = NIGHT + hours_from_middle * HOUR
+    entry = listed(site_at_midnight(NIGHT), follow(), start)
+    stop = start + timedelta(minutes=entry["observation_settings"]["total_duration_min"])
+    assert 0 <= (stop - EventWindow.objects.earliest("epoch").window_end).total_seconds() < 60
+
+
+def test_a_latecomer_is_told_the_share_that_is_left():
+    late, target = site_at_midnight(NIGHT), follow()
+    early = site_at_midnight(NIGHT, current_target=target, current_target_since=NIGHT - 2 * HOUR)
+    shares = [
+        listed(site, target, NIGHT + HOUR / 2)["transit"]["coverage"] for site in (late, early)
+    ]
+    assert shares == [0.25, 1]
+
+
+def test_a_transit_leaves_the_list_when_twilight_ends_a_sites_part_of_it():
+    site = site_at_midnight(NIGHT, east_deg=70)
+    ahead = {"ra_deg": (PLANET.timing.ra_deg + 70) % 360}
+    target = follow(planet(NIGHT, timing=ahead))
+    end = listed(site, target, NIGHT)["timing"]["optimal_window_end"]
+    assert site.sky(end).sun_altitude_deg == pytest.approx(-12, abs=0.1)
+    assert listed(site, target, end + timedelta(minutes=5)) is None
+
+
+def test_a_planet_that_is_deleted_and_imported_again_is_still_listed_only_for_its_transits():
+    site, target = site_at_midnight(NIGHT), follow()
+    Ephemeris.objects.get().delete()
+    assert follow() == target
+    assert listed(site, target)
+    assert listed(site, target, NIGHT + 24 * HOUR) is None
 
 
 def test_a_coordinators_target_for_the_star_is_reused_and_stays_listed_between_transits():
