@@ -10,6 +10,7 @@ from openastro.sky.coordinates import separation_deg
 
 BELOW_HORIZON = "BELOW_HORIZON"
 FRAME_FAILED = "FRAME_FAILED"
+DUPLICATE_FRAME = "DUPLICATE_FRAME"
 
 CLOCK_TOLERANCE = timedelta(seconds=120)
 SUNSET_ALTITUDE_DEG = -0.833
@@ -46,21 +47,22 @@ def _time_findings(
 ) -> Iterator[Finding]:
     # A doubtful time leaves the magnitude worth having, unless the time is the measurement.
     doubt = Quality.BAD if observation.target.requires_gps_timing else Quality.WARNING
-    if observation.obs_start > now + CLOCK_TOLERANCE:
+    exposure = timedelta(seconds=observation.exposure_sec or 0.0)
+    # Judged by the middle: as coverage, a far end alone would keep the target from being due.
+    if observation.obs_mid - exposure / 2 > now + CLOCK_TOLERANCE:
         yield Flag.TIMESTAMP_SUSPECT, Quality.BAD
+    span = observation.obs_end - observation.obs_start
+    is_single = observation.origin == Origin.API and observation.num_frames == 1
+    if is_single and span > exposure + CLOCK_TOLERANCE:
+        yield Flag.TIMESTAMP_SUSPECT, Quality.WARNING
     if observation.obs_mid > now + CLOCK_TOLERANCE or sun_altitude_deg > SUNSET_ALTITUDE_DEG:
         yield Flag.TIMESTAMP_SUSPECT, doubt
+    delay = now - observation.obs_mid
     if sent_at is not None:
         if abs(now - sent_at) > CLOCK_TOLERANCE:
             yield Flag.TIMESTAMP_SUSPECT, doubt
-    elif observation.origin == Origin.API and _is_late(observation, now):
+    elif observation.origin == Origin.API and delay > max(exposure, span) + CLOCK_TOLERANCE:
         yield Flag.TIMESTAMP_SUSPECT, Quality.WARNING
-
-
-def _is_late(observation: Observation, now: datetime) -> bool:
-    exposure = timedelta(seconds=observation.exposure_sec or 0.0)
-    duration = max(exposure, observation.obs_end - observation.obs_start)
-    return now - observation.obs_mid > duration + CLOCK_TOLERANCE
 
 
 def _position_findings(observation: Observation, aim: Aim) -> Iterator[Finding]:

@@ -7,6 +7,7 @@ from uuid import UUID
 from django.db.models import Count, Max, Sum
 
 from observations_app.bands import curve_band
+from observations_app.checks import DUPLICATE_FRAME
 from observations_app.models.coverage import Coverage
 from observations_app.models.frame import Frame, FrameState
 from observations_app.models.light_curve import LightCurvePoint, SiteOffset
@@ -46,6 +47,8 @@ def point_for(observation: Observation, frame: Frame | None = None) -> LightCurv
     if observation.quality_score >= Quality.BAD or observation.bjd_tdb is None:
         return None
     if observation.pointing_id:  # A search tile says nothing of any one object.
+        return None
+    if frame and DUPLICATE_FRAME in frame.quality_flags:
         return None
     source: Observation | Frame = observation
     band, is_relative = observation.filter_used, observation.is_relative

@@ -14,6 +14,7 @@ from targets_app.models.target import Target
 from targets_app.models.track import Track
 
 ANYWHERE_DEG = 180.0
+MOVER_DECIMALS = 1
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,14 @@ class Aim:
 
 
 def aim_at(target: Target, site: Site, when: datetime) -> Aim:
+    return _aim_from(target, site.place, when)
+
+
+def _aim_from(target: Target, place: tuple[float, float, float], when: datetime) -> Aim:
     if not target.is_moving:
         return Aim(target.ra_deg, target.dec_deg, target.position_error_deg or 0.0)
     track: Track | None = getattr(target, "track", None)
-    seen = track and track.on_sky().seen_from(site.place, when.timestamp())
+    seen = track and track.on_sky().seen_from(place, when.timestamp())
     if not seen:
         return Aim(target.ra_deg, target.dec_deg, ANYWHERE_DEG)
     return Aim(seen.ra_deg, seen.dec_deg, (seen.error_arcmin or 0.0) / 60)
@@ -66,9 +71,23 @@ def derive_geometry(observation: Observation, aim: Aim) -> float:
     observation.moon_sep_deg = float(sky.moon_separation_deg(direction))
     observation.moon_illumination = sky.moon_illumination
     # Both times are public, and their difference would locate a home. The blur costs 0.2 ms.
-    public_place = (site.public_latitude, site.public_longitude, 0.0)
-    observation.bjd_tdb = bjd_tdb(when, aim.ra_deg, aim.dec_deg, public_place)
+    observation.bjd_tdb = bjd_tdb(when, *_public_direction(observation, aim), _public_place(site))
     return float(sky.sun_altitude_deg)
+
+
+def _public_direction(observation: Observation, aim: Aim) -> tuple[float, float]:
+    """A near object's direction holds its parallax, from which the site's place would follow."""
+    target, site = observation.target, observation.site
+    if observation.pointing or not target.is_moving:
+        return aim.ra_deg, aim.dec_deg
+    public = _aim_from(target, _public_place(site), observation.obs_mid)
+    if public.is_known:
+        return public.ra_deg, public.dec_deg
+    return round(aim.ra_deg, MOVER_DECIMALS), round(aim.dec_deg, MOVER_DECIMALS)
+
+
+def _public_place(site: Site) -> tuple[float, float, float]:
+    return site.public_latitude, site.public_longitude, 0.0
 
 
 def night_of(site: Site, when: datetime) -> date:

@@ -2,7 +2,7 @@
 
 from django.db import transaction
 
-from observations_app import curves
+from observations_app import curves, tallies
 from observations_app.models.coverage import Coverage
 from observations_app.models.light_curve import LightCurvePoint
 from observations_app.models.observation import Observation
@@ -16,6 +16,7 @@ def move_observations(from_target: Target, to_target: Target) -> int:
     coverages = curves.lock_coverage([from_target.pk, to_target.pk])
     moved = Observation.objects.filter(target=from_target).update(target=to_target)
     LightCurvePoint.objects.filter(target=from_target).update(target=to_target)
+    tallies.recount({from_target.pk, to_target.pk})
     from_target.site_offsets.all().delete()
     coverages[from_target.pk].delete()
     curves.recount(coverages[to_target.pk])

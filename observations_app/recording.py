@@ -8,7 +8,7 @@ from uuid import UUID
 from django.db import IntegrityError, transaction
 from django.db.models import Q
 
-from observations_app import curves
+from observations_app import curves, tallies
 from observations_app.models.frame import Frame
 from observations_app.models.light_curve import LightCurvePoint
 from observations_app.models.observation import Observation, Quality
@@ -45,6 +45,7 @@ def _record(site: Site, observations: Sequence[Observation], now: datetime) -> l
         curves.add_points(coverages[target_id], list(filter(None, map(curves.point_for, group))))
         coverages[target_id].save()
     if new:
+        tallies.count_in(site, new)
         _note_activity(site, new, now)
     for observation in new:
         announce_stored(observation)
@@ -68,6 +69,7 @@ def revise(observation: Observation, frame: Frame | None = None) -> None:
     coverage = curves.lock_coverage([observation.target_id])[observation.target_id]
     before = Observation.objects.get(pk=observation.pk)
     observation.save()
+    tallies.revise(before, observation)
     had_point, _ = LightCurvePoint.objects.filter(observation=observation).delete()
     coverage.offsets_stale |= bool(had_point)
     if point := curves.point_for(observation, frame):

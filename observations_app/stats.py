@@ -4,12 +4,12 @@ from collections import Counter
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db.models import Count, F, Max, Min, Q, Sum, Value
-from django.db.models.functions import TruncDate
+from django.db.models import Count, F, Max, Min, Sum
 
+from observations_app.geometry import night_of
 from observations_app.models.frame import FrameState
-from observations_app.models.observation import Quality
 from observations_app.models.standing import Standing
+from observations_app.tallies import LEVELS
 from sites_app.models.site import Site
 
 RECENT = timedelta(days=30)
@@ -17,26 +17,27 @@ TOP_TARGETS = 10
 
 
 def site_stats(site: Site, now: datetime) -> dict[str, Any]:
-    observations = site.observations.all()
-    local_night = TruncDate(F("obs_mid") + Value(timedelta(hours=site.longitude / 15 - 12)))
-    totals = observations.aggregate(
-        observation_count=Count("*"),
-        observations_last_24h=Count("pk", filter=Q(submitted_at__gte=now - timedelta(days=1))),
-        observations_last_30d=Count("pk", filter=Q(submitted_at__gte=now - RECENT)),
+    by_day = site.tallies.values_list("day").annotate(Min("first_obs_at"), Max("last_obs_at"))
+    # A day touches two nights at most, so its first and last observations show which.
+    ends = [when for _, first, last in by_day for when in (first, last)]
+    totals = site.tallies.aggregate(
         target_count=Count("target_id", distinct=True),
-        night_count=Count(local_night, distinct=True),
         total_exposure_sec=Sum("exposure_sec", default=0.0),
-        first_obs_at=Min("obs_mid"),
-        last_obs_at=Max("obs_mid"),
-        **{level.name.lower(): Count("pk", filter=Q(quality_score=level)) for level in Quality},
+        **{f"all_{level}": Sum(level, default=0) for level in LEVELS.values()},
     )
-    quality = {level.name.lower(): totals.pop(level.name.lower()) for level in Quality}
-    by_target = observations.values("target_id", name=F("target__name")).annotate(
-        observation_count=Count("*"), last_obs_at=Max("obs_mid")
+    quality = {level: totals.pop(f"all_{level}") for level in LEVELS.values()}
+    by_target = site.tallies.values("target_id", name=F("target__name")).annotate(
+        observation_count=Sum(F("good") + F("warning") + F("bad")), last_obs_at=Max("last_obs_at")
     )
-    frames = dict(site.frames.values_list("state").annotate(Count("pk")))
+    frames = dict(site.frames.values_list("state").annotate(count=Count("*")))
     return {
         "site_id": site.pk,
+        "observation_count": sum(quality.values()),
+        "observations_last_24h": _submitted_since(site, now - timedelta(days=1)),
+        "observations_last_30d": _submitted_since(site, now - RECENT),
+        "night_count": len({night_of(site, when) for when in ends}),
+        "first_obs_at": min(ends, default=None),
+        "last_obs_at": max(ends, default=None),
         **totals,
         "quality": quality,
         "recent_flags": _recent_flags(site, now),
@@ -46,6 +47,10 @@ def site_stats(site: Site, now: datetime) -> dict[str, Any]:
         "throttled": site.throttled_at is not None,
         "excluded": Standing.objects.filter(site=site, excluded_at__isnull=False).exists(),
     }
+
+
+def _submitted_since(site: Site, since: datetime) -> int:
+    return site.observations.filter(submitted_at__gte=since).count()
 
 
 def _recent_flags(site: Site, now: datetime) -> dict[str, int]:

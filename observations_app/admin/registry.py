@@ -2,10 +2,12 @@
 
 from django.contrib import admin
 
+from observations_app.admin.base import MeasurementAdmin
 from observations_app.models.coverage import Coverage
 from observations_app.models.instrument import Calibration, Instrument
 from observations_app.models.light_curve import SiteOffset
 from observations_app.models.standing import Standing
+from observations_app.models.tally import Tally
 from openastro.core.admin import RecordAdmin
 
 
@@ -51,3 +53,11 @@ class StandingAdmin(RecordAdmin[Standing]):
     list_display = ["site", "site__throttled_at", "throttle_cleared_at", "excluded_at"]
     list_select_related = ["site"]
     search_fields = ["site__name"]
+
+
+@admin.register(Tally)
+class TallyAdmin(MeasurementAdmin[Tally]):
+    list_display = ["day", "site", "target", "good", "warning", "bad", "exposure_sec"]
+    list_select_related = ["site", "target"]
+    ordering = ["site_id", "day", "target_id"]
+    sortable_by = []

@@ -1,6 +1,7 @@
 """The query parameters of the lists."""
 
 from typing import Any
+from uuid import UUID
 
 import django_filters
 from django.db.models import QuerySet
@@ -10,6 +11,7 @@ from observations_app.bands import curve_band
 from observations_app.models.frame import FrameState
 from observations_app.models.observation import Quality
 from openastro.core.api.filters import UtcTimeFilter
+from targets_app.models.target import Target
 
 
 class MeasurementFilter(django_filters.FilterSet):  # type: ignore[misc]
@@ -20,7 +22,12 @@ class MeasurementFilter(django_filters.FilterSet):  # type: ignore[misc]
 
 
 class ObservationFilter(MeasurementFilter):
-    target_id = django_filters.UUIDFilter()
+    target_id = django_filters.UUIDFilter(method="of_target")
+
+    def of_target(self, observations: QuerySet[Any], name: str, value: UUID) -> QuerySet[Any]:
+        """The id under which a site submitted still works after its target is merged away."""
+        target = Target.objects.filter(pk=value).first()
+        return observations.filter(target=target.survivor()) if target else observations.none()
 
 
 class PointFilter(MeasurementFilter):

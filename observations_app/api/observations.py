@@ -2,8 +2,9 @@
 
 from functools import partial
 from typing import Any
+from uuid import UUID
 
-from django.db.models import QuerySet
+from django.db.models import F, QuerySet
 from django.utils import timezone
 from drf_spectacular.utils import extend_schema
 from rest_framework import exceptions, generics, serializers, status
@@ -37,7 +38,8 @@ class _ObservationView(generics.GenericAPIView[Observation]):
     queryset = Observation.objects.none()
 
     def get_queryset(self) -> QuerySet[Observation]:
-        return access.visible_observations(self.request).select_related("frame")
+        visible = access.visible_observations(self.request).select_related("frame")
+        return visible.annotate(of_mover=F("target__is_moving"))
 
     def get_serializer_context(self) -> dict[str, Any]:
         return {"may_see_all": partial(access.may_see_all, self.request)}
@@ -104,8 +106,8 @@ class ObservationBatch(APIView):
         sound = [item for item in checked if isinstance(item, dict)]
         receipts = iter(submit(site, sound, timezone.now()))
         results = [
-            _result(next(receipts)) if isinstance(item, dict) else _invalid(item)
-            for item in checked
+            _result(next(receipts)) if isinstance(item, dict) else _invalid(item, sent)
+            for item, sent in zip(checked, items, strict=True)
         ]
         return Response({"results": results})
 
@@ -117,8 +119,12 @@ def _check(reader: SubmissionSerializer, item: object) -> dict[str, Any] | excep
         return error
 
 
-def _invalid(error: exceptions.APIException) -> dict[str, Any]:
-    refusal = {"status": error.status_code, "outcome": "invalid", "obs_id": None}
+def _invalid(error: exceptions.APIException, sent: Any) -> dict[str, Any]:
+    try:
+        obs_id = UUID(str(sent["obs_id"]))
+    except (KeyError, TypeError, ValueError):
+        obs_id = None
+    refusal = {"status": error.status_code, "outcome": "invalid", "obs_id": obs_id}
     return refusal | {"error": describe(error)}
 
 

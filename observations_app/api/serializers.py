@@ -15,6 +15,8 @@ OWNER_FIELDS = (
     *("airmass", "altitude_deg", "azimuth_deg", "moon_sep_deg"),
     *("fits_path", "fits_header", "frame"),
 )
+# So would the parallax in a position of something within the solar system.
+MOVER_OWNER_FIELDS = (*OWNER_FIELDS, "ra_measured_deg", "dec_measured_deg")
 
 
 class FrameSerializer(ModelSerializer[Frame]):
@@ -44,7 +46,7 @@ class FrameDetailSerializer(FrameSerializer):
 
 
 class ObservationSerializer(ModelSerializer[Observation]):
-    """Needs `context["may_see_all"]`, a function of the site's id."""
+    """Needs `context["may_see_all"]`, a function of the site's id, and rows with `of_mover`."""
 
     target_id = serializers.UUIDField()
     site_id = serializers.UUIDField()
@@ -70,7 +72,8 @@ class ObservationSerializer(ModelSerializer[Observation]):
         shown = super().to_representation(instance)
         if self.context["may_see_all"](instance.site_id):
             return shown
-        return {name: value for name, value in shown.items() if name not in OWNER_FIELDS}
+        hidden = MOVER_OWNER_FIELDS if getattr(instance, "of_mover", True) else OWNER_FIELDS
+        return {name: value for name, value in shown.items() if name not in hidden}
 
 
 class ObservationDetailSerializer(ObservationSerializer):

@@ -88,7 +88,9 @@ class SubmissionSerializer(AimedSerializer):
         child=ComparisonStarSerializer(), max_length=limits.MAX_COMPARISON_STARS, **OPTIONAL
     )
     quality_flags = serializers.ListField(
-        child=serializers.RegexField(r"^[A-Za-z][\w -]*$", max_length=limits.MAX_FLAG_LENGTH),
+        child=serializers.RegexField(
+            r"^[A-Za-z][A-Za-z0-9_ -]*$", max_length=limits.MAX_FLAG_LENGTH
+        ),
         max_length=limits.MAX_FLAGS,
         **OPTIONAL,
     )

@@ -25,7 +25,6 @@ from targets_app.models.target import Target, TargetType
 from targets_app.names import targets_named
 
 NO_TARGET = "NO_TARGET"
-DUPLICATE_FRAME = "DUPLICATE_FRAME"
 TIME_SERIES_TYPES = (TargetType.EXOPLANET_HOST, TargetType.OCCULTATION_STAR)
 
 
@@ -52,6 +51,8 @@ def measure(frame: Frame, now: datetime) -> None:
         _record(frame, image, observation, now)
     else:
         _compare_clocks(frame, info, observation)
+        if _has_twin(frame, observation):
+            _mark_duplicate(frame)
 
 
 def _expected_target(frame: Frame, info: FrameInfo) -> Target | None:
@@ -211,8 +212,23 @@ def _record(frame: Frame, image: stages.Frame, observation: Observation, now: da
     if recording.record(frame.site, [observation], now)[0] is observation:
         frame.observation = observation
     else:
-        frame.quality_flags.append(DUPLICATE_FRAME)
-        frame.reason = "This exposure came before in another file, and is counted once."
+        _mark_duplicate(frame)
+
+
+def _has_twin(frame: Frame, observation: Observation) -> bool:
+    """Whether this file already gives a point at this time, through another observation."""
+    same = frame.site.frames.filter(
+        sha256=frame.sha256,
+        magnitude__isnull=False,
+        observation__point__target=observation.target,
+        observation__obs_mid__range=(observation.obs_start, observation.obs_end),
+    )
+    return same.exclude(pk=frame.pk).exists()
+
+
+def _mark_duplicate(frame: Frame) -> None:
+    frame.quality_flags.append(checks.DUPLICATE_FRAME)
+    frame.reason = f"{frame.reason} This exposure came before, and is counted once.".strip()
 
 
 def _compare_clocks(frame: Frame, info: FrameInfo, observation: Observation) -> None:

@@ -10,6 +10,7 @@ from observations_app import limits
 from observations_app.checks import assess
 from observations_app.geometry import aim_at
 from observations_app.imports import aavso
+from observations_app.imports.known import adopt_known_ids
 from observations_app.imports.plain import read_plain
 from observations_app.imports.records import ParsedFile, Record, Refusal
 from observations_app.imports.times import mid_time_utc
@@ -93,6 +94,7 @@ def import_photometry(
     finder = _TargetFinder([row for row in parsed.rows if isinstance(row, Record)], target)
     rows = [_observation(row, site, finder, now) for row in parsed.rows]
     sound = [row for row in rows if isinstance(row, Observation)]
+    adopt_known_ids(site, sound)
     new = _unknown(sound) if dry_run else _store(site, sound, now)
     results = [
         _result(source.line, row, id(row) in new)

@@ -102,6 +102,12 @@ def read_plain(data: bytes, encoding: str | None = None) -> ParsedFile:
     heading = table.headings.get("magnitude")
     band = BANDS_IN_HEADINGS.get(heading.spelling, "") if heading else ""
     _check_units(table)
+    times = table.headings["obs_mid"]
+    if times.spelling in START_TIMES and "exposure_sec" not in table.headings:
+        table.notes.append(
+            f"There is no exposure column, so {times.text!r} was taken as the middle of each "
+            "exposure. If it is the start, add the column."
+        )
 
     def read(row: Row) -> Record:
         name = row.value("target")
@@ -174,7 +180,7 @@ def _mid_time(row: Row, exposure_sec: float | None) -> datetime:
             moment = parse_moment(f"{moment:%Y-%m-%d} {clock}")
     elif is_midnight and not TIME_OF_DAY.search(text):
         raise CellError(f"{text!r} has no time of day")
-    if row.table.headings["obs_mid"].spelling in START_TIMES:
+    if row.table.headings["obs_mid"].spelling in START_TIMES and moment < limits.LATEST_TIME:
         return moment + timedelta(seconds=(exposure_sec or 0.0) / 2)
     return moment
 

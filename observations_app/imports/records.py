@@ -80,7 +80,9 @@ def from_flux(flux: float, error: float | None, usual_flux: float = 1.0) -> Brig
     if flux <= 0 or usual_flux <= 0:
         raise CellError(f"a flux of {flux:g} has no magnitude")
     mag_error = None if error is None else MAG_PER_RELATIVE_FLUX * error / flux
-    return Brightness(2.5 * math.log10(usual_flux / flux), mag_error, is_relative=True)
+    return Brightness(
+        2.5 * (math.log10(usual_flux) - math.log10(flux)), mag_error, is_relative=True
+    )
 
 
 def median_flux(rows: Iterable[Row]) -> float:

@@ -1,3 +1,11 @@
-from observations_app.models import coverage, frame, instrument, light_curve, observation, standing
+from observations_app.models import (
+    coverage,
+    frame,
+    instrument,
+    light_curve,
+    observation,
+    standing,
+    tally,
+)
 
-__all__ = ["coverage", "frame", "instrument", "light_curve", "observation", "standing"]
+__all__ = ["coverage", "frame", "instrument", "light_curve", "observation", "standing", "tally"]

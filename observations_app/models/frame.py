@@ -97,6 +97,7 @@ class Frame(models.Model):
         ]
         indexes = [
             models.Index(fields=["site", "uploaded_at"], name="frames_by_site"),
+            models.Index(fields=["site", "state"], name="frames_by_state"),
             models.Index(fields=["uploaded_at"], name="frames_by_upload"),
             models.Index(fields=["sha256"], name="frames_by_content"),
             models.Index(fields=["instrument", "night"], name="frames_by_night"),

@@ -6,6 +6,7 @@ from uuid import UUID
 import numpy as np
 from django.db import transaction
 from django.db.models import F
+from django.db.models.expressions import RawSQL
 from django.db.models.functions import Coalesce
 
 from observations_app import curves
@@ -29,10 +30,10 @@ def merge_stale_curves() -> None:
 
 def merge_sites(target_id: UUID) -> None:
     """Solve the target's site offsets afresh from the magnitudes as measured, and apply them."""
-    # Submissions need the lock too, so it is not held while solving. One that arrives meanwhile
-    # changes the count, and the curve then stays stale for the next sweep.
-    counts = Coverage.objects.filter(pk=target_id).values_list("observation_count", flat=True)
-    count_before = counts.first()
+    # Submissions need the lock too, so it is not held while solving. Whoever changes a point
+    # meanwhile saves the coverage, which PostgreSQL marks, and the curve then stays stale.
+    versions = Coverage.objects.filter(pk=target_id).values_list(RawSQL("xmin::text", []))
+    version_before = versions.first()
     offsets = {
         (band, site_id): offset
         for band, tracks in _tracks(target_id).items()
@@ -41,7 +42,7 @@ def merge_sites(target_id: UUID) -> None:
     with transaction.atomic():
         coverage = curves.lock_coverage([target_id])[target_id]
         _apply(target_id, offsets)
-        coverage.offsets_stale = coverage.observation_count != count_before
+        coverage.offsets_stale = versions.first() != version_before
         coverage.save()
 
 

@@ -82,7 +82,7 @@ def _set_site_excluded(site: Site, since: datetime | None) -> int:
 @transaction.atomic
 def set_excluded(observations: QuerySet[Observation], *, excluded: bool) -> int:
     """Set observations aside, or take them back. Nothing is deleted."""
-    changing = Observation.objects.filter(pk__in=observations.values("pk"), excluded=not excluded)
+    changing = observations.filter(excluded=not excluded).order_by()
     for site in Site.objects.filter(pk__in=changing.values("site_id")).order_by("pk"):
         lock_standing(site)
     coverages = curves.lock_coverage(changing.values_list("target_id", flat=True).distinct())

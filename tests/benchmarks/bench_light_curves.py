@@ -2,6 +2,9 @@
 
 The sites and targets stay the same, so each has ten times as many rows the second time. Requests
 go through Django in this process, which lets their time in PostgreSQL be told apart.
+
+Only reading is timed. To load quickly, the two tables do without what guards writing: the
+write-ahead log, foreign keys and range checks. They are read with all of their real indexes.
 """
 
 import random
@@ -9,7 +12,7 @@ import statistics
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -20,6 +23,7 @@ from tests.support.stack import Stack
 SMALL, LARGE = 500_000, 5_000_000
 SITES, TARGETS = 1000, 500
 REQUESTS = 40
+LOADERS = 2
 GOAL_RATIO = 2.0
 END = datetime(2026, 1, 1, tzinfo=UTC)
 SPAN = timedelta(days=100)
@@ -44,38 +48,50 @@ QUERIES = {
 }
 
 
-@contextmanager
-def indexes_rebuilt_afterwards():
-    """Loading is several times quicker without indexes. The very same ones are put back."""
+def side_by_side(statements):
+    def execute(statement):
+        with connection.cursor() as cursor:
+            cursor.execute("SET maintenance_work_mem = '400MB'")
+            cursor.execute("SET max_parallel_maintenance_workers = 0")
+            cursor.execute("SET jit = off")
+            cursor.execute(*statement)
+        connection.close()
+
+    with ThreadPoolExecutor(LOADERS) as pool:
+        list(pool.map(execute, statements))
+
+
+def drop_write_guards():
+    """Return the definitions of the tables' indexes, those behind their keys included."""
     with connection.cursor() as cursor:
-        cursor.execute("SET maintenance_work_mem = '512MB'")
-        cursor.execute(
-            """
-            SELECT conrelid::regclass, conname, pg_get_constraintdef(oid) FROM pg_constraint
-            WHERE contype IN ('p', 'u', 'f')
-                AND ARRAY[conrelid, confrelid]::regclass[] && %(tables)s::regclass[]
-            ORDER BY contype
-            """,
-            {"tables": TABLES},
-        )
-        constraints = cursor.fetchall()
-        for table, name, _ in constraints:
-            cursor.execute(f'ALTER TABLE {table} DROP CONSTRAINT "{name}"')
         cursor.execute(
             "SELECT indexname, indexdef FROM pg_indexes WHERE tablename = ANY(%s)", [TABLES]
         )
-        indexes = cursor.fetchall()
-        for name, _ in indexes:
-            cursor.execute(f'DROP INDEX "{name}"')
-        cursor.execute("SET work_mem = '512MB'")
-        yield
-        cursor.execute("RESET work_mem")
-        for _, definition in indexes:
-            cursor.execute(definition)
-        for table, name, definition in reversed(constraints):
-            cursor.execute(f'ALTER TABLE {table} ADD CONSTRAINT "{name}" {definition}')
-        cursor.execute(f"VACUUM {', '.join(TABLES)}")
-        cursor.execute("CHECKPOINT")
+        indexes = dict(cursor.fetchall())
+        cursor.execute(
+            """
+            SELECT conrelid::regclass, conname FROM pg_constraint
+            WHERE contype IN ('c', 'f', 'p', 'u')
+                AND ARRAY[conrelid, confrelid]::regclass[] && %s::regclass[]
+            ORDER BY contype
+            """,
+            [TABLES],
+        )
+        for table, name in cursor.fetchall():
+            cursor.execute(f'ALTER TABLE {table} DROP CONSTRAINT "{name}"')
+        for table in TABLES:
+            cursor.execute(f"ALTER TABLE {table} SET UNLOGGED")
+            cursor.execute(f"ALTER TABLE {table} SET (autovacuum_enabled = false)")
+    return indexes
+
+
+def load(statements, indexes):
+    started = time.monotonic()
+    side_by_side([(f'DROP INDEX IF EXISTS "{name}"',) for name in indexes])
+    side_by_side(statements)
+    side_by_side([(f"VACUUM ANALYZE {table}",) for table in TABLES])
+    side_by_side([(definition,) for definition in indexes.values()])
+    print(f"Loaded in {time.monotonic() - started:.0f} s", file=sys.stderr)
 
 
 def time_request(client, path, query):
@@ -108,18 +124,17 @@ def measure(client, sites, targets):
 
 def run():
     from tests.factories import SITE, TARGET, Site, Target, site_client
-    from tests.support.observations import fill_observations
+    from tests.support.observations import fill_statements
 
     sites = Site.objects.bulk_create(Site(**SITE) for _ in range(SITES))
     targets = Target.objects.bulk_create(Target(**TARGET) for _ in range(TARGETS))
     client = site_client(sites[0])
     client.defaults["SERVER_NAME"] = "127.0.0.1"
-    with indexes_rebuilt_afterwards():
-        fill_observations(sites, targets, SMALL, until=END, span=SPAN)
+    indexes = drop_write_guards()
+    load(fill_statements(sites, targets, SMALL, END, SPAN), indexes)
     small = measure(client, sites, targets)
-    with indexes_rebuilt_afterwards():
-        earlier = SPAN * (LARGE / SMALL - 1)
-        fill_observations(sites, targets, LARGE - SMALL, until=END - SPAN, span=earlier)
+    earlier = SPAN * (LARGE / SMALL - 1)
+    load(fill_statements(sites, targets, LARGE - SMALL, END - SPAN, earlier), indexes)
     large = measure(client, sites, targets)
 
     print(f"Median ms for a page of 100, at {SMALL:,} and {LARGE:,} rows (goal ≤ {GOAL_RATIO:g}×)")

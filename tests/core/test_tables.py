@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from openastro.core.tables import CellError, Column, TableError, csv_lines, read_table
+from openastro.core.tables.cells import clean
 from openastro.core.tables.moments import parse_moment
 from openastro.core.tables.numbers import parse_number
 
@@ -231,3 +232,7 @@ def test_any_bytes_give_values_or_one_of_our_errors(tail):
                 assert 0 <= row.number("ra_deg") <= 360
             with contextlib.suppress(CellError):
                 row.moment("when")
+
+
+def test_characters_that_xml_cannot_hold_are_dropped():
+    assert clean("a\ufffe\uffff\x01b") == "ab"

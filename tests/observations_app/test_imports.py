@@ -3,7 +3,7 @@ import io
 import json
 import math
 from collections import Counter
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from astropy.coordinates import EarthLocation, SkyCoord
@@ -18,6 +18,7 @@ from observations_app.models.light_curve import LightCurvePoint
 from observations_app.models.observation import Observation
 from openastro.core.tables import TableError
 from tests.factories import NIGHT, make_target
+from tests.support.observations import make_observation
 
 MID = datetime(2026, 3, 18, 0, 0, tzinfo=UTC)
 HEADERS = "#TYPE=Extended\n#OBSCODE=ABC\n#SOFTWARE=x\n#DELIM=,\n#DATE=JD\n#OBSTYPE=CCD\n"
@@ -239,3 +240,36 @@ def test_two_real_reports_of_the_same_frames_agree_in_time(samples, site):
     assert abs((in_jd.obs_mid - in_bjd.obs_mid).total_seconds()) < 1
     assert in_bjd.bjd_tdb == pytest.approx(2457862.74687437, abs=3e-7)
     assert 10 ** (-0.4 * in_bjd.magnitude) == pytest.approx(1.00505, abs=1e-5)
+
+
+def test_what_the_site_sent_in_another_form_is_not_added_again(site, target):
+    live = make_observation(site, target, MID - timedelta(seconds=29.7), magnitude=12.3452)
+
+    first = imported(site, REPORT)
+    again = imported(site, SAVED_AS["survey table"])
+
+    assert [row.outcome for row in first.rows] == ["duplicate", "imported"]
+    assert (first.rows[0].obs_id, again.duplicates, target.points.count()) == (live.pk, 2, 2)
+
+
+def test_alike_neighbours_in_a_fast_series_are_all_kept(site, target):
+    rows = [f"2026-03-18T00:00:00.{tenth},12.0\n" for tenth in range(1, 5)]
+
+    imported(site, "time,mag\n" + rows[1], target)
+
+    assert imported(site, "time,mag\n" + "".join(rows), target).imported == 3
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date-obs,mag,exposure\n9999-12-31T23:59:59,12,60\n",
+        EXOPLANET.format("Rnflux", "AIRMASS CORRECTION FUNCTION") + "2461117.5,1e300,1,1e-300\n",
+    ],
+)
+def test_a_value_at_the_end_of_its_types_range_is_refused(site, target, text):
+    assert imported(site, text, target).refused == 1
+
+
+def test_a_start_without_an_exposure_gets_a_note():
+    assert "middle" in read_photometry(b"DATE-OBS,mag\n2026-03-18T01:00:00,12\n").notes[0]

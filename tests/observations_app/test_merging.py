@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from observations_app import tasks
 from observations_app.models.coverage import Coverage
 from observations_app.models.light_curve import LightCurvePoint, SiteOffset
+from observations_app.network import merge
 from observations_app.network.offsets import Track, solve_offsets
 from observations_app.network.standing import exclude_site
 from observations_app.reassign import move_observations
-from observations_app.recording import record
+from observations_app.recording import record, revise
 from tests.factories import NIGHT, make_site, make_target
 from tests.support.observations import build_observation, make_observation
 
@@ -128,3 +129,13 @@ def test_observations_follow_a_merged_target(site, target):
     coverage = Coverage.objects.get()
     assert (coverage.target, coverage.observation_count, target.points.count()) == (target, 3, 3)
     assert coverage.last_obs_at == NIGHT + timedelta(hours=1, seconds=30)
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_point_measured_again_during_the_solution_leaves_the_curve_stale(monkeypatch):
+    observation = make_observation(make_site(), make_target())
+    monkeypatch.setattr(merge, "solve_offsets", lambda tracks: revise(observation) or {})
+
+    merge.merge_sites(observation.target_id)
+
+    assert Coverage.objects.get().offsets_stale

@@ -87,6 +87,18 @@ def test_a_frame_fills_what_the_site_left_empty_and_a_repeat_is_still_harmless(a
     assert Coverage.objects.get().observation_count == LightCurvePoint.objects.count() == 1
 
 
+def test_one_file_sent_for_two_observations_is_one_point(site, target, shoot):
+    first = measure(site, shoot())
+
+    second = measure_for(make_observation(site, target), shoot())
+    tasks.reprocess(Frame.objects.all())
+    processed(second.frame)
+    processed(first)
+
+    assert second.quality_flags == ["DUPLICATE_FRAME"]
+    assert LightCurvePoint.objects.get().observation == first.observation
+
+
 def test_the_sites_own_magnitude_is_never_overwritten(site, target, shoot):
     observation = measure_for(make_observation(site, target, magnitude=12.9), shoot())
 

@@ -5,6 +5,11 @@ from rest_framework.test import APIClient
 
 from observations_app.models.light_curve import LightCurvePoint
 from observations_app.network.standing import exclude_site
+from observations_app.reassign import move_observations
+from observations_app.recording import revise
+from observations_app.stats import site_stats
+from openastro.sky.tracks import TrackPoint
+from targets_app.models.track import Track
 from tests.factories import NIGHT, admin_api_client, make_site, make_target, site_client
 from tests.support.observations import fill_observations, make_observation
 
@@ -107,3 +112,41 @@ def test_stats_are_for_the_owner_and_admins(api, site, target):
     assert admin_api_client().get(url).json() == stats
     assert site_client(make_site()).get(url).status_code == 403
     assert APIClient().get(url).status_code == 401
+
+
+def test_stats_follow_a_changed_verdict_and_a_merged_target(site, target):
+    twin = make_target(name="Twin")
+    # One day in UTC holds the end of one night and the start of the next.
+    first = make_observation(site, target)
+    make_observation(site, target, NIGHT + timedelta(hours=22))
+    make_observation(site, twin, NIGHT + MINUTE)
+    first.quality_score = 2
+
+    revise(first)
+    move_observations(twin, target)
+
+    stats = site_stats(site, NIGHT)
+    assert stats["quality"] == {"good": 2, "warning": 0, "bad": 1}
+    assert (stats["target_count"], stats["night_count"], stats["total_exposure_sec"]) == (1, 2, 180)
+    assert (stats["first_obs_at"], site.tallies.count()) == (first.obs_mid, 1)
+
+
+def test_a_merged_targets_id_still_finds_its_observations(api, site, target):
+    wanted = str(make_observation(site, target).pk)
+
+    assert ids(api.get(URL, {"target_id": make_target(merged_into=target).pk})) == [wanted]
+    assert ids(api.get(URL, {"target_id": uuid4()})) == []
+
+
+def test_the_parallax_of_a_near_object_does_not_locate_a_home(api, site, target):
+    mover, neighbour = make_target(is_moving=True), make_site(latitude=40.6, longitude=-3.4)
+    path = [TrackPoint(NIGHT.timestamp() + s, 240.0, 20.0, nearness=0.01) for s in (-3600, 3600)]
+    Track.of(mover, path, "test", NIGHT).save()
+    position = {"ra_measured_deg": 185.0, "dec_measured_deg": 20.0}
+    star, ours = (make_observation(site, aim, **position) for aim in (target, mover))
+    stranger = site_client(neighbour)
+
+    assert make_observation(neighbour, mover).bjd_tdb == ours.bjd_tdb
+    assert not position.keys() & stranger.get(f"{URL}/{ours.pk}").json().keys()
+    assert position.keys() <= stranger.get(f"{URL}/{star.pk}").json().keys()
+    assert position.keys() <= api.get(f"{URL}/{ours.pk}").json().keys()

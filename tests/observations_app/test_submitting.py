@@ -267,3 +267,22 @@ def test_only_a_site_submits(target):
         assert APIClient().post(url, sent).status_code == 401
         assert ingest_client().post(url, sent).status_code == 403
         assert admin_api_client().post(url, sent).status_code == 403
+
+
+@pytest.mark.parametrize(("late", "score"), [(timedelta(minutes=4), 1), (timedelta(days=900), 2)])
+def test_an_end_that_does_not_fit_the_exposure_is_suspect(api, target, late, score):
+    sent = body(target, obs_end=NIGHT + late, sent_at=NIGHT + timedelta(seconds=70))
+
+    stored = api.post(URL, sent).json()
+
+    assert (stored["quality_flags"], stored["quality_score"]) == (["TIMESTAMP_SUSPECT"], score)
+    assert target.coverage.observation_count == (score < 2)
+
+
+def test_a_refused_item_of_a_batch_is_named_by_its_id(api, target):
+    sent = body(target, quality_flags=["A" + "ß" * 31])
+
+    results = api.post(f"{URL}/batch", [sent, None, "text", {"obs_id": 1}]).json()["results"]
+
+    assert [result["status"] for result in results] == [400] * 4
+    assert [result["obs_id"] for result in results] == [str(sent["obs_id"]), None, None, None]

@@ -1,8 +1,9 @@
 """Observations for tests: one through the real way in, or millions by SQL."""
 
 from datetime import timedelta
+from uuid import uuid4
 
-from django.db import connection
+from django.db import connection, transaction
 from django.utils import timezone
 
 from observations_app.checks import assess
@@ -31,9 +32,8 @@ def make_observation(site, target, obs_start=NIGHT, **fields):
     return record(site, [observation], timezone.now())[0]
 
 
-def fill_observations(sites, targets, rows, *, until=None, span=timedelta(days=365)):
-    """Add `rows` observations with their points, in time order, dealt to the sites and targets."""
-    until = until or timezone.now()
+def fill_statements(sites, targets, rows, until, span):
+    """The SQL for `rows` observations and for their points. The two can run side by side."""
     observations = {
         "obs_id": "id",
         "obs_start": "mid - interval '30 s'",
@@ -43,17 +43,15 @@ def fill_observations(sites, targets, rows, *, until=None, span=timedelta(days=3
         "exposure_sec": "60",
     }
     points = {"lcp_id": "id", "observation_id": "id"}
-    sql = f"""
-        WITH made AS MATERIALIZED (
-            SELECT gen_random_uuid() AS id, n,
-                   (%(sites)s::uuid[])[1 + abs(hashint8(n)::bigint) %% %(site_count)s] AS site,
-                   (%(targets)s::uuid[])[1 + n %% %(target_count)s] AS target,
-                   %(until)s::timestamptz - (%(rows)s - n) * %(step)s::interval AS mid
-            FROM generate_series(1, %(rows)s::bigint) AS n
-        ), stored AS ({_insert(Observation, observations)})
-        {_insert(LightCurvePoint, points)}
-    """
+    made = """(
+        SELECT md5(%(salt)s || n)::uuid AS id, n,
+               (%(sites)s::uuid[])[1 + abs(hashint8(n)::bigint) %% %(site_count)s] AS site,
+               (%(targets)s::uuid[])[1 + n %% %(target_count)s] AS target,
+               %(until)s::timestamptz - (%(rows)s - n) * %(step)s::interval AS mid
+        FROM (SELECT generate_series(1, %(rows)s::bigint) AS n) AS numbers OFFSET 0
+    ) AS made"""
     values = {
+        "salt": uuid4().hex,
         "sites": [site.pk for site in sites],
         "site_count": len(sites),
         "targets": [target.pk for target in targets],
@@ -62,8 +60,16 @@ def fill_observations(sites, targets, rows, *, until=None, span=timedelta(days=3
         "rows": rows,
         "step": span / rows,
     }
-    with connection.cursor() as cursor:
-        cursor.execute(sql, values)
+    inserts = _insert(Observation, observations), _insert(LightCurvePoint, points)
+    return [(f"{insert} FROM {made}", values) for insert in inserts]
+
+
+def fill_observations(sites, targets, rows, *, until=None, span=timedelta(days=365)):
+    """Add `rows` observations with their points, in time order, dealt to the sites and targets."""
+    statements = fill_statements(sites, targets, rows, until or timezone.now(), span)
+    with transaction.atomic(), connection.cursor() as cursor:
+        for sql, values in statements:
+            cursor.execute(sql, values)
         cursor.execute(
             """
             INSERT INTO observations_app_coverage
@@ -77,7 +83,24 @@ def fill_observations(sites, targets, rows, *, until=None, span=timedelta(days=3
             """,
             values,
         )
-        cursor.execute("ANALYZE observations_app_observation, observations_app_lightcurvepoint")
+        cursor.execute(
+            "DELETE FROM observations_app_tally WHERE target_id = ANY(%(targets)s)", values
+        )
+        cursor.execute(
+            """
+            INSERT INTO observations_app_tally (tally_id, site_id, target_id, day, good, warning,
+                bad, exposure_sec, first_obs_at, last_obs_at)
+            SELECT gen_random_uuid(), site_id, target_id, obs_mid::date,
+                count(*) FILTER (WHERE quality_score = 0),
+                count(*) FILTER (WHERE quality_score = 1),
+                count(*) FILTER (WHERE quality_score = 2), coalesce(sum(exposure_sec), 0),
+                min(obs_mid), max(obs_mid)
+            FROM observations_app_observation WHERE target_id = ANY(%(targets)s) GROUP BY 2, 3, 4
+            """,
+            values,
+        )
+        for table in ("observation", "lightcurvepoint", "tally"):
+            cursor.execute(f"ANALYZE observations_app_{table}")
 
 
 def _insert(model, own):
@@ -87,7 +110,7 @@ def _insert(model, own):
         "obs_mid": "mid",
         "bjd_tdb": "2440587.5008 + date_part('epoch', mid) / 86400",
         "filter_used": "(ARRAY['V', 'V', 'R', 'B'])[1 + abs(hashint8(-n)::bigint) %% 4]",
-        "magnitude": "12 + 0.3 * sin(date_part('epoch', mid) / 40000) + 0.02 * random()",
+        "magnitude": "12 + 0.3 * sin(date_part('epoch', mid) / 40000) + hashint8(n + 1) / 2e11",
         "mag_error": "0.01",
     }
     columns = {
@@ -96,7 +119,7 @@ def _insert(model, own):
     }
     return (
         f"INSERT INTO {model._meta.db_table} ({', '.join(columns)}) "
-        f"SELECT {', '.join(columns.values())} FROM made"
+        f"SELECT {', '.join(columns.values())}"
     )
 
 

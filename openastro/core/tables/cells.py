@@ -7,7 +7,7 @@ NO_VALUE = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--",
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
-_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\ud800-\udfff]")
+_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\ud800-\udfff\ufffe\uffff]")
 _QUOTED_AS_FORMULA = re.compile(r'="([^"]*)"')
 
 
