@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
 from uuid import UUID
 
 from django.db.models import Count, Max, Min, Q, Sum
@@ -61,7 +62,7 @@ def _rebuild(stale: Q, counted: Q) -> None:
         last_obs_at=Max("obs_mid"),
         **{name: Count("pk", filter=Q(quality_score=score)) for score, name in LEVELS.items()},
     )
-    rows = [dict(row) for row in sums]
+    rows: list[dict[str, Any]] = [dict(row) for row in sums]
     tallies = [Tally(exposure_sec=row.pop("seconds"), **row) for row in rows]
     Tally.objects.bulk_create(tallies, batch_size=1000)
 
