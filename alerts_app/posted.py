@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from typing import Any
 
 from rest_framework import exceptions, serializers
@@ -17,12 +16,12 @@ from alerts_app.normalized import (
     NormalizedAlert,
     identity_key,
 )
+from alerts_app.sources.names import split_tns_name
 from openastro.core.api.errors import describe
 from openastro.core.api.fields import FiniteFloatField, UtcDateTimeField, validated
 
 # Senders fill this in when they have no opinion.
 NEUTRAL_PRIORITY = 50
-TNS_NAME = re.compile(r"(?:AT|SN|TDE)?\s*(\d{4}[A-Za-z]+)")
 LENS_KEYS = {"magnification": ("magnification", "Amax"), "impact_parameter": ("u0", "umin")}
 OPTIONAL: dict[str, Any] = {"required": False, "allow_null": True}
 
@@ -81,6 +80,9 @@ def read_posted(body: Any) -> NormalizedAlert:
     elif family is Family.LENS:
         alert.lens = _lens_fit(details)
     _rank_by_source(alert)
+    if alert.is_test:
+        # A test may reuse a real id, and must not withdraw or join the real object.
+        alert.mission, alert.cross_ids, alert.retraction = f"{alert.source}_test", (), False
     return alert
 
 
@@ -101,7 +103,7 @@ def _rank_by_source(alert: NormalizedAlert) -> None:
     if alert.alert_type != AlertType.TRANSIENT:
         alert.class_rank = ClassRank.SPECTROSCOPIC
     # The prefix changes from AT to SN on classification; the bare name stays.
-    if (name := TNS_NAME.fullmatch(alert.external_id)) and name[1] != alert.external_id:
+    if (name := split_tns_name(alert.external_id)) and name[1] != alert.external_id:
         alert.cross_ids = (identity_key("tns", name[1]),)
 
 

@@ -17,16 +17,13 @@ POSTED_KEYS = ("source", "external_id", "ra_deg", "dec_deg")
 
 def read_file(data: bytes, source: str | None) -> Iterator[NormalizedAlert | Unreadable]:
     """Any source's file, or JSON as one would post it. Raises ValueError for anything else."""
-    if source != POSTED_FEED:
-        try:
-            return registry.parse_file(data, source)
-        except FileError:
-            if source or SavedFile(data).json_rows(*POSTED_KEYS) is None:
-                raise
-    bodies = SavedFile(data).json_rows(*POSTED_KEYS)
-    if bodies is None:
+    saved = SavedFile(data)
+    # These come first, as a parser might take the `raw_payload` inside them for its own.
+    if (bodies := saved.json_rows(*POSTED_KEYS)) is not None:
+        return map(_posted, bodies)
+    if source == POSTED_FEED:
         raise FileError("The file holds no normalised alert.")
-    return map(_posted, bodies)
+    return registry.parse_file(saved, source)
 
 
 def read_stored(feed: str, raw_payload: dict[str, Any]) -> list[NormalizedAlert]:

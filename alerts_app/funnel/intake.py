@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import json
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -40,8 +40,7 @@ def submit_batch(
     """A decision for each alert, in order. Commits as it goes: do not wrap it in a transaction."""
     reach = network_reach()
     decisions: list[Decision] = []
-    remaining = iter(alerts)
-    while chunk := list(itertools.islice(remaining, CHUNK_SIZE)):
+    for chunk in _chunks(alerts):
         moment = (now + len(decisions) * TICK) if now else timezone.now()
         decisions += _submit_sturdily(chunk, reach, moment)
     return decisions
@@ -82,6 +81,22 @@ def network_reach() -> Reach:
     )
 
 
+def is_urgent(alert: NormalizedAlert) -> bool:
+    return case_of(alert).is_trigger or alert.retraction
+
+
+def is_prediction(alert: NormalizedAlert) -> bool:
+    """An occultation or a planet: worked out for every site, it costs many survey alerts."""
+    return handler_for(alert) is not None and not is_urgent(alert)
+
+
+def _chunks(alerts: Iterable[NormalizedAlert]) -> Iterator[list[NormalizedAlert]]:
+    for is_slow, run in itertools.groupby(alerts, is_prediction):
+        size = 1 if is_slow else CHUNK_SIZE
+        while chunk := list(itertools.islice(run, size)):
+            yield chunk
+
+
 def _submit_sturdily(
     alerts: Sequence[NormalizedAlert], reach: Reach, now: datetime
 ) -> list[Decision]:
@@ -101,8 +116,7 @@ def _submit_sturdily(
 
 def _submit_chunk(alerts: Sequence[NormalizedAlert], reach: Reach, now: datetime) -> list[Decision]:
     arrivals = [Arrival.of(alert, reach, now + index * TICK) for index, alert in enumerate(alerts)]
-    is_urgent = any(case_of(alert).is_trigger or alert.retraction for alert in alerts)
-    with funnel_turn(is_urgent=is_urgent):
+    with funnel_turn(is_urgent=any(map(is_urgent, alerts))):
         decide(arrivals, now)
         _add_official_names(arrivals, reach, now)
     return [arrival.decision for arrival in arrivals if arrival.decision]

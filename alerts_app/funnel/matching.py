@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from typing import Any, TypeVar
 
 from alerts_app.funnel.cases import ADMIN_SOURCE, Family
 from alerts_app.funnel.evidence import DRILL_PREFIX, Evidence, Report
@@ -92,6 +93,7 @@ def radius_deg(report: Report) -> float:
 
 
 Pair = tuple[float, float, str, str]  # what to sort by, the separation in degrees, the two ids
+Gap = TypeVar("Gap", float, timedelta)
 
 
 def _linked_keys(member: Evidence, *, is_certain: bool) -> list[str]:
@@ -115,9 +117,8 @@ def _annotated_pairs(evidence: Sequence[Evidence]) -> Iterator[Pair]:
 
 def _trigger_pairs(evidence: Sequence[Evidence]) -> Iterator[Pair]:
     triggers = [(_start(m.first), m) for m in evidence if m.first and m.case.is_trigger]
-    for (time, first), (other_time, second) in itertools.combinations(triggers, 2):
-        gap = abs(time - other_time)
-        if gap > SAME_BURST or first.case.family is not second.case.family:
+    for gap, first, second in _within(triggers, SAME_BURST):
+        if first.case.family is not second.case.family:
             continue
         if gap <= SAME_INSTANT or _small_circles_overlap(first.anchor, second.anchor):
             # A trigger with no position goes last, so that it cannot bridge two bursts.
@@ -149,18 +150,25 @@ def _is_from_gbm(report: Report) -> bool:
 
 
 def _close_pairs(evidence: Sequence[Evidence]) -> Iterator[Pair]:
-    """Pairs close on the sky, found by sweeping north through them."""
-    placed = [
-        (m.anchor.alert.dec_deg or 0.0, m.anchor, m) for m in evidence if m.anchor and m.is_fixed
-    ]
-    placed.sort(key=lambda entry: entry[0])
-    for index, (dec_deg, anchor, first) in enumerate(placed):
-        for other_dec_deg, other_anchor, second in itertools.islice(placed, index + 1, None):
-            if other_dec_deg - dec_deg > WIDEST_RADIUS_DEG:
-                break
-            apart_deg = separation_deg(anchor, other_anchor)
+    placed = [(m.anchor.alert.dec_deg or 0.0, m) for m in evidence if m.anchor and m.is_fixed]
+    for _, first, second in _within(placed, WIDEST_RADIUS_DEG):
+        if first.anchor and second.anchor:
+            apart_deg = separation_deg(first.anchor, second.anchor)
             if apart_deg <= _pair_radius_deg(first, second):
-                yield apart_deg, apart_deg, min(first.key, second.key), max(first.key, second.key)
+                yield apart_deg, apart_deg, first.key, second.key
+
+
+def _within(
+    entries: list[tuple[Any, Evidence]], reach: Gap
+) -> Iterator[tuple[Gap, Evidence, Evidence]]:
+    """The gap and the two ids, in order of key, of each pair whose values lie this close."""
+    entries = sorted(entries, key=lambda entry: entry[0])
+    for index, (value, member) in enumerate(entries):
+        for later in range(index + 1, len(entries)):
+            other_value, other = entries[later]
+            if (gap := other_value - value) > reach:
+                break
+            yield (gap, member, other) if member.key < other.key else (gap, other, member)
 
 
 def _pair_radius_deg(first: Evidence, second: Evidence) -> float:

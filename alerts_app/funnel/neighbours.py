@@ -9,6 +9,8 @@ from uuid import UUID
 
 import numpy as np
 import orjson
+from astropy import units
+from astropy_healpix import lonlat_to_healpix, neighbours
 from django.db import connection
 
 from alerts_app.funnel.evidence import Report
@@ -51,10 +53,6 @@ def match_time(report: Report) -> datetime | None:
 def sky_cells(reports: Sequence[Report]) -> list[int]:
     if not reports:
         return []
-    # Astropy takes a moment to load, which a process that sees no alert should be spared.
-    from astropy import units
-    from astropy_healpix import lonlat_to_healpix
-
     ra = units.Quantity([report.alert.ra_deg for report in reports], units.deg)
     dec = units.Quantity([report.alert.dec_deg for report in reports], units.deg)
     return list(lonlat_to_healpix(ra, dec, NSIDE, order="nested").tolist())
@@ -64,8 +62,6 @@ def cells_around(reports: Sequence[Report]) -> set[int]:
     cells = sky_cells(reports)
     if not cells:
         return set()
-    from astropy_healpix import neighbours
-
     # Where only seven neighbours meet, the eighth is -1, and numpy warns of it.
     with np.errstate(invalid="ignore"):
         return {*cells, *neighbours(cells, NSIDE, order="nested").ravel().tolist()}

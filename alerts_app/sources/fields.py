@@ -4,6 +4,7 @@ import math
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from alerts_app.funnel.cleaning import storable_text
 from openastro.core.tables.numbers import parse_number
 from openastro.sky.timescales import from_mjd_utc, tai_minus_utc_s
 
@@ -16,7 +17,8 @@ EARLIEST_MJD, LATEST_MJD = 15_020.0, 124_593.0
 
 
 def text(value: Any) -> str:
-    return "" if value is None else " ".join(str(value).split())
+    """Tidy text, which can go into a catalogue's table or a saved position as it is."""
+    return "" if value is None else storable_text(" ".join(str(value).split()))
 
 
 def label(value: Any) -> str:

@@ -1,5 +1,6 @@
 """Every source, and the reading of saved files and stored payloads by whichever one fits."""
 
+import re
 from collections.abc import Iterable, Iterator
 from functools import cache
 
@@ -54,7 +55,7 @@ def live_sources() -> list[Source]:
 
 def sources_called(name: str) -> list[Source]:
     """The sources that a person means by `ztf_fink`, `fink` or `ztf`."""
-    words = set(name.lower().replace("lsst", "rubin").replace("-", "_").split("_"))
+    words = set(re.split(r"[-_ .]", name.lower().replace("lsst", "rubin")))
     found = [s for s in all_sources().values() if words <= {*s.name.split("_"), *s.also_called}]
     if not found:
         known = ", ".join(sorted(all_sources()))
@@ -72,10 +73,12 @@ def live_sources_called(names: Iterable[str]) -> list[Source]:
     return list(found.values())
 
 
-def parse_file(data: bytes, source: str | None = None) -> Iterator[NormalizedAlert | Unreadable]:
+def parse_file(
+    data: bytes | SavedFile, source: str | None = None
+) -> Iterator[NormalizedAlert | Unreadable]:
     """The alerts and bad rows in a saved reply. Raises ValueError if no source can read it."""
+    saved = data if isinstance(data, SavedFile) else SavedFile(data)
     candidates = sources_called(source) if source else list(all_sources().values())
-    saved = SavedFile(data)
     for candidate in candidates:
         if (rows := candidate.read_file(saved)) is not None:
             return candidate.parse_rows(rows)

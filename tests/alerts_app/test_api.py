@@ -167,3 +167,10 @@ def test_the_list_is_filtered_and_paged_newest_first(django_assert_num_queries):
 def test_a_bad_query_names_its_field(query):
     reply = APIClient().get(URL, query)
     assert (reply.status_code, list(reply.json()["error"]["fields"])) == (400, list(query))
+
+
+def test_a_test_with_a_real_id_cannot_withdraw_the_real_object():
+    post()
+    reply = post(is_test=True, retraction=True)
+    assert (reply["outcome"], reply["target_id"]) == ("filtered", None)
+    assert Target.objects.get().active

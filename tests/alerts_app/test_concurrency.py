@@ -1,5 +1,6 @@
 """Several writers at once, each on its own connection."""
 
+import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
@@ -7,14 +8,17 @@ from datetime import timedelta
 import pytest
 from django.db import connection, transaction
 
-from alerts_app.funnel.intake import submit
+from alerts_app.funnel import intake
+from alerts_app.funnel.intake import submit, submit_batch
 from alerts_app.funnel.locking import BULK_LOCK
 from alerts_app.models.alert import Alert
 from alerts_app.sources.gcn.notices import parse_notice
+from alerts_app.sources.registry import parse_file
 from openastro.core import locks
 from targets_app.models.target import Target
 from tests.factories import NIGHT
 from tests.support.alerts import classified, sighting
+from tests.support.events import linea_row
 from tests.support.gcn import one_burst
 
 pytestmark = pytest.mark.django_db(transaction=True)
@@ -59,3 +63,16 @@ def test_a_burst_does_not_queue_behind_the_surveys():
     with transaction.atomic():
         locks.hold(BULK_LOCK)
         assert submit_at_once([parse_notice(one_burst()[-1])]) == ["created"]
+
+
+def test_a_burst_can_get_in_between_any_two_predictions(monkeypatch):
+    turns, real_turn = [], intake.funnel_turn
+
+    def noted_turn(*, is_urgent):
+        turns.append((Alert.objects.count(), is_urgent, connection.in_atomic_block))
+        return real_turn(is_urgent=is_urgent)
+
+    monkeypatch.setattr(intake, "funnel_turn", noted_turn)
+    rows = [linea_row(NIGHT + timedelta(days=days)) for days in (1, 2, 3)]
+    submit_batch([sighting(), classified(), *parse_file(json.dumps(rows).encode())], now=NIGHT)
+    assert turns == [(stored, False, False) for stored in (0, 2, 3, 4)]

@@ -8,9 +8,10 @@ import time_machine
 from django.core.management import CommandError, call_command
 from django.utils import timezone
 
+from alerts_app import ingesting
 from alerts_app.models.alert import Alert
 from targets_app.models.target import Target
-from tests.support.gcn import GBM_FLIGHT, one_burst, voevent
+from tests.support.gcn import GBM_FLIGHT, json_notice, one_burst, voevent
 
 pytestmark = pytest.mark.django_db
 
@@ -114,3 +115,35 @@ def test_normalised_alerts_can_come_from_a_file_too(tmp_path):
     bad, made = ingest(path)
     assert (bad["outcome"], made["outcome"]) == ("filtered", "created")
     assert "dec_deg" in bad["reason"]
+
+
+def test_a_dry_run_remembers_each_object_however_often_it_is_undone(files, tmp_path, monkeypatch):
+    monkeypatch.setattr(ingesting, "CHUNK_SIZE", 1)
+    monkeypatch.setattr(ingesting, "PORTION", 2)
+    first = {"source": "ztf", "external_id": "a", "ra_deg": 1, "dec_deg": 2}
+    other, bad = first | {"external_id": "b", "ra_deg": 9}, first | {"dec_deg": 99}
+    path = tmp_path / "alerts.json"
+    path.write_text(json.dumps([first, bad, other, first | {"source": "gaia"}, first, bad]))
+    paths = [*files[:4], path, *files[4:]]
+    rehearsed = [line["outcome"] for line in ingest("--dry-run", *paths)]
+    assert not Alert.objects.exists()
+    assert rehearsed == [line["outcome"] for line in ingest(*paths)]
+    assert rehearsed[4:10] == (
+        ["created", "filtered", "created", "updated", "duplicate", "duplicate"]
+    )
+
+
+@pytest.mark.parametrize("options", [(), ("--source", "gcn"), ("--source", "api")])
+def test_a_normalised_alert_is_not_taken_for_the_notice_inside_it(tmp_path, options):
+    inner = json.loads(json_notice("einstein_probe/wxt/alert", instrument="WXT"))
+    body = {"source": "gcn", "external_id": "1", "ra_deg": 1, "dec_deg": 2, "raw_payload": inner}
+    path = tmp_path / "alert.json"
+    path.write_text(json.dumps(body))
+    assert [(line["outcome"], line["ra_deg"]) for line in ingest(*options, path)] == [
+        ("created", 1)
+    ]
+
+
+@pytest.mark.parametrize("name", ["GCN", "svom", "Einstein Probe"])
+def test_a_mission_names_gcn(files, name):
+    assert ingest("--source", name, files[0])[0]["feed"] == "gcn"

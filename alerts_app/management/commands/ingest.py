@@ -7,7 +7,7 @@ from django.core.management.base import BaseCommand, CommandError, CommandParser
 from django.utils import timezone
 
 from alerts_app.funnel.cases import POSTED_FEED
-from alerts_app.ingesting import Item, as_drill, ingest, result_line
+from alerts_app.ingesting import Item, as_drill, ingest, rehearse, result_line
 from alerts_app.reading import read_file
 from alerts_app.sources.base import Unreadable
 from alerts_app.sources.files import MAX_UNPACKED_BYTES
@@ -50,7 +50,7 @@ class Command(BaseCommand):
         if replay:
             items = as_drill(list(items), timezone.now())
         outcomes: Counter[str] = Counter()
-        for item, decision in ingest(items, timezone.now(), is_dry_run=dry_run):
+        for item, decision in (rehearse if dry_run else ingest)(items, timezone.now()):
             self.stdout.write(to_json(result_line(item, decision)).decode())
             outcomes[decision.outcome] += 1
         if outcomes or not self.failures:

@@ -26,6 +26,7 @@ MISSION_NAMES = {
     "icecube": "IceCube",
 }
 TEXT_TITLE = re.compile(r"^[ \t>]*TITLE:\s*GCN/", re.MULTILINE)
+TEXT_TYPE = re.compile(r"^[ \t>]*NOTICE_TYPE:", re.MULTILINE)
 JSON_MARKS = re.compile(r'gcn\.nasa\.gov\\?/schema|"(alert_tense|ra_dec_error)"')
 
 
@@ -37,7 +38,7 @@ def recognises(data: bytes) -> bool:
     if start.startswith("{"):
         content = _decode(data[:MAX_NOTICE_LENGTH])
         return bool(JSON_MARKS.search(content)) and '"superevent_id"' not in content
-    return bool(TEXT_TITLE.search(start))
+    return bool(TEXT_TITLE.search(start) or TEXT_TYPE.search(start))
 
 
 def split_notices(data: bytes) -> list[bytes]:

@@ -25,6 +25,7 @@ PROBE_TIMEOUT_S = 20.0
 class Gcn(Source):
     name = notices.FEED
     title = "GCN"
+    also_called = ("voevent", "swift", "fermi", "svom", "einstein", "probe", "ep", "icecube")
     is_stream = True
     url_setting = "OPENASTRO_GCN_SERVERS"
     credential_settings = ("OPENASTRO_GCN_CLIENT_ID", "OPENASTRO_GCN_CLIENT_SECRET")

@@ -79,6 +79,8 @@ def read(text: str) -> Notice:
     plain_kind = TEST_WORD.sub("", kind.lower())
     instrument = next((i for start, i in INSTRUMENTS.items() if plain_kind.startswith(start)), None)
     status = _solution_status(fields) if instrument is gcn.BAT else None
+    if instrument is gcn.GBM_FLIGHT and not (fields.text("MOST_LIKELY") or fields.comments):
+        raise NoticeError("MOST_LIKELY is missing, so it may be cut off and may be no burst")
     return Notice(
         instrument=instrument,
         kind=kind,
@@ -108,6 +110,8 @@ def _event_time(fields: Fields) -> datetime | None:
     if "TJD" not in fields.text(f"{prefix}_DATE"):
         raise NoticeError(f"{prefix}_DATE gives no TJD")
     seconds = fields.number(f"{prefix}_TIME")
+    if seconds is not None and "SOD" not in fields.text(f"{prefix}_TIME"):
+        raise NoticeError(f"{prefix}_TIME gives no SOD, so it may be cut off")
     # IceCube rounds the seconds of day, and keeps the fraction in the clock time.
     if clock := CLOCK.search(fields.text(f"{prefix}_TIME")):
         on_clock = int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3])

@@ -44,22 +44,26 @@ def read(message: dict[str, Any]) -> Notice:
         duration_class=str(message.get("duration_class") or ""),
         names=(*_strings(message.get("event_name")), *other_ids),
         follows=(identity_key(gcn.GBM_ALERT.mission, followed[1]),) if followed else (),
-        is_test=(message.get("alert_tense") or "current") != "current",
-        is_retraction=str(message.get("alert_type")).lower() == "retraction",
+        is_test=_word(message, "alert_tense") not in ("", "CURRENT"),
+        is_retraction=_word(message, "alert_type") == "RETRACTION",
         not_a_burst=_not_a_burst(message, instrument),
     )
 
 
 def _instrument(message: dict[str, Any]) -> Instrument | None:
-    name = str(message.get("instrument") or "").upper()
+    name = _word(message, "instrument")
     schema = str(message.get("$schema") or "").lower()
     if name == "GBM":
-        stage = str(message.get("subtype") or "").upper().partition("_")[0]
+        stage = _word(message, "subtype").partition("_")[0]
         return GBM_STAGES.get(stage, gcn.GBM_FLIGHT if "ra" in message else gcn.GBM_ALERT)
-    if str(message.get("mission")).lower() == "icecube" or "/icecube/" in schema:
+    if _word(message, "mission") == "ICECUBE" or "/icecube/" in schema:
         # IceCube's searches around gravitational waves list many neutrinos and have no `id`.
         return gcn.ICECUBE if message.get("id") else None
     return gcn.GUANO if "guano" in schema else INSTRUMENTS.get(name)
+
+
+def _word(message: dict[str, Any], key: str) -> str:
+    return str(message.get(key) or "").strip().upper()
 
 
 def _strings(value: object) -> list[str]:

@@ -33,6 +33,7 @@ T0_ZEROS = ((5_000, 20_000, 2_450_000), (55_000, 90_000, 2_400_000), (2_455_000,
 class Kmtnet(SeasonSource):
     name = "kmtnet"
     title = "KMTNet"
+    also_called = (*SeasonSource.also_called, "kmt")
     url_setting = "OPENASTRO_KMTNET_URL"
     service = Service("KMTNet", deadline_s=60, attempts=2)
 

@@ -64,6 +64,7 @@ def _fingerprint(alert: NormalizedAlert, now: datetime) -> str:
 class Neocp(Source):
     name = "mpc_neocp"
     title = "MPC NEO Confirmation Page"
+    also_called = ("neo",)
     sends_whole_list = True
     interval = timedelta(minutes=30)
     url_setting = "OPENASTRO_NEOCP_URL"

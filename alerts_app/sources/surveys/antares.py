@@ -48,6 +48,7 @@ def _alert_id(item: Row) -> str:
 class Antares(Source):
     name = "antares"
     title = "ANTARES"
+    also_called = ("ztf", "rubin")
     interval = timedelta(minutes=10)
     quiet_after = timedelta(days=7)
     url_setting = "OPENASTRO_ANTARES_URL"

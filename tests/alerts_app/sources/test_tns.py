@@ -7,6 +7,7 @@ from django.core.management import CommandError, call_command
 
 from alerts_app.models.catalogs import TnsObject
 from alerts_app.sources import tables
+from alerts_app.sources.base import Poll
 from alerts_app.sources.registry import all_sources
 from alerts_app.sources.tns.mirror import names_for
 from targets_app.models.target import Target
@@ -142,3 +143,9 @@ def test_an_unknown_object_is_a_sentence(world):
         call_command("tns_lookup", "2031zzz")
     with pytest.raises(CommandError, match="not a TNS name"):
         call_command("tns_lookup", "M31")
+
+
+def test_a_row_with_a_nul_does_not_stop_the_mirror(db):
+    row = {"name": "2031abc", "ra": 1, "declination": 2, "type": "SN\0", "internal_names": "a\0"}
+    assert all_sources()["tns"].store([row], Poll(NOW, {"day": "any"})).read == 1
+    assert TnsObject.objects.get().object_type == "SN\ufffd"

@@ -234,3 +234,22 @@ def test_a_damaged_notice_is_read_or_refused_but_breaks_nothing(notice, start, l
         assert parse_notice(notice[:start] + patch + notice[start + length :]).source == "gcn"
     except NoticeError as error:
         assert str(error)
+
+
+def test_text_is_recognised_without_its_title():
+    assert recognises(BAT_TEXT.partition(b"\n")[2])
+
+
+def test_text_cut_off_gives_neither_a_wrong_time_nor_a_burst():
+    flare = text_notice("Fermi-GBM Flight Position", **BAT_FIELDS, MOST_LIKELY="96%  Solar Flare")
+    assert parse_notice(flare).disputes
+    with pytest.raises(NoticeError, match="MOST_LIKELY is missing"):
+        parse_notice(flare.partition(b"MOST_LIKELY")[0])
+    with pytest.raises(NoticeError, match="GRB_TIME gives no SOD"):
+        parse_notice(BAT_TEXT.partition(b"30.25 SOD")[0])
+
+
+def test_json_keywords_may_be_padded_or_in_any_case():
+    words = {"instrument": " wxt ", "alert_tense": "Current ", "alert_type": " Retraction"}
+    alert = parse_notice(json.dumps(json.loads(WXT_JSON) | words).encode())
+    assert (alert.mission, alert.is_test, alert.retraction) == ("einstein_probe", False, True)
