@@ -6,6 +6,7 @@ import random
 from typing import Any
 from uuid import UUID
 
+from channels.consumer import get_handler_name
 from channels.db import database_sync_to_async
 from channels.generic.websocket import AsyncWebsocketConsumer
 from django.db import InterfaceError, OperationalError
@@ -27,6 +28,11 @@ CLOSE_KEY_ENDED = 4401
 
 class SiteStreamConsumer(AsyncWebsocketConsumer):
     _watch: asyncio.Task[None] | None = None
+
+    async def dispatch(self, message: dict[str, Any]) -> None:
+        # Channels would first visit a thread to tidy database connections, which a thousand
+        # pushes cannot wait for; `database_sync_to_async` tidies up after itself.
+        await getattr(self, get_handler_name(message))(message)
 
     async def connect(self) -> None:
         self.site_id: UUID = self.scope["url_route"]["kwargs"]["site_id"]

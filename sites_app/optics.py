@@ -56,24 +56,17 @@ class Optics:
         seeing_arcsec = self.seeing_arcsec or ASSUMED_SEEING_ARCSEC
         return math.hypot(seeing_arcsec, DIFFRACTION_ARCSEC_MM / self.aperture_mm)
 
-    def limiting_mag(self, exposure_s: float = REFERENCE_EXPOSURE_S) -> float:
-        """Return the faintest star that one exposure detects, by the CCD equation."""
+    def limiting_mag(
+        self, exposure_s: float = REFERENCE_EXPOSURE_S, snr: float = DETECTION_SNR
+    ) -> float:
+        """Return the star that one exposure brings to this signal-to-noise, by the CCD equation."""
         zero_mag_e_per_s, background_e_per_s, read_variance = _electrons(self)
-        variance, snr2 = background_e_per_s * exposure_s + read_variance, DETECTION_SNR**2
-        signal_e = (snr2 + math.sqrt(snr2**2 + 4.0 * snr2 * variance)) / 2.0
+        variance = background_e_per_s * exposure_s + read_variance
+        signal_e = (snr**2 + math.sqrt(snr**4 + 4.0 * snr**2 * variance)) / 2.0
         return -2.5 * math.log10(signal_e / exposure_s / zero_mag_e_per_s)
 
-    def exposure_s(self, magnitude: float, snr: float) -> float:
-        """Return the time in which a star reaches the signal-to-noise ratio."""
-        zero_mag_e_per_s, background_e_per_s, read_variance = _electrons(self)
-        star_e_per_s: float = zero_mag_e_per_s * 10.0 ** (-0.4 * magnitude)
-        half = snr**2 * (star_e_per_s + background_e_per_s) / 2.0
-        return (
-            half + math.sqrt(half**2 + (snr * star_e_per_s) ** 2 * read_variance)
-        ) / star_e_per_s**2
 
-
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=64)
 def _electrons(optics: Optics) -> tuple[float, float, float]:
     """Return the rates of a zero-magnitude star and of sky and dark, and the read variance.
 

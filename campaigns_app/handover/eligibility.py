@@ -124,7 +124,7 @@ def _calls(
 def _fields(
     site: Site, target: Target, offer: Offer | None, urgent: bool, visit_min: float
 ) -> dict[str, Any]:
-    how = advice.observation_settings(site, target, offer, visit_min)
+    how = advice.Adviser(site).settings(target, offer, visit_min)
     return {"urgent": urgent, "observation_settings": how, **advice.offered_fields(offer)}
 
 

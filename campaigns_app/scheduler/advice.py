@@ -1,6 +1,7 @@
 """How a site should take a target: exposure, filter, cadence and for how long."""
 
 from bisect import bisect_right
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from campaigns_app.scheduler.rules import ladder
 from openastro.sky.arrays import Floats
 from openastro.sky.bands import CLEAR, band_of
 from sites_app.models.site import Site
+from sites_app.optics import Optics
 from targets_app.models.target import BURST_TYPES, Target
 
 GOAL_SNR = 100.0
@@ -45,39 +47,51 @@ def visit_min(targets: Columns, now_s: float) -> Floats:
     return visit
 
 
-def observation_settings(
-    site: Site, target: Target, offer: Offer | None, duration_min: float
-) -> dict[str, Any]:
-    magnitude = offer.magnitude if offer and offer.magnitude is not None else target.magnitude
-    exposure = min(exposure_s(site, magnitude), target.max_exposure_sec or np.inf)
-    is_series = target.requires_high_cadence or duration_min > ROUTINE_VISIT_MIN
-    settings = {
-        "recommended_exposure_sec": exposure,
-        "recommended_filter": filter_for(site, target),
-        "cadence_sec": exposure + (READOUT_S if is_series else ROUTINE_GAP_S),
-        "total_duration_min": max(1, round(duration_min)),
-    }
-    return settings | dict(offer.settings) if offer else settings
+class Adviser:
+    """Settings for one site. What does not depend on the target is worked out once."""
+
+    def __init__(self, site: Site) -> None:
+        self._optics = site.optics
+        # A site that measures shallower than its equipment suggests needs as much more light.
+        self._shortfall_mag = (site.limiting_mag_v or site.depth_mag) - site.depth_mag
+        self._filters = {band_of(name): name for name in reversed(site.filters)}
+        self._any_filter = next(iter(site.filters), CLEAR)
+
+    def settings(self, target: Target, offer: Offer | None, duration_min: float) -> dict[str, Any]:
+        magnitude = offer.magnitude if offer and offer.magnitude is not None else target.magnitude
+        exposure_s = min(self.exposure_s(magnitude), target.max_exposure_sec or np.inf)
+        is_series = target.requires_high_cadence or duration_min > ROUTINE_VISIT_MIN
+        settings = {
+            "recommended_exposure_sec": exposure_s,
+            "recommended_filter": self.filter_for(target),
+            "cadence_sec": exposure_s + (READOUT_S if is_series else ROUTINE_GAP_S),
+            "total_duration_min": max(1, round(duration_min)),
+        }
+        return settings | dict(offer.settings) if offer else settings
+
+    def exposure_s(self, magnitude: float | None) -> float:
+        """Return the longest of the round exposures that does not overshoot the goal."""
+        if magnitude is None:
+            return UNKNOWN_MAGNITUDE_EXPOSURE_S
+        needed = bisect_right(_goal_magnitudes(self._optics), magnitude + self._shortfall_mag)
+        return EXPOSURES_S[max(needed - 1, 0)]
+
+    def filter_for(self, target: Target) -> str:
+        """Return the best of the site's filters, spelt as its owner spells it."""
+        usual = BURST_BANDS if target.target_type in BURST_TYPES else ROUTINE_BANDS
+        for band in (*map(band_of, target.required_filters), *usual):
+            if band in self._filters:
+                return self._filters[band]
+        return self._any_filter
 
 
-def exposure_s(site: Site, magnitude: float | None) -> float:
-    if magnitude is None:
-        return UNKNOWN_MAGNITUDE_EXPOSURE_S
-    optics = site.optics
-    # A site that measures shallower than its equipment suggests needs as much more light.
-    as_seen = magnitude + (site.limiting_mag_v or site.depth_mag) - site.depth_mag
-    needed_s = optics.exposure_s(as_seen, GOAL_SNR)
-    if needed_s < SCINTILLATION_S:
-        needed_s = min(optics.exposure_s(as_seen, BRIGHT_GOAL_SNR), SCINTILLATION_S)
-    return EXPOSURES_S[max(bisect_right(EXPOSURES_S, needed_s) - 1, 0)]
-
-
-def filter_for(site: Site, target: Target) -> str:
-    """Return the best of the site's filters, spelt as its owner spells it."""
-    owned = {band_of(name): name for name in reversed(site.filters)}
-    usual = BURST_BANDS if target.target_type in BURST_TYPES else ROUTINE_BANDS
-    wanted = (*map(band_of, target.required_filters), *usual)
-    return next((owned[band] for band in wanted if band in owned), next(iter(site.filters), CLEAR))
+@lru_cache(maxsize=16_384)
+def _goal_magnitudes(optics: Optics) -> tuple[float, ...]:
+    """Return, for each of the exposures, the star that it brings just to the goal."""
+    return tuple(
+        optics.limiting_mag(seconds, GOAL_SNR if seconds > SCINTILLATION_S else BRIGHT_GOAL_SNR)
+        for seconds in EXPOSURES_S
+    )
 
 
 def offered_fields(offer: Offer | None) -> dict[str, Any]:

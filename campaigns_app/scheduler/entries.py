@@ -1,5 +1,6 @@
 """Ranked targets as a site is told of them."""
 
+from collections.abc import Collection
 from datetime import datetime
 from typing import Any
 
@@ -16,26 +17,18 @@ Entry = dict[str, Any]
 def entries(ranking: Ranking, rows: Indices) -> list[Entry]:
     if not len(rows):
         return []
-    scene = ranking.scene
-    columns = {
-        "score": ranking.score,
-        "altitude_deg": scene.altitude_deg,
-        "visit_min": ranking.visit_min,
-        **ranking.scores,
-    }
-    numbers = _picked(columns, rows)
-    points = {part: _picked(rules, rows) for part, rules in ranking.points.items()}
-    factors = _picked(ranking.factors, rows)
-    windows = _windows(ranking, rows)
+    adviser, windows = advice.Adviser(ranking.scene.site), _windows(ranking, rows)
     return [
-        _entry(ranking, row, numbers[place], windows.get(place))
-        | {"score_rules": {part: _fired(picked[place]) for part, picked in points.items()}}
-        | {"score_factors": factors[place]}
-        for place, row in enumerate(rows.tolist())
+        _entry(ranking, row, numbers, windows.get(place), adviser)
+        for place, (row, numbers) in enumerate(
+            zip(rows.tolist(), _numbers(ranking, rows), strict=True)
+        )
     ]
 
 
-def _entry(ranking: Ranking, row: int, numbers: dict[str, float], window: Span | None) -> Entry:
+def _entry(
+    ranking: Ranking, row: int, numbers: Entry, window: Span | None, adviser: advice.Adviser
+) -> Entry:
     scene = ranking.scene
     target, offer = scene.catalogue.target(row), scene.offers.get(row)
     start, end = (offer and offer.window) or _times(window)
@@ -51,12 +44,8 @@ def _entry(ranking: Ranking, row: int, numbers: dict[str, float], window: Span |
         "magnitude": target.magnitude,
         "urgent": bool(ranking.urgent[row]),
         "is_drill": target.is_drill,
-        "altitude_deg": numbers["altitude_deg"],
-        "score": numbers["score"],
-        "score_breakdown": {part: numbers[part] for part in ranking.scores},
-        "observation_settings": advice.observation_settings(
-            scene.site, target, offer, numbers["visit_min"]
-        ),
+        **numbers,
+        "observation_settings": adviser.settings(target, offer, ranking.visit_min[row]),
         "timing": {
             "optimal_window_start": start,
             "optimal_window_end": end,
@@ -68,16 +57,37 @@ def _entry(ranking: Ranking, row: int, numbers: dict[str, float], window: Span |
     }
 
 
-def _picked(columns: dict[str, Floats], rows: Indices) -> list[dict[str, float]]:
-    """Return the rounded values of each row. A column of one value stands for every row."""
+def _numbers(ranking: Ranking, rows: Indices) -> list[Entry]:
+    """Return each row's score and how it came about, leaving out the rules that gave nothing."""
+    plain = {"altitude_deg": ranking.scene.altitude_deg, "score": ranking.score}
+    whole = {**plain, **ranking.scores, **ranking.factors}
+    numbers: list[Entry] = [
+        {
+            **{name: values[name] for name in plain},
+            "score_breakdown": {name: values[name] for name in ranking.scores},
+            "score_rules": {part: {} for part in ranking.points},
+            "score_factors": {name: values[name] for name in ranking.factors},
+        }
+        for values in (
+            dict(zip(whole, row, strict=True)) for row in _table(whole.values(), rows).tolist()
+        )
+    ]
+    for part, rules in ranking.points.items():
+        names, table = list(rules), _table(rules.values(), rows)
+        places, fired = np.nonzero(table)
+        for place, rule, points in zip(
+            places.tolist(), fired.tolist(), table[places, fired].tolist(), strict=True
+        ):
+            numbers[place]["score_rules"][part][names[rule]] = points
+    return numbers
+
+
+def _table(columns: Collection[Floats], rows: Indices) -> Floats:
+    """Return the rounded values, row by column. A column of one value stands for every row."""
     table = np.empty((len(columns), len(rows)))
-    for place, column in enumerate(columns.values()):
+    for place, column in enumerate(columns):
         table[place] = column[rows] if column.size > 1 else column
-    return [dict(zip(columns, values, strict=True)) for values in table.T.round(2).tolist()]
-
-
-def _fired(points: dict[str, float]) -> dict[str, float]:
-    return {rule: value for rule, value in points.items() if value}
+    return table.T.round(2)
 
 
 def _times(window: Span | None) -> tuple[datetime | None, datetime | None]:

@@ -123,11 +123,11 @@ def test_no_heap_of_penalties_reaches_zero():
 
 def test_exposures_lengthen_with_magnitude_and_respect_the_targets_limit():
     site = Site(**SITE)
-    exposures = [advice.exposure_s(site, magnitude) for magnitude in range(2, 20)]
+    exposures = [advice.Adviser(site).exposure_s(magnitude) for magnitude in range(2, 20)]
     assert exposures == sorted(exposures)
     assert (exposures[0], exposures[-1]) == (0.1, 120)
     quick = Target(**TARGET | {"max_exposure_sec": 0.04, "required_filters": ["I", "r'"]})
-    how = advice.observation_settings(Site(**SITE | {"filters": ["V", "SR"]}), quick, None, 10)
+    how = advice.Adviser(Site(**SITE | {"filters": ["V", "SR"]})).settings(quick, None, 10)
     assert (how["recommended_exposure_sec"], how["recommended_filter"]) == (0.04, "SR")
 
 

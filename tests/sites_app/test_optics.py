@@ -31,4 +31,4 @@ def test_depth_grows_with_aperture_darkness_and_time(aperture, bortle, seeing, s
         < depth
     )
     assert optics.limiting_mag(seconds * 2) > depth
-    assert optics.exposure_s(depth, DETECTION_SNR) == pytest.approx(seconds)
+    assert optics.limiting_mag(seconds, snr=10 * DETECTION_SNR) < depth - 2.5
