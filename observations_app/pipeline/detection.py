@@ -1,7 +1,7 @@
 """Finds the stars in an image, whatever their size, and measures their places and shapes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from openastro.sky.arrays import Flags, Floats, Indices
 
-from .grids import Points, binned, noise_of, stamps
+from .grids import Points, binned, nearest, noise_of, stamps
 from .image import FWHM_PER_SIGMA, Image
 from .pixels import Pixels
 
@@ -29,6 +29,7 @@ FWHM_RANGE_PX = (1.0, 60.0)
 SHAPE_SNR = 15.0
 # Anything narrower than this share of a star is a cosmic ray or a clump of hot pixels.
 NARROWEST_SHARE = 0.55
+NEIGHBOURHOOD_FWHM = 20
 CENTROID_ROUNDS = 6
 STAMP_PIXEL_BUDGET = 4_000_000
 
@@ -42,6 +43,7 @@ class Sources:
     snr: Floats
     fwhm_px: float
     elongation: float
+    is_cut_off: bool = False  # fainter stars were seen but not listed
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -69,7 +71,29 @@ def detect(image: Image) -> Sources:
     # A window that spans a whole cell of the mosaic is blind to its colours.
     size_px = max(size_px, 2.5 if image.greens else 1.8)
     count = min(MAX_SOURCES, int(STAMP_PIXEL_BUDGET / (4 * size_px) ** 2))
-    return _stars_among(measure_shapes(image.light, x[:count], y[:count], size_px), snr[:count])
+    shapes = measure_shapes(image.light, x[:count], y[:count], size_px)
+    return replace(_stars_among(shapes, snr[:count]), is_cut_off=len(x) > count)
+
+
+def deepened(sources: Sources, image: Image, xy: complex) -> Sources:
+    """Add the faint stars around one place, which a rich frame's list leaves out."""
+    if not sources.is_cut_off:
+        return sources
+    half = math.ceil(NEIGHBOURHOOD_FWHM * sources.fwhm_px)
+    cut, dx, dy = stamps(image.light, np.array([xy.real]), np.array([xy.imag]), half)
+    light = np.nan_to_num(cut[0])
+    x, y, snr, _ = _peaks(light, max(round(sources.fwhm_px / BEST_BINNED_PX), 1))
+    if not len(x):
+        return sources
+    shapes = measure_shapes(light, x, y, sources.fwhm_px)
+    found = xy + (shapes.x + dx[0, 0, 0]) + 1j * (shapes.y + dy[0, 0, 0])
+    is_new = (nearest(sources.xy, found)[0] > sources.fwhm_px) & (shapes.flux > 0)
+    return replace(
+        sources,
+        xy=np.append(sources.xy, found[is_new]),
+        flux=np.append(sources.flux, shapes.flux[is_new]),
+        snr=np.append(sources.snr, snr[is_new]),
+    )
 
 
 def measure_shapes(light: Pixels, x: Floats, y: Floats, fwhm_px: float) -> Shapes:

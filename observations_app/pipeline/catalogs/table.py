@@ -61,6 +61,7 @@ COLUMNS = (
     Column("variable", ("phot_variable_flag", "varflag")),
     *NUMBER_COLUMNS,
 )
+HOUR_UNITS = ("h", "hr", "hrs", "hour", "hours")
 VARIABLE_WORDS = ("variable", "true", "yes", "1")
 
 
@@ -99,7 +100,11 @@ def _read_clean_csv(text: str) -> tuple[list[str], dict[str, Floats]] | None:
         in_bounds = (values >= column.bounds[0]) & (values <= column.bounds[1])
         if not (in_bounds | (np.isnan(values) & (not column.required))).all():
             return None
-    if not 0 < len(rows) <= MAX_ROWS or any(row[0].startswith("#") for row in rows):
+    if (
+        headings["ra"].unit in HOUR_UNITS
+        or not 0 < len(rows) <= MAX_ROWS
+        or any(row[0].startswith("#") for row in rows)
+    ):
         return None
     columns["variable"] = np.array(
         [flag.strip().lower() in VARIABLE_WORDS for flag in flags], float
@@ -129,7 +134,8 @@ def _position(row: Row) -> tuple[float, float]:
     angles = []
     for key, parse in (("ra", parse_ra_deg), ("dec", parse_dec_deg)):
         try:
-            angles.append(row.number(key) or 0.0)
+            in_hours = key == "ra" and row.table.headings[key].unit in HOUR_UNITS
+            angles.append((row.number(key) or 0.0) * (15 if in_hours else 1))
         except CellError:
             written = row.value(key) or ""
             with row.reading(key):

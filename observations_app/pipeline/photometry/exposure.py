@@ -1,18 +1,21 @@
 """One frame's pixels with the target found on them, ready for any aperture."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from openastro.sky.bands import CLEAR
 
+from ..catalogs.magnitudes import colours, magnitudes
+from ..detection import deepened
 from ..errors import FrameError
 from ..frame import Field, Frame
 from ..header.filters import measured_band
 from ..results import Request
 from .apertures import LEAST_WIDTH_PX, STANDARD_RADIUS, Fluxes, Photometer
 from .bands import Passband, passband
+from .calibration import Calibration
 from .ensemble import Ensemble, measure_ensemble
 from .selection import select
 from .series import Series
@@ -24,6 +27,7 @@ RADIUS_BY_SNR = ((20.0, 0.9), (100.0, 1.2), (400.0, STANDARD_RADIUS))
 # A series keeps its aperture, as one that follows the seeing breathes neighbours in and out.
 # It gives way only beyond this range of star widths.
 RADIUS_RANGE = (0.8, 2.5)
+SAME_STATE_MAG = 1.5
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,9 @@ class Exposure:
 
     @classmethod
     def of(cls, frame: Frame, field: Field, request: Request) -> "Exposure":
+        if field.contains(request.ra_deg, request.dec_deg):
+            xy = field.match.plate.locate((request.ra_deg, request.dec_deg))
+            field = replace(field, sources=deepened(field.sources, field.image, xy))
         photometer = Photometer.of(frame, field)
         spot = locate(photometer, request)
         seconds = frame.info.exposure_s or request.exposure_s
@@ -70,9 +77,18 @@ class Exposure:
             catalog_name=field.stars.source,
             radius_arcsec=radius_px * field.scale_arcsec,
             scale_error=chosen.calibration.error,
-            colour_correction=chosen.calibration.colour_correction(self.spot.colour),
+            colour_correction=self._colour_correction(chosen.calibration, radius_px),
             members=chosen.members,
         )
+
+    def _colour_correction(self, fit: Calibration, radius_px: float) -> float:
+        """The catalog's colour is not that of a star in outburst, or of a passing asteroid."""
+        star = self.spot.star
+        magnitude = self.target_flux(radius_px).instrumental_mag(self.seconds) + fit.zero_point
+        as_catalogued = (
+            np.abs(magnitudes(star, self.passband.catalog_band)[0] - magnitude) < SAME_STATE_MAG
+        )
+        return fit.colour_correction(float(colours(star)[0])) if as_catalogued.any() else 0.0
 
     def _within_range(self, radius_px: float) -> float:
         least, most = (limit * self.photometer.width_px for limit in RADIUS_RANGE)

@@ -1,13 +1,12 @@
 """Where to put the target's aperture."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from openastro.sky.coordinates import ARCSEC_PER_DEG, separation_deg
 
-from ..catalogs.magnitudes import colours
+from ..catalogs.stars import Stars
 from ..detection import DETECTION_SIGMA, measure_shapes
 from ..errors import FrameError
 from ..flags import Flag
@@ -28,12 +27,12 @@ CENTRING_REACH = 0.75
 class Spot:
     xy: complex
     is_centred: bool  # on light that was found there, not only on the prediction
-    colour: float  # BP-RP if the target is in the catalog, else NaN
+    star: Stars  # the target, if it is in the catalog
 
 
 def locate(photometer: Photometer, request: Request) -> Spot:
     field, width_px = photometer.field, photometer.width_px
-    position, colour = _as_catalogued(field, (request.ra_deg, request.dec_deg))
+    position, star = _as_catalogued(field, (request.ra_deg, request.dec_deg))
     if not field.contains(*position):
         raise _wrong_field(field, position)
     xy = field.match.plate.locate(position)
@@ -45,19 +44,16 @@ def locate(photometer: Photometer, request: Request) -> Spot:
     # Centring on mere noise would always find a little light, and so fake a detection.
     is_seen = photometer.measure(np.array([centre]), 0.8 * width_px).snr[0] > DETECTION_SIGMA
     is_centred = bool(is_seen and abs(centre - xy) < reach_px and _is_peak(field, centre))
-    return Spot(centre if is_centred else xy, is_centred, colour)
+    return Spot(centre if is_centred else xy, is_centred, star)
 
 
-def _as_catalogued(field: Field, position: Position) -> tuple[Position, float]:
+def _as_catalogued(field: Field, position: Position) -> tuple[Position, Stars]:
     """A star given by its place in 2000 or 2016 is looked for where it has moved since."""
     stars = field.stars
     epochs = [stars, stars.at_epoch(2000.0), stars.at_epoch(2016.0)]
     apart_deg = np.min([separation_deg(*position, s["ra"], s["dec"]) for s in epochs], axis=0)
-    same = np.flatnonzero(apart_deg * ARCSEC_PER_DEG < IDENTITY_ARCSEC)
-    if not len(same):
-        return position, math.nan
-    star = stars.take(same[:1])
-    return (float(star["ra"][0]), float(star["dec"][0])), float(colours(star)[0])
+    star = stars.take(np.flatnonzero(apart_deg * ARCSEC_PER_DEG < IDENTITY_ARCSEC)[:1])
+    return ((float(star["ra"][0]), float(star["dec"][0])) if len(star) else position), star
 
 
 def _newcomer_near(field: Field, xy: complex, search_px: float, reach_px: float) -> complex:

@@ -141,6 +141,10 @@ def test_magnitudes_follow_from_whichever_columns_a_file_has(names, values, band
     assert magnitudes(stars, band)[0][0] == pytest.approx(expected, abs=0.03, nan_ok=True)
 
 
+def test_right_ascension_in_decimal_hours_is_converted():
+    assert parse_catalog(b"RA (hours),Dec,V\n10.5,20,12\n", "stars.csv")["ra"][0] == 157.5
+
+
 def test_a_file_from_a_spreadsheet_reads_like_a_clean_one():
     content = "My stars\nName;RA;Dec;V (mag)\nA;10:00:00;-20:30:00;12,5\n".encode("utf-16")
     stars = parse_catalog(content, "stars.csv")

@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from observations_app.pipeline import detection
 from observations_app.pipeline.catalogs.local import LocalCatalog
 from observations_app.pipeline.errors import FrameError
 from observations_app.pipeline.flags import Flag
 from observations_app.pipeline.results import Hints, Request
 from observations_app.pipeline.stages import measure_frame, solve_frame
 from openastro.sky.coordinates import separation_deg
+from tests.support import synthetic_sky
 from tests.support.synthetic_sky import make_sky
 
 ARCSEC = 1 / 3600
@@ -85,6 +87,18 @@ def test_a_good_frame_gives_the_magnitude_zero_point_and_position(rig, shot):
     assert found.flags == ()
 
 
+def test_a_flipped_mosaic_is_noticed_by_its_stars_when_its_sky_is_grey(rig, monkeypatch):
+    monkeypatch.setattr(synthetic_sky, "SKY_RESPONSE", dict.fromkeys("RGB", 1.0))
+    assert rig.load(colour="GRBG", cards={"BAYERPAT": "RGGB"}).greens == (0, 3)
+    assert rig.load(colour="RGGB").greens == (1, 2)
+
+
+def test_a_faint_neighbour_is_noticed_in_a_field_too_rich_to_list(rig, monkeypatch):
+    monkeypatch.setattr(detection, "MAX_SOURCES", 20)
+    found = rig.measure(sky=with_star(rig.sky, 7, 15.5), target_mag=None)
+    assert Flag.BLENDED in found.flags
+
+
 def test_big_stars_are_not_taken_for_sky(rig):
     found = rig.measure(fwhm_px=22, width=1100, height=900, scale_arcsec=0.7, zero_point=23.5)
     assert (found.magnitude, found.zero_point) == pytest.approx((12.5, 23.5), abs=0.025)
@@ -109,6 +123,7 @@ def test_the_colour_term_is_measured_and_applied_to_a_target_of_known_colour(rig
     assert found.colour_term == pytest.approx(0.2, abs=0.02)
     assert found.magnitude == pytest.approx(12.5, abs=0.02)
     assert "401" not in [star.catalog_id for star in found.comparison_stars]
+    assert rig.measure(target_mag=10.8, colour_term=0.2).colour_correction == 0
 
 
 def test_saturated_blended_and_changed_stars_are_no_comparisons(rig):

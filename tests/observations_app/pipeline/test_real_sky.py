@@ -10,6 +10,7 @@ from observations_app.pipeline.batch import measure_files
 from observations_app.pipeline.cards import parse_cards
 from observations_app.pipeline.catalogs.local import LocalCatalog
 from observations_app.pipeline.catalogs.remote import Apass, Gaia
+from observations_app.pipeline.flags import Flag
 from observations_app.pipeline.header import describe
 from observations_app.pipeline.results import Request
 from openastro.core.http import BadReplyError
@@ -87,6 +88,7 @@ def test_colour_cameras_solve_from_their_headers_pointing(real, folder, hint, ce
     assert (report.scale_arcsec, report.band) == (pytest.approx(scale, rel=0.002), "TG")
     if folder == "tcrb-seestar":
         assert report.magnitude == pytest.approx(9.55, abs=0.15)
+    assert (Flag.POOR_CALIBRATION in report.quality_flags) == (folder == "unistellar")
 
 
 def test_the_unsolvable_frames_give_a_reason_and_no_magnitude(real):
