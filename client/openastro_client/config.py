@@ -27,12 +27,21 @@ APP_NAME = "openastro-client"
 CONFIG_VARIABLE = "OPENASTRO_CLIENT_CONFIG"
 
 
+def _is_host(name: str | None) -> bool:
+    try:
+        return bool(name and name.encode("idna"))
+    except UnicodeError:
+        return False
+
+
 def server_url(text: str) -> str:
     """The server's address without a trailing slash or a pasted API prefix."""
     url = text.strip().rstrip("/").removesuffix("/api/v1")
     try:
         parts = urlsplit(url)
-        is_valid = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+        is_valid = (
+            parts.scheme in ("http", "https") and _is_host(parts.hostname) and parts.port != 0
+        )
     except ValueError:
         is_valid = False
     if not is_valid:
@@ -48,8 +57,8 @@ def api_key(text: str) -> str:
 
 def _device_address(text: str) -> str:
     address = text.strip().removeprefix("http://").rstrip("/")
-    match = re.fullmatch(r"[^\s/]+:(\d{1,5})", address)
-    if not match or not 0 < int(match[1]) < 2**16:
+    match = re.fullmatch(r"([^\s/]+):(\d{1,5})", address)
+    if not (match and _is_host(match[1]) and 0 < int(match[2]) < 2**16):
         raise ValueError("must be HOST:PORT, such as 127.0.0.1:11111")
     return address
 

@@ -51,6 +51,14 @@ class Timing(Message):
     event_time: AwareDatetime | None = None
 
 
+class Motion(Message):
+    """A moving target's rates on the sky, which hold from `epoch`, the time of its position."""
+
+    epoch: AwareDatetime
+    ra_rate_arcsec_per_min: float = 0.0
+    dec_rate_arcsec_per_min: float = 0.0
+
+
 class Target(Message):
     """A place to point, in ICRS degrees."""
 
@@ -65,16 +73,17 @@ class Target(Message):
     pointing_id: str | int | None = None
     observation_settings: ObservationSettings = ObservationSettings()
     timing: Timing = Timing()
-    # A moving target's rates on the sky, which hold from the moment that it was received.
-    ra_rate_arcsec_per_min: float = 0.0
-    dec_rate_arcsec_per_min: float = 0.0
-    received_at: AwareDatetime = Field(default_factory=utc_now)
+    motion: Motion | None = None
+    transit: dict[str, Any] | None = None
 
     def position_at(self, moment: datetime) -> Position:
-        minutes = (moment - self.received_at).total_seconds() / 60
-        east_deg = self.ra_rate_arcsec_per_min * minutes / 3600
-        north_deg = self.dec_rate_arcsec_per_min * minutes / 3600
-        return offset(Position(self.ra_deg, self.dec_deg), east_deg, north_deg)
+        listed = Position(self.ra_deg, self.dec_deg)
+        if self.motion is None:
+            return listed
+        minutes = (moment - self.motion.epoch).total_seconds() / 60
+        east_deg = self.motion.ra_rate_arcsec_per_min * minutes / 3600
+        north_deg = self.motion.dec_rate_arcsec_per_min * minutes / 3600
+        return offset(listed, east_deg, north_deg)
 
     @property
     def key(self) -> tuple[str, str | int | None]:

@@ -4,7 +4,7 @@ import shutil
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -99,7 +99,7 @@ class Outbox:
                 (identity, label, body, frame.name if frame else None),
             ).rowcount
         if frame and not added:
-            frame.unlink()
+            _discard(frame)
         return bool(added)
 
     def next_item(self) -> Item | None:
@@ -116,7 +116,7 @@ class Outbox:
     def mark_sent(self, item: Item) -> None:
         self._update(item, "state = 'sent', observation = NULL, frame = NULL, error = ''")
         if item.frame:
-            item.frame.unlink(missing_ok=True)
+            _discard(item.frame)
 
     def mark_failed(self, item: Item, error: str) -> None:
         self._update(item, "failures = failures + 1, error = ?", error)
@@ -182,11 +182,9 @@ class Outbox:
         with self._transaction() as db:
             wanted = {name for (name,) in db.execute("SELECT frame FROM item WHERE frame NOT NULL")}
         for path in self._frames.iterdir():
-            try:
+            with suppress(FileNotFoundError):
                 if path.name not in wanted and time.time() - path.stat().st_mtime > ORPHAN_AGE_SEC:
-                    path.unlink()
-            except FileNotFoundError:
-                continue
+                    _discard(path)
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
@@ -196,3 +194,9 @@ class Outbox:
                 yield db
         except sqlite3.Error as error:
             raise ClientError(f"Cannot use the queue {path}: {error}.") from error
+
+
+def _discard(frame: Path) -> None:
+    """Windows refuses while a virus scanner has the file open; a later start then deletes it."""
+    with suppress(OSError):
+        frame.unlink()

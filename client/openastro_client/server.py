@@ -68,6 +68,9 @@ class Server:
 
     def heartbeat(self, **report: Any) -> Orders:
         body = {name: value for name, value in report.items() if value is not None}
+        if "ack_abort_id" in body and "current_target_id" in report:
+            # Only a null declines: with the field left out, the site counts as on its way.
+            body["current_target_id"] = report["current_target_id"]
         return _parse(Orders, self.call("PUT", f"sites/{self.site_id}/heartbeat", json=body))
 
     def submit(self, observation: Observation) -> Json:
@@ -94,6 +97,8 @@ class Server:
         before = utc_now()
         response = self._send("GET", "status")
         midway = before + (utc_now() - before) / 2
+        # A router's login page has a date too, and often a wrong one.
+        _body(response)
         server_time = _http_date(response.headers.get("Date", ""))
         if server_time is None:
             raise Unavailable("The server's reply does not say what time it is.")

@@ -37,6 +37,7 @@ class Uploader:
         self._server = server
         self._outbox = outbox
         self._listener = listener or UploadListener()
+        self._failures = 0
         # `watch` and `run` may share a queue: only one of them sends at a time.
         self._sending = FileLock(outbox.folder / "sending.lock")
 
@@ -54,16 +55,15 @@ class Uploader:
 
     def run(self, stop: threading.Event) -> None:
         """Keep the queue empty until `stop` is set, backing off while the server is away."""
-        failures = 0
         while not stop.is_set():
             try:
                 self.drain(stop.is_set)
             except (ClientError, OSError) as error:
-                failures += 1
-                wait_sec = backoff_sec(failures, getattr(error, "retry_after_sec", None))
+                self._failures += 1
+                wait_sec = backoff_sec(self._failures, getattr(error, "retry_after_sec", None))
                 log.warning("%s Uploads wait on disk; next try in %.0f s.", error, wait_sec)
             else:
-                failures, wait_sec = 0, IDLE_SEC
+                self._failures, wait_sec = 0, IDLE_SEC
             stop.wait(wait_sec)
 
     def _deliver(self, item: Item) -> None:
@@ -78,6 +78,8 @@ class Uploader:
             self._outbox.mark_refused(item, str(error))
             self._listener.refused(item, str(error))
         else:
+            # The server is there, so one item that keeps failing must not slow the next ones.
+            self._failures = 0
             self._outbox.mark_sent(item)
             self._listener.sent(item, reply)
 

@@ -93,3 +93,10 @@ def test_a_doubtful_latitude_is_refused(typed):
 @given(st.floats(-90, 90))
 def test_any_decimal_latitude_survives(degrees):
     assert answers.latitude(f"{degrees:.6f}") == pytest.approx(degrees, abs=1e-6)
+
+
+def test_a_doubled_dot_in_an_address_is_a_sentence(tmp_path):
+    with pytest.raises(ConfigError, match="must be an address"):
+        make_config(tmp_path, "https://observatory..example.org")
+    with pytest.raises(ConfigError, match="must be HOST:PORT"):
+        make_config(tmp_path, equipment={"protocol": "alpaca", "address": "127.0..1:11111"})

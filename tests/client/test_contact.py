@@ -3,10 +3,11 @@ import threading
 import time
 from datetime import UTC, datetime
 
+import certifi
 import time_machine
 from websockets.sync.server import serve
 
-from openastro_client import Server
+from openastro_client import Server, Target
 from openastro_client.config import SafetyConfig
 from openastro_client.messages import Orders, Ranking
 from openastro_client.observing import stream
@@ -54,7 +55,8 @@ def test_a_withdrawn_abort_may_be_renewed_later():
 
 def test_a_list_asked_for_before_a_retraction_does_not_bring_the_target_back():
     agenda, asked_at = Agenda(), datetime.now(UTC)
-    agenda.take_orders(Orders(stop_target_id="t"))
+    agenda.take_orders(Orders(status="stop", abort=False, stop_target_id="t"))
+    assert agenda.is_called_off(Target(**TARGET), None)
     agenda.set_ranking(Ranking(targets=[TARGET]), asked_at)
     assert agenda.choose(lambda _: True, asked_at) is None
 
@@ -75,14 +77,14 @@ def test_a_poll_honours_retry_after(web):
 
     def throttle(_):
         times.append(time.monotonic())
-        return failure(429, headers={"Retry-After": "1.5"})
+        return failure(429, headers={"Retry-After": "1.1"})
 
     web.expect_request("/api/v1/targets").respond_with_handler(throttle)
     stop = threading.Event()
     start_thread(contact(web, Agenda()).keep_polling, stop)
     eventually(lambda: len(times) >= 2)
     stop.set()
-    assert times[1] - times[0] >= 1.5
+    assert times[1] - times[0] >= 1.1
 
 
 def test_the_stream_survives_nonsense_a_closed_socket_and_a_quiet_spell(monkeypatch):
@@ -110,3 +112,10 @@ def test_the_stream_survives_nonsense_a_closed_socket_and_a_quiet_spell(monkeypa
             stop.set()
     assert heard[0].call.abort_id == "a"
     assert set(keys) == {f"Bearer {KEY}"}
+
+
+def test_the_stream_trusts_the_same_authorities_as_http(monkeypatch):
+    monkeypatch.delenv("REQUESTS_CA_BUNDLE", raising=False)
+    monkeypatch.setattr(stream.websocket, "create_connection", lambda _, **options: options)
+    options = stream._connect(Server("https://127.0.0.1", KEY, SITE_ID))
+    assert options["sslopt"] == {"ca_certs": certifi.where()}

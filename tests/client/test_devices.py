@@ -4,6 +4,7 @@ import re
 import struct
 import threading
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from openastro_client import ConfigError, DeviceError, Target
 from openastro_client.devices.alpaca import AlpacaMount
 from openastro_client.devices.alpaca_camera import AlpacaCamera, decode_image_bytes, in_fits_order
 from openastro_client.devices.base import Frame, possible_start
+from openastro_client.devices.indi import IndiMount
 from openastro_client.observing.filters import check_filter_map, choose_filter
 from openastro_client.observing.recorder import Exposure, QueueRecorder
 from openastro_client.sky import Position
@@ -88,6 +90,21 @@ def test_a_driver_that_answers_only_when_parked_is_left_to_finish(web, monkeypat
     eventually(mount.is_parked)
 
 
+def test_tracking_stops_even_if_the_slew_cannot_be_aborted(web):
+    refusal = {"ErrorNumber": 0x500, "ErrorMessage": "No."}
+    web.expect_request("/api/v1/telescope/0/abortslew").respond_with_json(refusal)
+    address, commands = alpaca(web, {"atpark": False, "slewing": True, "cansettracking": True})
+    with pytest.raises(DeviceError, match="AbortSlew"):
+        AlpacaMount(address, 0, "j2000").halt()
+    assert [(member, form["Tracking"]) for member, form in commands] == [("tracking", "False")]
+
+
+@pytest.mark.parametrize(("state", "is_parked"), [("Ok", True), ("Busy", False), ("Alert", False)])
+def test_an_indi_park_that_failed_is_not_a_park(state, is_parked):
+    link = SimpleNamespace(has=lambda _: True, is_on=lambda *_: True, state=lambda _: state)
+    assert IndiMount(link, "auto").is_parked() == is_parked
+
+
 def test_a_device_that_is_switched_off_is_named():
     with pytest.raises(DeviceError, match=r"Alpaca mount at .* does not answer: Connection ref"):
         AlpacaMount(f"127.0.0.1:{free_port()}", 0, "auto").connect()
@@ -103,6 +120,8 @@ def test_a_plain_colour_camera_that_sends_json(web):
         "bayeroffsety": 0,
         "pixelsizex": 2.9,
     }
+    broken = {"ErrorNumber": 0x500, "ErrorMessage": "The thermometer is broken."}
+    web.expect_request("/api/v1/camera/0/ccdtemperature").respond_with_json(broken)
     camera = AlpacaCamera(alpaca(web, values)[0], 0)
     camera.start_exposure(1e-6)
     image = camera.collect().image

@@ -63,3 +63,9 @@ def test_a_site_is_registered_taken_over_by_its_key_and_given_devices(
 def test_a_wrong_clock_is_reported_with_its_direction(offset_sec, words):
     assert words in check.clock_problem(offset_sec)
     assert check.clock_problem(1.5) is None
+
+
+def test_a_setting_outside_its_section_is_a_sentence(tmp_path, capsys):
+    (tmp_path / "c.toml").write_text('server = "http://127.0.0.1:9"')
+    assert main(["init", "--config", str(tmp_path / "c.toml")]) == 1
+    assert "`server` stands outside a section" in capsys.readouterr().err

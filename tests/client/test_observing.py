@@ -8,8 +8,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 import time_machine
+from filelock import FileLock
 
-from openastro_client import DeviceError, sky
+from openastro_client import ClientError, ConfigError, DeviceError, Outbox, Server, load_config, sky
+from openastro_client.commands import main
 from openastro_client.devices.base import Rig
 from openastro_client.devices.pretend import PretendCamera, PretendFilterWheel, PretendMount
 from openastro_client.observing import observer
@@ -74,7 +76,9 @@ class Night:
 
 
 @pytest.fixture
-def night(scripted, tmp_path):
+def night(scripted, tmp_path, monkeypatch):
+    monkeypatch.setattr(observer, "backoff_sec", lambda _: 0)
+
     @contextmanager
     def start(night=None, pace=QUICK, **sections):
         night = night or Night()
@@ -95,7 +99,7 @@ def night(scripted, tmp_path):
             finally:
                 night.stop.set()
         assert night.mount.is_parked()
-        if not isinstance(night.outcome.exception(), DeviceError):
+        if not isinstance(night.outcome.exception(), ClientError):
             night.outcome.result()
 
     return start
@@ -143,7 +147,7 @@ def test_in_daylight_nothing_moves_even_for_an_abort(scripted, night):
     scripted.targets = [high]
     scripted.call(high)
     with night(site=noon) as run:
-        acknowledged(scripted)
+        assert acknowledged(scripted)[0]["current_target_id"] is None
     assert run.orders == []
 
 
@@ -189,7 +193,7 @@ def test_rain_parks_and_observing_resumes_only_after_a_calm_spell(scripted, nigh
     sky_file = tmp_path / "sky.txt"
     sky_file.write_text(boltwood_line(datetime.now(UTC)))
     scripted.targets = [target("star")]
-    with night(weather={"file": str(sky_file)}, safety={"resume_after_sec": 1.5}) as run:
+    with night(weather={"file": str(sky_file)}, safety={"resume_after_sec": 0.8}) as run:
         run.wait_for("start_exposure")
         sky_file.write_text(boltwood_line(datetime.now(UTC), rain=2))
         run.wait_for("start_park")
@@ -200,7 +204,7 @@ def test_rain_parks_and_observing_resumes_only_after_a_calm_spell(scripted, nigh
         )
         sky_file.write_text(boltwood_line(datetime.now(UTC)))
         run.wait_for("start_exposure", 2)
-    assert run.exposures[1].frame.started_at - rain_seen > timedelta(seconds=1.4)
+    assert run.exposures[1].frame.started_at - rain_seen > timedelta(seconds=0.7)
 
 
 def test_a_sensor_that_falls_silent_parks_the_telescope(scripted, night, tmp_path):
@@ -247,14 +251,17 @@ def test_each_tile_is_visited_and_named_in_its_observations(scripted, night):
 def test_an_occultation_waits_for_its_time_and_then_comes_first(scripted, night):
     event = datetime.now(UTC) + timedelta(minutes=30)
     timing = {"event_time": event.isoformat()}
-    shadow = target("shadow", north=-9, type="occultation_star", urgent=True, timing=timing)
+    shadow = target("shadow", north=-9, type="occultation_star", timing=timing)
     burst = target("burst", seconds=0.05, urgent=True)
-    scripted.targets = [shadow, burst]
+    scripted.targets = [burst, shadow]
     with night() as run:
         run.wait_for("start_exposure", 2)
         assert run.went_to(burst)
         with time_machine.travel(time.time() + 25 * 60):
             eventually(lambda: run.went_to(burst, shadow))
+            scripted.call(target("later burst"))
+            assert acknowledged(scripted)[0]["current_target_id"] == "shadow"
+            assert run.went_to(burst, shadow)
 
 
 def test_with_the_server_away_the_last_list_is_worked_through(scripted, night):
@@ -276,11 +283,10 @@ def test_quick_changes_of_target_stay_within_the_rate_limits(scripted, night):
         assert scripted.polls <= 1 + elapsed_sec / 30
 
 
-def test_a_failing_camera_is_retried_and_then_the_mount_is_parked(scripted, night, monkeypatch):
+def test_a_failing_camera_is_retried_and_then_the_mount_is_parked(scripted, night):
     def fail():
         raise DeviceError("the cable is loose")
 
-    monkeypatch.setattr(observer, "backoff_sec", lambda _: 0)
     broken = Night()
     broken.camera.collect = fail
     scripted.targets = [target("star")]
@@ -296,6 +302,77 @@ def test_a_mount_that_stops_short_takes_no_picture(scripted, night):
     with night(stuck) as run:
         run.wait_for("start_slew", 2)
     assert "start_exposure" not in run.orders
+
+
+def test_a_mount_that_leaves_its_target_is_stopped_and_sent_back(scripted, night):
+    star = target("star", seconds=0.05)
+    scripted.targets = [star]
+    with night() as run:
+        run.wait_for("start_exposure")
+        run.mount.position = sky.Position(star["ra_deg"], star["dec_deg"] - 5)
+        run.wait_for("start_slew", 2)
+        assert "halt" in run.orders
+
+
+def refusing(refused, times):
+    run = Night()
+    slew, refusals = run.mount.start_slew, []
+
+    def start_slew(position):
+        if position.dec_deg == refused["dec_deg"] and len(refusals) < times:
+            refusals.append(position)
+            raise DeviceError("the mount refused")
+        slew(position)
+
+    run.mount.start_slew = start_slew
+    return run
+
+
+def test_an_answered_abort_is_not_lost_to_one_fault(scripted, night):
+    star, burst = target("star"), target("burst", north=-10)
+    scripted.targets = [star]
+    with night(refusing(burst, times=1)) as run:
+        run.wait_for("start_exposure")
+        scripted.call(burst)
+        run.wait_for("start_exposure", 2)
+    assert run.went_to(star, burst)
+
+
+def test_an_urgent_target_that_the_mount_refuses_does_not_end_the_night(scripted, night):
+    star, burst = target("star"), target("burst", north=-10, urgent=True)
+    scripted.targets = [burst, star]
+    with night(refusing(burst, times=99)) as run:
+        run.wait_for("start_exposure")
+    assert run.went_to(star)
+
+
+@pytest.mark.parametrize(
+    ("belief", "value", "words"),
+    [
+        ("location", lambda: (80.0, 0.0), "places the site at 80.000° N"),
+        ("sidereal_time_deg", lambda: midnight()[1].ra_deg + 15, "sidereal time is 6. minutes"),
+    ],
+)
+def test_a_mount_with_a_wrong_place_or_time_is_not_moved(scripted, night, belief, value, words):
+    lost = Night()
+    setattr(lost.mount, belief, value)
+    scripted.targets = [target("star")]
+    with night(lost) as run, pytest.raises(ConfigError, match=words):
+        run.outcome.result(timeout=60)
+    assert run.orders == []
+
+
+def test_a_run_does_not_start_on_a_wrong_clock_or_beside_another(
+    scripted, tmp_path, monkeypatch, capsys
+):
+    config = write_config(tmp_path, scripted.url, equipment=EQUIPMENT)
+    with FileLock(Outbox(load_config(config).queue_folder).folder / "run.lock"):
+        assert main(["run", "--dry-run", "--config", str(config)]) == 1
+    assert "Another `openastro-client run`" in capsys.readouterr().err
+    monkeypatch.setattr(Server, "clock_offset_sec", lambda _: 3600.0)
+    assert main(["run", "--config", str(config)]) == 1
+    assert "3600 s ahead of the server's" in capsys.readouterr().err
+    assert not scripted.heartbeats
 
 
 def test_a_dry_run_touches_no_device_and_claims_nothing(scripted, web, tmp_path):

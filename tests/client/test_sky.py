@@ -45,9 +45,7 @@ def test_a_moving_target_follows_its_rates_across_ra_zero():
         name="mover",
         ra_deg=359.99,
         dec_deg=60,
-        ra_rate_arcsec_per_min=36,
-        dec_rate_arcsec_per_min=-18,
-        received_at=NOW,
+        motion={"epoch": NOW, "ra_rate_arcsec_per_min": 36, "dec_rate_arcsec_per_min": -18},
     )
     assert mover.position_at(NOW + timedelta(minutes=2)) == pytest.approx((0.03, 59.99), abs=1e-4)
 

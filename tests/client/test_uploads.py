@@ -178,3 +178,38 @@ def test_progress_is_reported_and_an_odd_name_cannot_break_the_form(scripted, tm
     assert len(steps) > 1
     assert steps[-1] == (600_000, 600_000)
     assert scripted.uploads == [("files", "____X_ y.fit", bytes(600_000))]
+
+
+def test_an_item_that_keeps_failing_does_not_slow_the_others(scripted, outbox, monkeypatch):
+    counted, stop = [], threading.Event()
+
+    def back_off(failures, _):
+        counted.append(failures)
+        if len(counted) == 3:
+            outbox.add_observation(observation())
+        if len(counted) == 4:
+            stop.set()
+        return 0
+
+    monkeypatch.setattr("openastro_client.uploader.backoff_sec", back_off)
+    outbox.add_observation(observation())
+    scripted.failures = [failure(500), failure(500), failure(500), None, failure(500)]
+    uploader(scripted, outbox).run(stop)
+    assert counted == [1, 2, 3, 1]
+
+
+def test_a_sent_frame_that_cannot_be_deleted_yet_is_no_failure(scripted, outbox, monkeypatch):
+    def locked(*_, **__):
+        raise PermissionError("in use by another process")
+
+    outbox.add_observation(observation(), io.BytesIO(small_frame()))
+    monkeypatch.setattr("pathlib.Path.unlink", locked)
+    uploader(scripted, outbox).drain()
+    with time_machine.travel(time.time() + 7 * 86400):
+        assert Outbox(outbox.folder).tally() == Tally(sent=1)
+
+
+def test_the_clock_is_not_judged_by_a_login_page(web):
+    web.expect_request("/api/v1/status").respond_with_data("<html>Sign in</html>")
+    with pytest.raises(Unavailable, match="not from OpenAstro"):
+        Server(f"http://127.0.0.1:{web.port}").clock_offset_sec()

@@ -161,3 +161,9 @@ def test_a_real_boltwood_log(samples):
     lines = (samples / "weather" / "boltwood_log_mph.txt").read_text().splitlines()
     assert parse(lines[0]).wind_ms == pytest.approx(4.38, abs=0.005)
     assert "roof" in parse(lines[8]).alarm
+
+
+@pytest.mark.parametrize(("written", "read"), [("102", 100), ("-1", None), ("999", None)])
+def test_a_dripping_hygrometer_is_not_taken_for_a_missing_one(written, read):
+    text = SOLO.replace("hum=55", f"hum={written}")
+    assert parse_weather(text.encode(), "solo").humidity_pct == read

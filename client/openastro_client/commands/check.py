@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from openastro_client import sky
+from openastro_client.agreement import describe_place, require_mount_agrees, require_same_place
 from openastro_client.commands.console import say
 from openastro_client.config import Config, SiteConfig, load_config
 from openastro_client.devices.base import FilterWheel, Mount, Rig
@@ -18,7 +18,6 @@ from openastro_client.weather.sensors import configured_sensors
 from openastro_client.weather.watch import WeatherWatch
 
 CLOCK_TOLERANCE_SEC = 2.0
-PLACE_TOLERANCE_DEG = 0.5
 
 Check = tuple[str, Callable[[], str]]
 
@@ -52,11 +51,6 @@ def clock_problem(offset_sec: float) -> str | None:
     )
 
 
-def describe_place(latitude: float, longitude: float) -> str:
-    north, east = "N" if latitude >= 0 else "S", "E" if longitude >= 0 else "W"
-    return f"{abs(latitude):.3f}° {north}, {abs(longitude):.3f}° {east}"
-
-
 def _checks(config: Config, rig: Rig | None) -> Iterator[Check]:
     server = Server.from_config(config)
     yield "server", partial(_check_server, server, config.site)
@@ -81,7 +75,7 @@ def _passes(name: str, check: Callable[[], str]) -> bool:
 
 def _check_server(server: Server, site: SiteConfig) -> str:
     details = server.site()
-    _require_same_place("The server", details["latitude"], details["longitude"], site)
+    require_same_place("The server", details["latitude"], details["longitude"], site)
     return f"{details['name']}, at {describe_place(site.latitude, site.longitude)}, on {server.url}"
 
 
@@ -93,9 +87,7 @@ def _check_clock(server: Server) -> str:
 
 def _check_mount(mount: Mount, site: SiteConfig) -> str:
     description = mount.connect()
-    # A mount that is wrong about its place is wrong about where the ground is.
-    if location := mount.location():
-        _require_same_place("The mount", *location, site)
+    require_mount_agrees(mount, site)
     return description
 
 
@@ -112,12 +104,3 @@ def _check_sensor(sensor: Sensor, config: Config) -> str:
         raise ClientError(f"{sensor.name} is stale: {reading.measured_at:%Y-%m-%d %H:%M} UTC.")
     watch.refresh()
     return watch.danger(utc_now()) or f"{sensor.name} reports safe conditions"
-
-
-def _require_same_place(who: str, latitude: float, longitude: float, site: SiteConfig) -> None:
-    there, here = sky.Position(longitude, latitude), sky.Position(site.longitude, site.latitude)
-    if sky.separation_deg(there, here) > PLACE_TOLERANCE_DEG:
-        raise ClientError(
-            f"{who} places the site at {describe_place(latitude, longitude)}, but the settings "
-            f"say {describe_place(site.latitude, site.longitude)}."
-        )

@@ -74,6 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> None:
     path: Path = options.config
     settings = read_settings(path) if path.exists() else _first_settings(path)
+    _require_tables(settings, path)
     _add_equipment(settings, options)
     _add_weather(settings, options)
     # A key is shown once, so all that could keep it from being saved is tried beforehand.
@@ -92,6 +93,12 @@ def _first_settings(path: Path) -> Json:
     if path != user_config_path():
         return {}
     return {"queue": {"folder": platformdirs.user_data_path(APP_NAME, appauthor=False) / "queue"}}
+
+
+def _require_tables(settings: Json, path: Path) -> None:
+    for name, section in settings.items():
+        if name != "version" and not isinstance(section, dict):
+            raise ConfigError(f"{path}: `{name}` stands outside a section such as [server].")
 
 
 def _require_writable(path: Path) -> None:
@@ -127,7 +134,7 @@ def _sign_in(settings: Json, options: argparse.Namespace) -> Server:
         place = _registration(options)
         credentials = Server(url).register(place)
         server = Server(url, credentials.api_key, credentials.site_id)
-    if server.site_id != known.get("site_id"):
+    if server.site_id != known.get("site_id") or "site" not in settings:
         settings["site"] = {name: place[name] for name in ("latitude", "longitude")}
     settings["site"] |= _given({name: getattr(options, name) for name in SHARED_WITH_SERVER})
     settings["server"] = {"url": url, "site_id": server.site_id, "api_key": server.api_key}

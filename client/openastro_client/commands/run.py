@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-import threading
 
 from filelock import FileLock, Timeout
 
@@ -14,13 +13,16 @@ from openastro_client.devices.pretend import pretend_rig
 from openastro_client.devices.rigs import configured_rig
 from openastro_client.errors import ClientError, ConfigError
 from openastro_client.observing.recorder import QueueRecorder
-from openastro_client.observing.session import NO_EQUIPMENT, observe, start_thread
+from openastro_client.observing.session import NO_EQUIPMENT, observe
 from openastro_client.outbox import Outbox
 from openastro_client.server import Server
 from openastro_client.uploader import Uploader
 from openastro_client.weather.sensors import configured_sensors
 
 log = logging.getLogger(__name__)
+
+# Beyond this the server doubts every time, and the horizon and dawn begin to be misjudged.
+WORST_CLOCK_SEC = 120.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,16 +40,17 @@ def execute(options: argparse.Namespace) -> None:
         raise ConfigError(NO_EQUIPMENT)
     if not configured_sensors(config.weather):
         log.warning("No weather sensor is set up: nothing will park the telescope if it rains.")
-    start_thread(lambda _: _warn_of_wrong_clock(config), threading.Event())
-    if options.dry_run:
-        _rehearse(config, config.equipment, options.every_night)
-        return
+    _check_clock(config)
     outbox = Outbox(config.queue_folder)
     try:
+        # A dry run too: it would answer the aborts of the real one.
         with FileLock(outbox.folder / "run.lock", timeout=0):
-            _work(config, config.equipment, outbox, options.every_night)
+            if options.dry_run:
+                _rehearse(config, config.equipment, options.every_night)
+            else:
+                _work(config, config.equipment, outbox, options.every_night)
     except Timeout as error:
-        raise ClientError("Another `openastro-client run` is driving this telescope.") from error
+        raise ClientError("Another `openastro-client run` is at work for this site.") from error
 
 
 def _work(config: Config, equipment: EquipmentConfig, outbox: Outbox, every_night: bool) -> None:
@@ -81,11 +84,13 @@ def _rehearse(config: Config, equipment: EquipmentConfig, every_night: bool) -> 
         )
 
 
-def _warn_of_wrong_clock(config: Config) -> None:
+def _check_clock(config: Config) -> None:
     try:
-        problem = clock_problem(Server.from_config(config).clock_offset_sec())
+        offset_sec = Server.from_config(config).clock_offset_sec()
     except ClientError as error:
-        log.debug("The clock was not checked. %s", error)
+        log.warning("The clock was not checked. %s", error)
         return
-    if problem:
+    if problem := clock_problem(offset_sec):
+        if abs(offset_sec) > WORST_CLOCK_SEC:
+            raise ClientError(f"{problem} Nothing was moved.")
         log.warning("%s", problem)

@@ -41,6 +41,10 @@ class AlpacaMount:
         longitude = self._link.get_if_able("SiteLongitude")
         return None if latitude is None or longitude is None else (latitude, longitude)
 
+    def sidereal_time_deg(self) -> float | None:
+        hours = self._link.get_if_able("SiderealTime")
+        return None if hours is None else float(hours) * 15
+
     def start_unpark(self) -> None:
         if self._link.get("AtPark"):
             self._link.begin("Unpark")
@@ -68,10 +72,12 @@ class AlpacaMount:
         link = self._link
         if link.get("AtPark"):
             return
-        if link.get("Slewing"):
-            link.call("AbortSlew")
-        if link.get("CanSetTracking"):
-            link.set("Tracking", False)
+        try:
+            if link.get("Slewing"):
+                link.call("AbortSlew")
+        finally:
+            if link.get("CanSetTracking"):
+                link.set("Tracking", False)
 
     def start_park(self) -> None:
         if self._can_park:

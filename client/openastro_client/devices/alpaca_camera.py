@@ -1,5 +1,6 @@
 """A camera over ASCOM Alpaca, which hands over bare pixels."""
 
+import logging
 import math
 import struct
 import time
@@ -14,6 +15,8 @@ from openastro_client.devices.alpaca_link import AlpacaLink, StillBusy
 from openastro_client.devices.base import Frame, ascii_text, possible_start
 from openastro_client.errors import DeviceError
 from openastro_client.messages import utc_now
+
+log = logging.getLogger(__name__)
 
 DOWNLOAD_TIMEOUT_SEC = (5.0, 60.0)
 # Some drivers finish an aborted exposure all the same, and offer its image when it would have
@@ -63,8 +66,8 @@ class AlpacaCamera:
             return None
         if not (self._is_idle() and self._link.is_now("ImageReady", True)):
             return None
-        exposure_sec = self._link.get_if_able("LastExposureDuration") or self._exposure_sec
-        stated = self._link.get_if_able("LastExposureStartTime")
+        exposure_sec = self._detail("LastExposureDuration") or self._exposure_sec
+        stated = self._detail("LastExposureStartTime")
         started_at = possible_start(stated, self._requested_at, exposure_sec)
         image = fits.PrimaryHDU(self._download())
         image.header.update(self._cards())
@@ -104,8 +107,16 @@ class AlpacaCamera:
                 return in_fits_order(decode_image_bytes(response.content))
             return in_fits_order(np.array(response.json()["Value"]))
 
+    def _detail(self, member: str) -> Any:
+        """A header card that cannot be had is no reason to lose the frame."""
+        try:
+            return self._link.get(member)
+        except DeviceError as error:
+            log.debug("%s.", error)
+            return None
+
     def _cards(self) -> dict[str, Any]:
-        get = self._link.get_if_able
+        get = self._detail
         bin_x, bin_y = get("BinX") or 1, get("BinY") or 1
         cards = {
             "INSTRUME": ascii_text(get("Name") or ""),

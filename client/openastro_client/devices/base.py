@@ -33,6 +33,9 @@ class Mount(Protocol):
     def location(self) -> tuple[float, float] | None:
         """The latitude and east longitude that the mount believes in."""
 
+    def sidereal_time_deg(self) -> float | None:
+        """The local sidereal time that the mount believes in, if it tells."""
+
     def start_unpark(self) -> None: ...
 
     def is_unparked(self) -> bool: ...

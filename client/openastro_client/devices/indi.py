@@ -35,6 +35,9 @@ class IndiMount:
         latitude, east = (self._link.number("GEOGRAPHIC_COORD", name) for name in ("LAT", "LONG"))
         return latitude, (east + 180) % 360 - 180
 
+    def sidereal_time_deg(self) -> float | None:
+        return None
+
     def start_unpark(self) -> None:
         self._link.switch_on(PARK, "UNPARK")
 
@@ -62,7 +65,7 @@ class IndiMount:
         return sky.separation_deg(sky.Position(ra_hours * 15, dec_deg), self._native(position))
 
     def halt(self) -> None:
-        if self._link.has(PARK) and self._has_reached("PARK"):
+        if self._link.has(PARK) and self._is_at_park():
             return
         self._link.send("TELESCOPE_ABORT_MOTION", ABORT="On")
         if self._link.has(TRACKING):
@@ -74,8 +77,12 @@ class IndiMount:
 
     def is_parked(self) -> bool:
         if self._link.has(PARK):
-            return self._has_reached("PARK")
+            return self._is_at_park()
         return self._link.state(COORDINATES) == "Idle"
+
+    def _is_at_park(self) -> bool:
+        # After a failed park the switch may stay on.
+        return self._has_reached("PARK") and self._link.state(PARK) != "Alert"
 
     def _has_reached(self, member: str) -> bool:
         return self._link.is_on(PARK, member) and self._link.state(PARK) != "Busy"

@@ -21,6 +21,9 @@ class PretendMount:
     def location(self) -> tuple[float, float] | None:
         return None
 
+    def sidereal_time_deg(self) -> float | None:
+        return None
+
     def start_unpark(self) -> None:
         self._is_parked = False
 

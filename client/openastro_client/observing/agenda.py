@@ -13,6 +13,7 @@ LIST_LIFETIME = timedelta(hours=14)
 LIST_CACHE_AGE = timedelta(seconds=60)
 # An abort that is heard again later than this is still open, or was withdrawn and renewed.
 ECHO = timedelta(seconds=10)
+SET_ASIDE_FOR = timedelta(minutes=15)
 # Enough to finish another target's exposure, slew and settle.
 OCCULTATION_LEAD = timedelta(minutes=7)
 SHORTEST_OCCULTATION_MARGIN = timedelta(minutes=1)
@@ -28,6 +29,7 @@ class Agenda:
         self._is_whole_list = False
         self._visited_at: dict[object, datetime] = {}
         self._stopped_at: dict[str, datetime] = {}
+        self._aside_until: dict[object, datetime] = {}
         self._call: Abort | None = None
         self._heard_at: dict[str, datetime] = {}
         self._withdrawn_aborts: set[str] = set()
@@ -69,14 +71,24 @@ class Agenda:
         with self._lock:
             self._visited_at[target.key] = utc_now()
 
+    def set_aside(self, target: Target) -> None:
+        with self._lock:
+            self._aside_until[target.key] = utc_now() + SET_ASIDE_FOR
+
     def choose(self, is_allowed: Callable[[Target], bool], now: datetime) -> Target | None:
         """The best target allowed. A routine one done since the last poll goes to the back."""
         with self._lock:
             listed_at = self._listed_at
-            queue = sorted(
-                (t for t in self._targets if t.target_id not in self._stopped_at),
-                key=lambda t: listed_at if t.urgent else self._visited_at.get(t.key, listed_at),
+            queue = [
+                t
+                for t in self._targets
+                if t.target_id not in self._stopped_at and self._aside_until.get(t.key, now) <= now
+            ]
+            queue.sort(
+                key=lambda t: listed_at if t.urgent else self._visited_at.get(t.key, listed_at)
             )
+        # An old list ranks an occultation by how far off it then was.
+        queue.sort(key=lambda t: occultation_span(t) is None)
         return next((t for t in queue if _is_due(t, listed_at, now) and is_allowed(t)), None)
 
     def latest(self, target: Target, known_at: datetime) -> Target | None:
@@ -96,6 +108,9 @@ class Agenda:
 def planned_end(target: Target, now: datetime) -> datetime:
     if span := occultation_span(target):
         return span[1]
+    # A transit's advised duration is that of its window, which may start hours from now.
+    if target.transit is not None and target.timing.optimal_window_end:
+        return target.timing.optimal_window_end
     return now + timedelta(minutes=target.observation_settings.total_duration_min)
 
 

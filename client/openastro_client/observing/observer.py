@@ -12,11 +12,12 @@ from openastro_client.config import EquipmentConfig
 from openastro_client.devices.base import Rig
 from openastro_client.errors import DeviceError
 from openastro_client.messages import Abort, Target, utc_now
-from openastro_client.observing.agenda import Agenda, occultation_span, planned_end
+from openastro_client.observing.agenda import Agenda, planned_end
 from openastro_client.observing.contact import Contact
 from openastro_client.observing.guard import Guard
 from openastro_client.observing.recorder import Exposure, Recorder
 from openastro_client.observing.telescope import TICK_SEC, Telescope
+from openastro_client.observing.visit import Interrupted, Visit, is_west
 from openastro_client.safety import Limits
 
 log = logging.getLogger(__name__)
@@ -24,33 +25,8 @@ log = logging.getLogger(__name__)
 REST_SEC = 0.5
 SKY_CHECK_SEC = 0.5
 SLEW_ALLOWANCE = timedelta(seconds=60)
-REPOINT_BEYOND_DEG = 1 / 60
-# Far enough past the meridian that a new slew makes a German mount change sides.
-FLIP_AT_HOUR_ANGLE_DEG = 1.0
 MAX_FAULTS_IN_A_ROW = 5
 PARK_ATTEMPTS = 3
-
-
-class Interrupted(Exception):
-    """Ends the visit under way, from wherever it is waiting."""
-
-
-@dataclass
-class Visit:
-    target: Target
-    known_at: datetime
-    abort_id: str | None = None
-    wanted_band: str | None = None
-    band: str = ""
-    pointed_at: sky.Position | None = None
-    needs_flip: bool = False
-
-    def gives_way_to(self, rival: Target) -> bool:
-        """An occultation cannot be repeated, so it comes even before a burst."""
-        if occultation_span(self.target):
-            return False
-        is_routine = not self.target.urgent and self.abort_id is None
-        return rival.urgent and (is_routine or occultation_span(rival) is not None)
 
 
 @dataclass(frozen=True)
@@ -75,6 +51,7 @@ class Observer:
         self._next_target: Target | None = None
         self._next_sky_check = 0.0
         self._faults = 0
+        self._unreached: object = None
         self._last_said = ""
         self._refused: set[object] = set()
 
@@ -119,7 +96,9 @@ class Observer:
             self._around.contact.report("slewing", call.target.target_id)
             self._around.contact.acknowledge(call.abort_id)
             return Visit(call.target, now, call.abort_id)
-        target = target or self._around.agenda.choose(self._is_allowed, now)
+        agenda = self._around.agenda
+        if target is None or agenda.is_called_off(target, None) or not self._is_allowed(target):
+            target = agenda.choose(self._is_allowed, now)
         return Visit(target, now) if target else None
 
     def _make_visit(self, visit: Visit) -> None:
@@ -130,12 +109,25 @@ class Observer:
             self._take_series(visit)
         except Interrupted as interruption:
             self._say(f"Leaving {visit.target.name}: {interruption}.")
+        except DeviceError:
+            self._plan_after_fault(visit)
+            raise
         finally:
             self._visit = None
             if cut_short := self._telescope.stop_exposure():
                 self._around.record(Exposure(visit.target, visit.band, cut_short, incomplete=True))
             self._around.agenda.mark_visited(visit.target)
             self._around.contact.ask_for_list()
+
+    def _plan_after_fault(self, visit: Visit) -> None:
+        """The server repeats no answered abort, and goes on listing what a mount refuses."""
+        target = visit.target
+        if visit.is_slewing and self._unreached == target.key:
+            log.warning("Setting %s aside for a while: two slews to it failed.", target.name)
+            self._around.agenda.set_aside(target)
+        elif target.urgent:
+            self._next_target = target
+        self._unreached = target.key if visit.is_slewing else None
 
     def _take_series(self, visit: Visit) -> None:
         end = planned_end(visit.target, utc_now())
@@ -146,7 +138,7 @@ class Observer:
             next_start = time.monotonic() + cadence_sec
             frame = self._telescope.expose(self._exposure_sec(visit.target))
             self._around.record(Exposure(visit.target, visit.band, frame))
-            self._faults = 0
+            self._faults, self._unreached = 0, None
             if utc_now() + timedelta(seconds=max(next_start - time.monotonic(), 0)) >= end:
                 return
             self._reconsider(visit)
@@ -156,21 +148,17 @@ class Observer:
                 self._aim(visit)
 
     def _aim(self, visit: Visit) -> None:
-        """Slew at first, when the position has moved, and once past the meridian."""
         target, now = visit.target, utc_now()
         position = target.position_at(now)
         hour_angle_deg = sky.horizontal(position, self._around.limits.site, now).hour_angle_deg
-        is_past_meridian = hour_angle_deg > FLIP_AT_HOUR_ANGLE_DEG
         wanted_band = target.observation_settings.recommended_filter
-        if (
-            visit.pointed_at is None
-            or sky.separation_deg(position, visit.pointed_at) > REPOINT_BEYOND_DEG
-            or (visit.needs_flip and is_past_meridian)
-        ):
+        if visit.needs_slew(position, hour_angle_deg):
             self._say(f"Slewing to {target.name}{' (a drill)' if target.is_drill else ''}.")
             self._around.contact.report("slewing", target.target_id)
-            visit.pointed_at, visit.needs_flip = position, not is_past_meridian
+            visit.pointed_at, visit.pointed_west = position, is_west(hour_angle_deg)
+            visit.is_slewing = True
             visit.band = self._telescope.point(position, wanted_band)
+            visit.is_slewing = False
         elif wanted_band != visit.wanted_band:
             visit.band = self._telescope.set_filter(wanted_band)
         visit.wanted_band = wanted_band
@@ -220,11 +208,12 @@ class Observer:
             raise Interrupted(f"abort for {self._call.target.name}")
 
     def _hear_call(self, reason_to_park: str | None) -> None:
-        """Accept a new abort, unless it is unsafe or the telescope is there already."""
+        """Accept a new abort, unless it is unsafe, outranked, or the telescope is there already."""
         call, visit = self._around.agenda.take_call(), self._visit
         if call is None:
             return
-        if objection := reason_to_park or self._objection(call.target):
+        held = "an occultation is being recorded" if visit and visit.is_occultation else None
+        if objection := reason_to_park or held or self._objection(call.target):
             log.warning("Declined the abort for %s: %s.", call.target.name, objection)
             self._around.contact.acknowledge(call.abort_id)
         elif visit and visit.target.key == call.target.key:

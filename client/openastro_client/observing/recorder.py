@@ -69,6 +69,7 @@ class QueueRecorder:
         frame, target = exposure.frame, exposure.target
         start = frame.started_at.replace(tzinfo=None)
         middle = start + timedelta(seconds=frame.exposure_sec / 2)
+        position = target.position_at(frame.started_at)
         header.update(
             {
                 "SWCREATE": f"openastro-client {VERSION}",
@@ -78,8 +79,8 @@ class QueueRecorder:
                 "EXPTIME": (frame.exposure_sec, "[s]"),
                 "FILTER": ascii_text(exposure.band),
                 "OBJECT": ascii_text(target.name),
-                "RA": (target.ra_deg, "[deg] J2000, as commanded"),
-                "DEC": (target.dec_deg, "[deg] J2000, as commanded"),
+                "RA": (position.ra_deg, "[deg] J2000, as commanded"),
+                "DEC": (position.dec_deg, "[deg] J2000, as commanded"),
                 "EQUINOX": 2000.0,
                 "SITELAT": (self._site.latitude, "[deg]"),
                 "SITELONG": (self._site.longitude, "[deg] east"),

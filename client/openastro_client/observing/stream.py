@@ -1,9 +1,12 @@
 """The WebSocket on which the server pushes aborts."""
 
 import logging
+import os
 import threading
 from collections.abc import Callable
+from pathlib import Path
 
+import requests.utils
 import websocket
 from pydantic import ValidationError
 
@@ -46,12 +49,15 @@ def keep_listening(
 
 
 def _connect(server: Server) -> websocket.WebSocket:
+    # The same authorities as for HTTP: Python on macOS comes with none of its own.
+    authorities = os.environ.get("REQUESTS_CA_BUNDLE") or requests.utils.DEFAULT_CA_BUNDLE_PATH
     return websocket.create_connection(
         server.stream_url,
         timeout=PING_AFTER_SEC,
         header={"Authorization": f"Bearer {server.api_key}", "User-Agent": USER_AGENT},
         # A redirect would carry the key to another host.
         redirect_limit=0,
+        sslopt={"ca_cert_path" if Path(authorities).is_dir() else "ca_certs": authorities},
         http_no_proxy=list(LOOPBACK_HOSTS) if server.is_local else None,
     )
 

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 
+from openastro_client.agreement import require_mount_agrees
 from openastro_client.config import EquipmentConfig
 from openastro_client.devices.base import Frame, Rig
 from openastro_client.errors import DeviceError
@@ -30,11 +31,13 @@ class Telescope:
         self._limits = limits
         self._pause = pause
         self._exposing: Frame | None = None
+        self._aimed_at: Position | None = None
         self._may_be_moving = True
         self.is_parked = False
 
     def connect(self) -> None:
         self._rig.connect()
+        require_mount_agrees(self._rig.mount, self._limits.site)
         if self._rig.wheel:
             check_filter_map(self._equipment.filters, self._rig.wheel.names())
 
@@ -49,10 +52,10 @@ class Telescope:
         if objection := self._limits.objection(position, utc_now()):
             raise DeviceError(f"the slew was refused: {objection}")
         mount.start_slew(position)
+        self._aimed_at = position
         band = self.set_filter(wanted_band)
         self._wait(lambda: not mount.is_slewing(), MOVE_TIMEOUT_SEC, "the slew did not end")
-        if (distance_deg := mount.distance_deg(position)) > ARRIVED_WITHIN_DEG:
-            raise DeviceError(f"the mount stopped {distance_deg:.1f}° from the target")
+        self._require_on_target()
         self.idle_until(time.monotonic() + self._equipment.settle_sec)
         return band
 
@@ -72,6 +75,7 @@ class Telescope:
         # A camera that cannot abort has to finish its last exposure first.
         busy_sec = self._equipment.max_exposure_sec + READOUT_TIMEOUT_SEC
         self._wait(lambda: camera.can_start(exposure_sec), busy_sec, "the camera stays busy")
+        self._require_on_target()
         started_at = utc_now()
         camera.start_exposure(exposure_sec)
         self._exposing = Frame(started_at, exposure_sec, image=None)
@@ -124,6 +128,12 @@ class Telescope:
                 time.sleep(TICK_SEC)
             log.info("Parked.")
         self.is_parked, self._may_be_moving = True, False
+
+    def _require_on_target(self) -> None:
+        """The limits are kept for where it was sent, so the mount has to be and stay there."""
+        distance_deg = self._rig.mount.distance_deg(self._aimed_at) if self._aimed_at else 0.0
+        if distance_deg > ARRIVED_WITHIN_DEG:
+            raise DeviceError(f"the mount points {distance_deg:.1f}° from the target")
 
     def _wait(self, is_done: Callable[[], bool], timeout_sec: float, failure: str) -> None:
         deadline = time.monotonic() + timeout_sec

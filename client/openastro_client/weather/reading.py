@@ -19,6 +19,8 @@ PLAUSIBLE = {
     "sky_quality": (1.0, 25.0),
     "seeing_arcsec": (0.1, 30.0),
 }
+# A sensor that is dripping wet reads a little over 100%.
+WETTEST_HUMIDITY_PCT = 120.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Reading:
     seeing_arcsec: float | None = None
 
     def __post_init__(self) -> None:
+        if self.humidity_pct is not None and self.humidity_pct <= WETTEST_HUMIDITY_PCT:
+            object.__setattr__(self, "humidity_pct", min(self.humidity_pct, 100.0))
         for name, (lowest, highest) in PLAUSIBLE.items():
             value = getattr(self, name)
             if value is not None and not lowest <= value <= highest:

@@ -10,8 +10,6 @@ from openastro_client.errors import DeviceError
 from openastro_client.messages import utc_now
 from openastro_client.weather.reading import PLAUSIBLE, Reading, Sensor
 
-READ_EVERY_SEC = 5.0
-
 
 class WeatherWatch:
     def __init__(self, sensors: Sequence[Sensor], safety: SafetyConfig) -> None:
@@ -29,7 +27,7 @@ class WeatherWatch:
             except DeviceError as error:
                 self._faults[index] = str(error).rstrip(".")
 
-    def run(self, stop: threading.Event, every_sec: float = READ_EVERY_SEC) -> None:
+    def run(self, stop: threading.Event, every_sec: float) -> None:
         while not stop.wait(every_sec):
             self.refresh()
 

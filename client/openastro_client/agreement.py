@@ -1,0 +1,40 @@
+"""Whether the server and the mount agree with the owner's file on the place and the time."""
+
+from openastro_client import sky
+from openastro_client.config import SiteConfig
+from openastro_client.devices.base import Mount
+from openastro_client.errors import ConfigError
+from openastro_client.messages import utc_now
+
+PLACE_TOLERANCE_DEG = 0.5
+# The sky turns by 2.5° in this time.
+MOUNT_CLOCK_TOLERANCE_SEC = 600.0
+
+
+def describe_place(latitude: float, longitude: float) -> str:
+    north, east = "N" if latitude >= 0 else "S", "E" if longitude >= 0 else "W"
+    return f"{abs(latitude):.3f}° {north}, {abs(longitude):.3f}° {east}"
+
+
+def require_same_place(who: str, latitude: float, longitude: float, site: SiteConfig) -> None:
+    there, here = sky.Position(longitude, latitude), sky.Position(site.longitude, site.latitude)
+    if sky.separation_deg(there, here) > PLACE_TOLERANCE_DEG:
+        raise ConfigError(
+            f"{who} places the site at {describe_place(latitude, longitude)}, but the settings "
+            f"say {describe_place(site.latitude, site.longitude)}."
+        )
+
+
+def require_mount_agrees(mount: Mount, site: SiteConfig) -> None:
+    """A mount that is wrong about its place or time is wrong about where the ground is."""
+    if location := mount.location():
+        require_same_place("The mount", *location, site)
+    if (sidereal_deg := mount.sidereal_time_deg()) is None:
+        return
+    ahead_deg = (sidereal_deg - sky.sidereal_time_deg(site.longitude, utc_now()) + 180) % 360 - 180
+    off_sec = abs(ahead_deg) / 360 * sky.SECONDS_PER_DAY
+    if off_sec > MOUNT_CLOCK_TOLERANCE_SEC:
+        raise ConfigError(
+            f"The mount's sidereal time is {off_sec / 60:.0f} minutes from this computer's. "
+            "Check its date, time zone and summer time."
+        )

@@ -1,0 +1,55 @@
+"""One stay on one target."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from openastro_client import sky
+from openastro_client.messages import Target
+from openastro_client.observing.agenda import occultation_span
+
+REPOINT_BEYOND_DEG = 1 / 60
+# Far enough past the meridian that a new slew makes a German mount change sides.
+FLIP_AT_HOUR_ANGLE_DEG = 1.0
+
+
+class Interrupted(Exception):
+    """Ends the visit under way, from wherever it is waiting."""
+
+
+def is_west(hour_angle_deg: float) -> bool:
+    """The side of the meridian, which a star also crosses below the pole."""
+    return (hour_angle_deg - FLIP_AT_HOUR_ANGLE_DEG) % 360 < 180
+
+
+@dataclass
+class Visit:
+    target: Target
+    known_at: datetime
+    abort_id: str | None = None
+    wanted_band: str | None = None
+    band: str = ""
+    pointed_at: sky.Position | None = None
+    pointed_west: bool = False
+    is_slewing: bool = False
+
+    @property
+    def is_occultation(self) -> bool:
+        return occultation_span(self.target) is not None
+
+    def needs_slew(self, position: sky.Position, hour_angle_deg: float) -> bool:
+        """At first, when the position has moved, and once across the meridian."""
+        return (
+            self.pointed_at is None
+            or sky.separation_deg(position, self.pointed_at) > REPOINT_BEYOND_DEG
+            or is_west(hour_angle_deg) != self.pointed_west
+        )
+
+    def gives_way_to(self, rival: Target) -> bool:
+        """An occultation cannot be repeated, so it comes even before a burst."""
+        if self.is_occultation:
+            return False
+        return occultation_span(rival) is not None or (rival.urgent and not self._is_pressing)
+
+    @property
+    def _is_pressing(self) -> bool:
+        return self.target.urgent or self.abort_id is not None
