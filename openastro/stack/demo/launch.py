@@ -9,8 +9,6 @@ from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
-import requests
-
 from openastro import datadir
 from openastro.stack.processes import Process, StackError, spawn
 from openastro.stack.up import Address, add_address_arguments
@@ -44,8 +42,7 @@ def main(arguments: list[str]) -> int:
             return child
 
         server = start("up", "--offline", "--host", address.host, "--port", str(address.port))
-        while not _answers(address):
-            _require_running(server, "server")
+        # It loads while the server does, and waits for the server by itself.
         network = start("simulate_network", address.url, "--drill-every", str(options.drill_every))
         while True:
             _require_running(server, "server")
@@ -92,15 +89,6 @@ def _require_client() -> None:
         raise StackError(
             f"The demo needs {error.name}. Use `make demo`, or install the server's `demo` extra."
         ) from error
-
-
-def _answers(address: Address) -> bool:
-    with requests.Session() as session:
-        session.trust_env = False
-        try:
-            return session.get(f"{address.url}/healthz", timeout=5).ok
-        except requests.RequestException:
-            return False
 
 
 def _require_running(child: Process, name: str) -> None:

@@ -17,12 +17,13 @@ from openastro.stack.demo.nature import Nature
 from openastro.stack.demo.places import PLACES
 from openastro.stack.demo.seeding import seed
 from openastro.stack.demo.sites import SimulatedSite
-from openastro_client import ClientError, Server, sky
+from openastro_client import ClientError, Server, Unavailable, sky
 from openastro_client.observing.session import start_thread
 from sites_app.models.abort import Abort
+from sites_app.models.site import Site, SiteStatus
 
-FIRST_DRILL_AFTER_SEC = 8.0
-ANSWER_WITHIN_SEC = 3.0
+ASK_EVERY_SEC = 0.2
+FIRST_DRILL_WITHIN_SEC = 30.0
 LONGEST_DRILL = timedelta(minutes=3)
 DRILL_ERROR_DEG = 0.02
 
@@ -32,19 +33,21 @@ Say = Callable[[str], None]
 def simulate(url: str, folder: Path, drill_every_sec: float, say: Say) -> None:
     """Never returns. The sites' queues are on disk, so the process may simply be ended."""
     logging.getLogger("openastro_client").setLevel(logging.ERROR)
+    while not _answers(url):
+        time.sleep(ASK_EVERY_SEC)
     nature = Nature(seed())
     sites = [SimulatedSite(place, url, folder, nature) for place in PLACES]
-    forever = threading.Event()
+    forever, began = threading.Event(), timezone.now()
     for site in sites:
         start_thread(site.work, forever)
-    start_thread(lambda _: _send_history(sites), forever)
+    start_thread(lambda _: _send_history(sites, say), forever)
     guide = _clear_night_site(sites, timezone.now())
     say(f"{len(sites)} simulated sites are at work. Open {url}/map")
     say(f"To see {guide.place.name} as its owner does, enter this key at {url}/observatory:")
     say(f"  {guide.config.server.api_key}")
     if drill_every_sec <= 0:
         forever.wait()
-    time.sleep(min(FIRST_DRILL_AFTER_SEC, drill_every_sec))
+    _await_exposures(len(sites), began)
     while True:
         # Each one is over before the next, so that the sites go back to their stars between.
         lifetime = min(LONGEST_DRILL, timedelta(seconds=drill_every_sec / 2))
@@ -55,9 +58,29 @@ def simulate(url: str, folder: Path, drill_every_sec: float, say: Say) -> None:
         time.sleep(drill_every_sec)
 
 
-def _send_history(sites: Sequence[SimulatedSite]) -> None:
+def _answers(url: str) -> bool:
+    try:
+        Server(url).call("GET", "campaigns")
+    except Unavailable:
+        return False
+    return True
+
+
+def _await_exposures(site_count: int, began: datetime) -> None:
+    """The first drill comes as soon as it has something to abort."""
+    heard = Site.objects.filter(last_seen__gte=began)
+    while (timezone.now() - began).total_seconds() < FIRST_DRILL_WITHIN_SEC:
+        if heard.count() >= site_count and heard.filter(status=SiteStatus.OBSERVING).exists():
+            return
+        time.sleep(ASK_EVERY_SEC)
+
+
+def _send_history(sites: Sequence[SimulatedSite], say: Say) -> None:
     for site in sites:
-        site.send_history(timezone.now())
+        try:
+            site.send_history(timezone.now())
+        except ClientError as error:
+            say(f"No history for {site.place.name}: {error}")
 
 
 def _clear_night_site(sites: Sequence[SimulatedSite], now: datetime) -> SimulatedSite:
@@ -93,7 +116,7 @@ def _drill(
         "target_id"
     ]
     nature.bursts[target_id] = now
-    time.sleep(ANSWER_WITHIN_SEC)
+    # The server has called the sites before it answers.
     called = Abort.objects.filter(target_id=target_id).count()
     connection.close()
     say(f"{name}: {called} sites were called off their stars. See {url}/targets/{target_id}")

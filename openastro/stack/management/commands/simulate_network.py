@@ -11,6 +11,8 @@ from openastro.stack.services import is_embedded
 class Command(BaseCommand):
     help = "The simulated sites of `openastro demo`, which starts this command itself."
     requires_system_checks = []
+    # The demo's server holds them, and sets up the database.
+    needs_services = False
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("url", help="the demo server's address")
@@ -22,8 +24,12 @@ class Command(BaseCommand):
             raise CommandError("This is not the demo's data. Run `openastro demo` instead.")
         # Only the demo has the client's dependencies installed.
         from openastro.stack.demo.network import simulate
+        from openastro_client import ClientError
 
-        simulate(url, folder, drill_every, self._say)
+        try:
+            simulate(url, folder, drill_every, self._say)
+        except ClientError as error:
+            raise CommandError(str(error)) from error
 
     def _say(self, line: str) -> None:
         self.stdout.write(line)
