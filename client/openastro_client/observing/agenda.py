@@ -108,7 +108,7 @@ class Agenda:
 def planned_end(target: Target, now: datetime) -> datetime:
     if span := occultation_span(target):
         return span[1]
-    # A transit's advised duration is that of its window, which may start hours from now.
+    # The advised duration counts from the poll, which without a network may be hours ago.
     if target.transit is not None and target.timing.optimal_window_end:
         return target.timing.optimal_window_end
     return now + timedelta(minutes=target.observation_settings.total_duration_min)
