@@ -56,7 +56,8 @@ class Pick:
     @property
     def count(self) -> int:
         cadence_s = float(self.entry["observation_settings"]["cadence_sec"])
-        return max(round(self.visit.total_seconds() / max(cadence_s, self.exposure_sec)), 1)
+        span = self.end - self.start if "transit" in self.entry else self.visit
+        return max(round(span.total_seconds() / max(cadence_s, self.exposure_sec)), 1)
 
     @property
     def window(self) -> Band:

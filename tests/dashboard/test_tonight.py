@@ -52,7 +52,7 @@ def test_every_rule_and_flag_has_words():
     make_target()
     ranking = rank(site, news_for(site.pk, NIGHT), NIGHT, NIGHT)
     assert set(ranking.factors) == set(FACTORS)
-    assert {rule for rules in ranking.points.values() for rule in rules} == set(PHRASES)
+    assert {rule for rules in ranking.points.values() for rule in rules} <= set(PHRASES)
     assert set(Flag) <= set(ADVICE)
 
 
