@@ -58,7 +58,7 @@ def rehearse(items: Iterable[Item], now: datetime) -> Iterator[tuple[Item, Decis
     """What `ingest` would answer, with nothing kept.
 
     Until it is undone, a rehearsal holds rows that live alerts may need. So it is undone often,
-    but never between two alerts about one object.
+    but never between two alerts about one object, nor between predictions, which compete.
     """
     listed = list(items)
     decisions: dict[int, Decision] = {}
@@ -71,15 +71,18 @@ def rehearse(items: Iterable[Item], now: datetime) -> Iterator[tuple[Item, Decis
 
 def _short_rehearsals(items: Sequence[Item], now: datetime) -> Iterator[list[int]]:
     places: list[int] = []
+    predictions: list[int] = []
     cost = 0
     for own in _places_by_object(items, now):
+        if isinstance(first := items[own[0]], NormalizedAlert) and is_prediction(first):
+            predictions += own
+            continue
         places += own
         cost += sum(1 if _is_bulk(items[place]) else SINGLE_COST for place in own)
         if cost >= CHUNK_SIZE:
             yield sorted(places)
             places, cost = [], 0
-    if places:
-        yield sorted(places)
+    yield from map(sorted, filter(None, (places, predictions)))
 
 
 def _places_by_object(items: Sequence[Item], now: datetime) -> Iterable[list[int]]:
@@ -116,7 +119,7 @@ def _decide_one(item: Item) -> Decision:
 
 
 def _is_bulk(item: Item) -> bool:
-    return isinstance(item, NormalizedAlert) and not (is_urgent(item) or is_prediction(item))
+    return isinstance(item, NormalizedAlert) and not is_urgent(item)
 
 
 def result_line(item: Item, decision: Decision) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from alerts_app.funnel.cases import case_of
 from alerts_app.funnel.cleaning import TEXT_LENGTHS, storable_json, storable_text
 from alerts_app.funnel.deciding import decide, handler_for
 from alerts_app.funnel.locking import funnel_turn
+from alerts_app.funnel.neighbours import is_on_the_map, load_healpix
 from alerts_app.funnel.screening import Reach
 from alerts_app.models.alert import Alert
 from alerts_app.normalized import Decision, NormalizedAlert, Outcome
@@ -27,6 +28,7 @@ logger = logging.getLogger(__name__)
 
 # A burst waits for at most one chunk of a backlog, so chunks stay short.
 CHUNK_SIZE = 100
+PREDICTIONS_PER_CHUNK = 5
 TICK = timedelta(microseconds=1)
 
 
@@ -92,7 +94,7 @@ def is_prediction(alert: NormalizedAlert) -> bool:
 
 def _chunks(alerts: Iterable[NormalizedAlert]) -> Iterator[list[NormalizedAlert]]:
     for is_slow, run in itertools.groupby(alerts, is_prediction):
-        size = 1 if is_slow else CHUNK_SIZE
+        size = PREDICTIONS_PER_CHUNK if is_slow else CHUNK_SIZE
         while chunk := list(itertools.islice(run, size)):
             yield chunk
 
@@ -116,7 +118,9 @@ def _submit_sturdily(
 
 def _submit_chunk(alerts: Sequence[NormalizedAlert], reach: Reach, now: datetime) -> list[Decision]:
     arrivals = [Arrival.of(alert, reach, now + index * TICK) for index, alert in enumerate(alerts)]
-    with funnel_turn(is_urgent=any(map(is_urgent, alerts))):
+    if any(is_on_the_map(arrival.report) for arrival in arrivals):
+        load_healpix()
+    with funnel_turn(is_urgent=any(map(is_urgent, alerts)), is_prediction=is_prediction(alerts[0])):
         decide(arrivals, now)
         _add_official_names(arrivals, reach, now)
     return [arrival.decision for arrival in arrivals if arrival.decision]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any
@@ -9,8 +10,6 @@ from uuid import UUID
 
 import numpy as np
 import orjson
-from astropy import units
-from astropy_healpix import lonlat_to_healpix, neighbours
 from django.db import connection
 
 from alerts_app.funnel.evidence import Report
@@ -50,9 +49,17 @@ def match_time(report: Report) -> datetime | None:
     return report.unshifted(report.started_at) if is_timed else None
 
 
+def load_healpix() -> None:
+    """Astropy is too slow to load in every process, or while a burst may wait for the funnel."""
+    importlib.import_module("astropy_healpix")
+
+
 def sky_cells(reports: Sequence[Report]) -> list[int]:
     if not reports:
         return []
+    from astropy import units
+    from astropy_healpix import lonlat_to_healpix
+
     ra = units.Quantity([report.alert.ra_deg for report in reports], units.deg)
     dec = units.Quantity([report.alert.dec_deg for report in reports], units.deg)
     return list(lonlat_to_healpix(ra, dec, NSIDE, order="nested").tolist())
@@ -62,6 +69,8 @@ def cells_around(reports: Sequence[Report]) -> set[int]:
     cells = sky_cells(reports)
     if not cells:
         return set()
+    from astropy_healpix import neighbours
+
     # Where only seven neighbours meet, the eighth is -1, and numpy warns of it.
     with np.errstate(invalid="ignore"):
         return {*cells, *neighbours(cells, NSIDE, order="nested").ravel().tolist()}

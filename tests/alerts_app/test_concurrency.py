@@ -10,7 +10,7 @@ from django.db import connection, transaction
 
 from alerts_app.funnel import intake
 from alerts_app.funnel.intake import submit, submit_batch
-from alerts_app.funnel.locking import BULK_LOCK
+from alerts_app.funnel.locking import BULK_LOCK, rehearsal
 from alerts_app.models.alert import Alert
 from alerts_app.sources.gcn.notices import parse_notice
 from alerts_app.sources.registry import parse_file
@@ -65,14 +65,23 @@ def test_a_burst_does_not_queue_behind_the_surveys():
         assert submit_at_once([parse_notice(one_burst()[-1])]) == ["created"]
 
 
-def test_a_burst_can_get_in_between_any_two_predictions(monkeypatch):
+def test_predictions_hold_the_funnel_a_few_at_a_time(monkeypatch):
+    monkeypatch.setattr(intake, "PREDICTIONS_PER_CHUNK", 2)
     turns, real_turn = [], intake.funnel_turn
 
-    def noted_turn(*, is_urgent):
+    def noted_turn(*, is_urgent, **kind):
         turns.append((Alert.objects.count(), is_urgent, connection.in_atomic_block))
-        return real_turn(is_urgent=is_urgent)
+        return real_turn(is_urgent=is_urgent, **kind)
 
     monkeypatch.setattr(intake, "funnel_turn", noted_turn)
     rows = [linea_row(NIGHT + timedelta(days=days)) for days in (1, 2, 3)]
     submit_batch([sighting(), classified(), *parse_file(json.dumps(rows).encode())], now=NIGHT)
-    assert turns == [(stored, False, False) for stored in (0, 2, 3, 4)]
+    assert turns == [(stored, False, False) for stored in (0, 2, 4)]
+
+
+def test_a_dry_run_holds_up_no_burst_and_one_of_predictions_no_survey():
+    with rehearsal():
+        submit_batch(parse_file(json.dumps([linea_row(NIGHT)]).encode()), now=NIGHT)
+        assert submit_at_once([sighting()]) == ["created"]
+        submit(classified(), now=NIGHT)
+        assert submit_at_once([parse_notice(one_burst()[-1])]) == ["created"]
