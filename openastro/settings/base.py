@@ -1,8 +1,13 @@
 """Django itself: apps, middleware, templates, static files and e-mail."""
 
+from urllib.parse import urlsplit
+
+from django.core.exceptions import ImproperlyConfigured
+
+from openastro.core.http.offline import is_loopback
 from openastro.datadir import PACKAGE_DIR
 
-from .environment import env
+from .environment import OPENASTRO_OFFLINE, env
 
 DEBUG: bool = env.bool("OPENASTRO_DEBUG", default=False)
 
@@ -78,9 +83,14 @@ STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
 WHITENOISE_MAX_AGE = 3600
 
-# Without a mail server, messages go to the log.
+# Without a mail server that may be reached, messages go to the log.
 OPENASTRO_EMAIL_URL: str = env.str("OPENASTRO_EMAIL_URL", default="")
-_email = env.email_url_config(OPENASTRO_EMAIL_URL or "consolemail://")
+if OPENASTRO_EMAIL_URL and not OPENASTRO_EMAIL_URL.startswith(("smtp:", "smtp+tls:", "smtp+ssl:")):
+    raise ImproperlyConfigured("OPENASTRO_EMAIL_URL must look like smtp+tls://user:pass@host:587.")
+_may_send = OPENASTRO_EMAIL_URL and (
+    not OPENASTRO_OFFLINE or is_loopback(urlsplit(OPENASTRO_EMAIL_URL).hostname)
+)
+_email = env.email_url_config(OPENASTRO_EMAIL_URL if _may_send else "consolemail://")
 EMAIL_BACKEND = _email["EMAIL_BACKEND"]
 EMAIL_HOST = _email["EMAIL_HOST"] or "localhost"
 EMAIL_PORT = _email["EMAIL_PORT"] or 25

@@ -106,14 +106,15 @@ def test_a_dump_that_fails_half_way_leaves_the_database_as_it_was(original, rest
     assert contents(restored) == original.contents
 
 
-def test_a_compressed_backup_replaces_later_work_and_the_server_runs_on_it(
-    original, restored, tmp_path
-):
-    (tmp_path / "backup.tar.gz").write_bytes(gzip.compress(original.backup.read_bytes()))
+def test_the_latest_stored_backup_replaces_later_work_and_the_server_runs_on_it(original, restored):
+    stored = restored.data_dir / "files/backups" / original.backup.name
+    stored.parent.mkdir()
+    stored.write_bytes(gzip.compress(original.backup.read_bytes()))
     restored.sql("CREATE TABLE later (); UPDATE sites_app_site SET name = 'Renamed'")
 
-    restored.run("restore", "--replace", tmp_path / "backup.tar.gz")
+    restored.run("restore", "--replace", "latest")
 
+    stored.unlink()
     assert contents(restored) == original.contents
     with restored:
         assert original.site.poll(via=restored).ok

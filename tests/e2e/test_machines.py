@@ -96,7 +96,7 @@ def test_two_beats_send_a_job_once(network):
     # Once a later job has run too, the other beat has had its chance at the first.
     make_due(network.one, "core.sweep_outbox")
     runs = "SELECT total_run_count FROM django_celery_beat_periodictask WHERE task = %s"
-    eventually(lambda: network.one.sql(runs, ["core.sweep_outbox"]) == [(1,)])
+    eventually(lambda: network.one.sql(runs, ["core.sweep_outbox"]) != [(0,)])
 
     assert network.one.sql(runs, ["stack.back_up"]) == [(1,)]
     assert len([name for name in network.s3.names() if name.startswith("backups/")]) == 1

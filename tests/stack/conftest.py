@@ -1,5 +1,7 @@
 import pytest
 
+from tests.support.clock import night  # noqa: F401
+
 
 @pytest.fixture
 def own_storage(settings, tmp_path):

@@ -96,8 +96,7 @@ def callers_for(site, settings):
 
 
 @pytest.fixture
-def world(settings):
-    settings.OPENASTRO_RATE_LIMITS = False
+def world(night, settings):
     world = make_world()
     world.callers = callers_for(world.site, settings)
     return world

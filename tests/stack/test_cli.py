@@ -1,7 +1,10 @@
+import subprocess
+import sys
+
 import pytest
 
 from openastro import __version__
-from tests.support.stack import Stack, free_port
+from tests.support.stack import REPOSITORY, Stack, free_port
 
 
 def test_help_and_version_touch_nothing(tmp_path):
@@ -31,6 +34,7 @@ def test_a_command_that_needs_no_database_runs_without_a_data_folder(tmp_path):
         ("OPENASTRO_PUBLIC_URL", "astro.example.org"),
         ("OPENASTRO_TRUSTED_PROXIES", "*"),
         ("DATABASE_URL", "sqlite:///openastro.db"),
+        ("OPENASTRO_EMAIL_URL", "mail.example.org"),
         ("REDIS_URL", "localhost:6379"),
     ],
 )
@@ -40,6 +44,18 @@ def test_a_bad_setting_is_named_in_one_sentence(tmp_path, name, value):
     assert done.returncode == 1
     assert done.stderr.startswith(name)
     assert done.stderr.count("\n") == 1
+
+
+@pytest.mark.parametrize(("host", "backend"), [("mail.invalid", "console"), ("127.0.0.1", "smtp")])
+def test_offline_mail_goes_only_to_this_machine(tmp_path, host, backend):
+    env = Stack(tmp_path, {"OPENASTRO_EMAIL_URL": f"smtp://{host}:25"}).env
+    show = "from openastro.settings import EMAIL_BACKEND; print(EMAIL_BACKEND)"
+
+    shown = subprocess.check_output(
+        [sys.executable, "-c", show], env=env, cwd=REPOSITORY, text=True
+    )
+
+    assert f".{backend}." in shown
 
 
 def test_an_unreachable_database_is_one_sentence(tmp_path):

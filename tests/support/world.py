@@ -6,9 +6,10 @@ from types import SimpleNamespace
 
 from django.utils import timezone
 
-from campaigns_app.events import searches, tiles
+from campaigns_app.events import searches
 from campaigns_app.models.assignments import TileAssignment
 from observations_app.frames.uploads import attach_frame
+from targets_app.models.search import Pointing
 from tests.factories import make_campaign, make_site, make_target, midnight_sky, place_under
 from tests.support import events
 from tests.support.observations import make_observation
@@ -27,13 +28,17 @@ def make_world():
     observation = make_observation(site, target, now - timedelta(minutes=5), **position)
     frame, _ = attach_frame(observation, io.BytesIO(new_frame()), now)
     search = searches.open_search(events.merger(now - timedelta(hours=2)))
-    tiles.dispatch_tiles(search.pk, now)
+    # Not left to the dispatcher, which would find no tile worth giving beside a full Moon.
+    pointing = Pointing.objects.create(
+        target=search, width_deg=1, height_deg=1, **midnight_sky(now)
+    )
+    TileAssignment.objects.create(pointing=pointing, site=site, due_at=now + timedelta(hours=1))
     ids = {
         "site_id": site.pk,
         "target_id": target.pk,
         "obs_id": observation.pk,
         "frame_id": frame.pk,
         "campaign_id": make_campaign([star, target]).pk,
-        "pointing_id": TileAssignment.objects.filter(site=site)[0].pointing_id,
+        "pointing_id": pointing.pk,
     }
     return SimpleNamespace(site=site, ids={name: str(value) for name, value in ids.items()})
