@@ -20,6 +20,9 @@ MAG_PER_RELATIVE_FLUX = 2.5 / math.log(10)
 STANDARD_RADIUS, SKY_RING = 1.5, (2.7, 4.7)
 # Neighbours are masked in the ring to this many widths, unless that would hide most of it.
 STAR_MASK, MOST_MASKED = 1.5, 0.85
+# Pixels on the rim count in part, which takes this times the radius off the noisy area.
+# Interpolated pixels widen the rim.
+RIM_PX, SOFT_RIM_PX = 1.0, 2.0
 LEAST_WIDTH_PX, LEAST_RING_PX = 2.0, 16.0
 
 
@@ -63,8 +66,7 @@ class Photometer:
         sums, _ = circles.do_photometry(self.plane, method="exact")
         sky, sigma, sky_pixels = self._sky(xy)
         area = circles.area
-        # Pixels on the rim count in part, so their noise counts for less than their area.
-        noisy_area = area - radius_px if self.detector.correlation == 1 else area
+        noisy_area = area - radius_px * (RIM_PX if self.detector.correlation == 1 else SOFT_RIM_PX)
         sky_variance = self.detector.correlation * sigma**2 * (noisy_area + area**2 / sky_pixels)
         is_whole = self.field.match.plate.sensor.holds(xy, radius_px)
         adu = np.where(is_whole, np.asarray(sums, float) - area * sky, np.nan)
