@@ -8,8 +8,10 @@ import numpy as np
 
 from campaigns_app.scheduler.entries import Entry, entries
 from campaigns_app.scheduler.ranking import Ranking
+from campaigns_app.scheduler.rules import HIGHEST_SCORE
 from campaigns_app.scheduler.scene import Scene
 from campaigns_app.scheduler.snapshot import SiteNews, news_for
+from openastro.sky.arrays import Floats
 from openastro.sky.local import CIVIL_TWILIGHT_DEG
 from openastro.sky.night import tonight
 from openastro.sky.timescales import from_unix_seconds
@@ -62,7 +64,8 @@ def tonight_list(site: Site, now: datetime, count: int = DEFAULT_COUNT) -> list[
     if not rankings:
         return []
     merits = np.array([np.where(each.is_observable, each.precedence, -1.0) for each in rankings])
-    best_merit, best_moment = merits.max(axis=0), _best_moments(rankings, merits)
+    best_moment = np.array([_fitness(each) for each in rankings]).argmax(axis=0)
+    best_merit = merits[best_moment, np.arange(len(best_moment))]
     rows = np.argsort(-best_merit, kind="stable")[: min(count, int((best_merit >= 0.0).sum()))]
     by_row: dict[int, Entry] = {}
     for moment in np.unique(best_moment[rows]):
@@ -76,10 +79,17 @@ def rank(site: Site, news: SiteNews, when: datetime, now: datetime) -> Ranking:
     return Ranking(Scene(site, *news.network, when), outlook_for(site, news.forecast, when, now))
 
 
-def _best_moments(rankings: list[Ranking], merits: np.ndarray) -> np.ndarray:
-    """Of a target's equally good moments take the highest; of an urgent one's, the first."""
-    altitudes = np.array([each.scene.altitude_deg * ~each.urgent for each in rankings])
-    return np.asarray(np.where(merits == merits.max(axis=0), altitudes, -90.0).argmax(axis=0))
+def _fitness(ranking: Ranking) -> Floats:
+    """Say how good a moment is for each target: by its events first, then by its sky.
+
+    The score would not do, since a target only grows more overdue and dawn would always win.
+    """
+    rules = ranking.points["priority"]
+    timely = ranking.urgent * HIGHEST_SCORE + rules["time_critical"] + rules["burst_age"]
+    sky = ranking.scores["observability"] + ranking.scene.altitude_deg / 90.0
+    # Among an urgent target's moments all tie, and the first is taken.
+    fitness = timely * HIGHEST_SCORE + sky * ~ranking.urgent
+    return np.where(ranking.is_observable, fitness, -np.inf)
 
 
 def _moments_tonight(site: Site, now: datetime) -> list[datetime]:

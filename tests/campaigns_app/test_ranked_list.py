@@ -302,3 +302,10 @@ def test_a_postponed_occultation_does_not_expire_before_it_happens():
     star.event_time += timedelta(days=1)
     star.save()
     assert star.expires_at == NIGHT + timedelta(hours=25)
+
+
+def test_a_target_that_falls_due_during_the_night_is_still_best_at_its_highest(site):
+    target = make_target(dec_deg=60, cadence_hours=24)
+    Coverage.objects.create(target=target, last_obs_at=NIGHT - timedelta(hours=15))
+    (entry,) = tonight_list(site, NIGHT - timedelta(hours=10))
+    assert abs(entry["best_time"] - (NIGHT + timedelta(minutes=45))) < timedelta(minutes=30)
