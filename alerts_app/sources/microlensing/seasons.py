@@ -32,7 +32,7 @@ OVER_AFTER = timedelta(days=30)
 
 
 class SeasonSource(Source):
-    also_called = ("microlensing",)
+    also_called: tuple[str, ...] = ("microlensing",)
     sends_whole_list = True
     interval = timedelta(hours=1)
     is_snapshot = True
