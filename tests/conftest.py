@@ -112,3 +112,9 @@ def start_stack(transactional_db):
     for stack in stacks:
         stack.stop()
         sys.stderr.write(stack.log)  # pytest shows it if the test failed
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Payloads may hold a time or a random id, and parallel workers must agree on every name."""
+    is_payload = isinstance(val, bytes) or (isinstance(val, str) and len(val) > 30)
+    return argname if is_payload else None
