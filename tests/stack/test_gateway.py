@@ -69,3 +69,13 @@ def test_a_client_that_falls_silent_is_given_up(monkeypatch):
     silent = scope_of(b"/api/v1/alerts", (b"content-length", b"10"), method="POST")
 
     assert serve(silent)[0]["status"] == 400
+
+
+def test_a_bearer_call_skips_the_browsers_middleware_but_keeps_the_security_headers():
+    path, bearer = b"/api/v1/no-such-route", (b"authorization", b"Bearer key")
+
+    (lean, body), (full, _) = serve(scope_of(path, bearer)), serve(scope_of(path))
+
+    lean, full = dict(lean["headers"]), dict(full["headers"])
+    assert set(full) - set(lean) == {b"X-Frame-Options"}
+    assert int(lean[b"Content-Length"]) == len(body["body"])

@@ -19,12 +19,12 @@ from typing import IO, Any
 from urllib.parse import unquote_to_bytes
 
 from django.conf import settings
-from django.core.wsgi import get_wsgi_application
 from django.db import connections
 from rest_framework.exceptions import APIException, ParseError
 
 from openastro.core.api.errors import TooLarge, Unavailable, describe
 from openastro.stack.web import bodies
+from openastro.stack.web.handlers import Application
 from openastro.stack.web.middleware import ROUTE_KEY
 from openastro.stack.web.traffic import Tally
 
@@ -37,6 +37,7 @@ Environ = dict[str, Any]
 MAX_COLLECTED_BYTES = 4 * 1024 * 1024
 # The largest frame, with room for the form around it. Views have smaller limits of their own.
 MAX_BODY_BYTES = int((settings.OPENASTRO_MAX_UPLOAD_MB + 8) * 1024 * 1024)
+BODILESS = (204, 304)
 SEND_CHUNK_BYTES = 256 * 1024
 # A request that waited this long for a thread is turned away, so that a backlog can drain.
 MAX_WAIT_SEC = 20
@@ -56,6 +57,8 @@ class Reply:
     async def send_to(self, send: Send) -> None:
         unsent = self.body.tell()
         self.body.seek(0)
+        if self.status not in BODILESS and b"Content-Length" not in dict(self.headers):
+            self.headers.append((b"Content-Length", b"%d" % unsent))
         await send({"type": "http.response.start", "status": self.status, "headers": self.headers})
         while True:
             chunk = self.body.read(SEND_CHUNK_BYTES)
@@ -67,7 +70,7 @@ class Reply:
 
 class Gateway:
     def __init__(self) -> None:
-        self._django = get_wsgi_application()
+        self._django = Application()
         self._threads = ThreadPoolExecutor(settings.OPENASTRO_WEB_THREADS, "request")
         self._upload_threads = ThreadPoolExecutor(settings.OPENASTRO_UPLOAD_THREADS, "upload")
         self._tally = Tally()

@@ -11,6 +11,8 @@ from openastro.sky.local import CIVIL_TWILIGHT_DEG
 from sites_app.keys import fingerprint
 from sites_app.models.key import SiteKey
 from sites_app.models.site import Site
+from sites_app.weather import reports
+from sites_app.weather.reading import Reading
 from targets_app.models.target import Target
 from tests.factories import midnight_sky, place_under
 from tests.support.network import random_sites, random_targets
@@ -58,6 +60,9 @@ class Population:
             is_dark = bool(site.sky(now).sun_altitude_deg <= CIVIL_TWILIGHT_DEG)
             if is_dark:
                 site.current_target_id = self.target_ids[self.random.integers(len(self.target_ids))]
+            # As on a running network, the half-hourly weather records fall due one by one.
+            recorded_at = now - self.random.uniform() * reports.RECORD_EVERY
+            reports.update(site, Reading(weather_ok=True), recorded_at)
             caller = Caller(str(site.pk), secrets.token_hex(32), is_dark, site.current_target_id)
             keys.append(SiteKey(site=site, key_hash=fingerprint(caller.key)))
             self.callers.append(caller)
