@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID, uuid4
 
-from django.db import connection
-from django.db.models import JSONField
+from psycopg.types.json import Jsonb
 
+from openastro.core.rows import prepared
 from sites_app import aborts
 from sites_app.models.heartbeat import Heartbeat
 from sites_app.models.site import Site, SiteStatus
@@ -25,10 +25,12 @@ _RECORD = """
 WITH beat AS (
     INSERT INTO sites_app_heartbeat
         (heartbeat_id, site_id, received_at, current_target_id, status, weather_ok, sky_quality)
-    VALUES (%(id)s, %(site)s, %(now)s, %(target)s, %(status)s, %(weather_ok)s, %(sky_quality)s)
+    VALUES (
+        %(id)s, %(site)s, %(now)s, %(target)s, %(status)s::text, %(weather_ok)s, %(sky_quality)s
+    )
 ), seen AS (
     UPDATE sites_app_site
-    SET last_seen = %(now)s, status = %(status)s, current_target_id = %(target)s,
+    SET last_seen = %(now)s, status = %(status)s::text, current_target_id = %(target)s,
         current_target_since = %(since)s, weather_report = %(report)s
     WHERE site_id = %(site)s
 )
@@ -124,12 +126,10 @@ def _record(site: Site, beat: Beat, now: datetime) -> tuple[bool, bool]:
         "now": now,
         "target": site.current_target_id,
         "since": site.current_target_since,
-        "status": beat.status,
+        "status": str(beat.status),
         "weather_ok": beat.weather.weather_ok,
         "sky_quality": beat.sky_quality,
-        "report": JSONField().get_db_prep_value(report, connection) if report else None,
+        "report": Jsonb(report) if report else None,
     }
-    with connection.cursor() as cursor:
-        cursor.execute(_RECORD, values)
-        has_pending, is_retracted, _ = cursor.fetchone()
+    [(has_pending, is_retracted, _)] = prepared(_RECORD, values)
     return has_pending, is_retracted

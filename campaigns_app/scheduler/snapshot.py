@@ -13,7 +13,6 @@ from uuid import UUID
 import orjson
 from django.conf import settings
 from django.contrib.postgres.aggregates import ArrayAgg
-from django.db import connection
 from django.db.models import Max
 from django.db.models.expressions import RawSQL
 
@@ -23,6 +22,7 @@ from campaigns_app.scheduler.activity import Activity
 from campaigns_app.scheduler.catalogue import CampaignTerms, Catalogue
 from campaigns_app.scheduler.columns import Row
 from campaigns_app.scheduler.offers import load_books
+from openastro.core.rows import prepared
 from sites_app.models.site import Site
 from sites_app.weather.series import Series
 from targets_app.models.target import Target
@@ -72,9 +72,9 @@ _reloading = threading.Lock()
 
 def news_for(site_id: UUID | None, now: datetime) -> SiteNews:
     """Return all that a poll needs besides the site itself, usually from a single query."""
-    with connection.cursor() as cursor:
-        cursor.execute(_NEWS, {"site": site_id})
-        count, latest, source, fetched_s, series, may_have_abort = cursor.fetchone()
+    [(count, latest, source, fetched_s, series, may_have_abort)] = prepared(
+        _NEWS, {"site": site_id}
+    )
     forecast = Series(source, fetched_s, orjson.loads(series)) if source else None
     return SiteNews(_network((count, latest), now), forecast, may_have_abort)
 
@@ -157,7 +157,5 @@ def _load_activity(catalogue: Catalogue, now: datetime) -> Activity:
     busy = Site.objects.active().filter(
         last_seen__gte=now - OBSERVING_WITHIN, current_target__isnull=False
     )
-    with connection.cursor() as cursor:
-        cursor.execute(_COVERAGE)
-        coverage = cursor.fetchall()
+    coverage = prepared(_COVERAGE, ())
     return Activity.of(catalogue, coverage, busy.values_list("pk", "current_target_id"))

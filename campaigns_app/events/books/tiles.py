@@ -6,10 +6,10 @@ from typing import NamedTuple
 from uuid import UUID
 
 from django.conf import settings
-from django.db import connection
 
 from campaigns_app.events.books.values import iso
 from campaigns_app.scheduler.offers import Offer
+from openastro.core.rows import prepared
 from openastro.sky.local import LocalSky
 from sites_app.models.site import Site
 from targets_app.models.target import Target
@@ -57,9 +57,7 @@ class TileBook:
     def offers(self, site: Site, sky: LocalSky) -> Iterator[Offer]:
         if not self._is_circle:
             return
-        with connection.cursor() as cursor:
-            cursor.execute(_FIRST_TILES, [site.pk])
-            tiles = [_Tile(*row) for row in cursor.fetchall()]
+        tiles = [_Tile(*row) for row in prepared(_FIRST_TILES, [site.pk])]
         yield from (_offer(tile) for tile in tiles if tile.target_id in self._is_circle)
 
 
