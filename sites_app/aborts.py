@@ -1,28 +1,34 @@
 """Delivery of aborts: in the reply to a heartbeat, and at once over a site's WebSocket."""
 
-import logging
 from collections.abc import Sequence
 from datetime import datetime
 from functools import partial
 from typing import Any
 from uuid import UUID
 
-from asgiref.sync import async_to_sync
 from channels.layers import get_channel_layer
+from django.conf import settings
 from django.db import transaction
-from django.db.models import Q
 from django.utils import timezone
-from redis import RedisError
+from redis import Redis
 
+from openastro.core import redis
 from openastro.core.api.json import to_json
+from openastro.core.rows import prepared
 from sites_app.models.abort import Abort, AbortQuerySet, AbortState
 from sites_app.models.site import Site
 from targets_app.models.target import Target
 from targets_app.serializers import TargetSerializer
 
-logger = logging.getLogger(__name__)
-
 ADVICE_VERSION = 1
+
+_ANY_PENDING = "SELECT 1 FROM sites_app_abort WHERE site_id = %s AND state = 'pending' LIMIT 1"
+# One that was withdrawn meanwhile counts too: the site acted, and must not be called again.
+_ACKNOWLEDGE = """
+UPDATE sites_app_abort SET state = 'acknowledged', closed_at = %s
+WHERE site_id = %s AND state <> 'acknowledged' AND (abort_id = %s OR target_id = %s)
+RETURNING abort_id, target_id
+"""
 
 Push = tuple[UUID, dict[str, Any]]
 
@@ -37,6 +43,8 @@ def stored_advice(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def pending_message(site_id: UUID, now: datetime) -> dict[str, Any] | None:
+    if not prepared(_ANY_PENDING, [site_id]):
+        return None
     pending = Abort.objects.pending(now).filter(site_id=site_id).select_related("target")
     abort = pending.order_by("-target__base_priority", "-created_at").first()
     return _message(abort, TargetSerializer(abort.target).data) if abort else None
@@ -61,12 +69,7 @@ def acknowledge(
     site_id: UUID, abort_id: UUID | None, target_id: UUID | None, now: datetime
 ) -> UUID | None:
     """Close the abort that a heartbeat names, or whose target it names; return that target."""
-    # One that was withdrawn meanwhile counts too: the site acted, and must not be called again.
-    unanswered = Abort.objects.filter(site_id=site_id).exclude(state=AbortState.ACKNOWLEDGED)
-    named = unanswered.filter(Q(pk=abort_id) | Q(target_id=target_id))
-    answered = dict(named.values_list("pk", "target_id"))
-    if answered:
-        Abort.objects.filter(pk__in=answered).update(state=AbortState.ACKNOWLEDGED, closed_at=now)
+    answered: dict[UUID, UUID] = dict(prepared(_ACKNOWLEDGE, [now, site_id, abort_id, target_id]))
     return answered.get(abort_id) if abort_id else None
 
 
@@ -91,10 +94,17 @@ def stop_observers(target_id: UUID, now: datetime) -> None:
 
 def push(pushes: Sequence[Push]) -> None:
     """Send events to sites' sockets. Without Redis the next heartbeat carries the news."""
-    try:
-        async_to_sync(_send_all)(pushes)
-    except (RedisError, OSError) as error:
-        logger.warning("Sites were not told by WebSocket, and will be by heartbeat: %s", error)
+    layer: Any = get_channel_layer()
+    prefix = settings.CHANNEL_LAYERS["default"]["CONFIG"]["prefix"]
+
+    # This is the layer's `group_send`, without its wait for a reply after each of many sites.
+    def publish(client: Redis) -> None:
+        pipeline = client.pipeline(transaction=False)
+        for site_id, event in pushes:
+            pipeline.publish(f"{prefix}__group__{site_group(site_id)}", layer.serialize(event))
+        pipeline.execute()
+
+    redis.attempt(publish)
 
 
 def call_event(message: dict[str, Any], read_at: datetime) -> dict[str, Any]:
@@ -115,12 +125,6 @@ def _event(kind: str, message: dict[str, Any], at: datetime) -> dict[str, Any]:
         "at_s": at.timestamp(),
         "text": text,
     }
-
-
-async def _send_all(pushes: Sequence[Push]) -> None:
-    layer: Any = get_channel_layer()
-    for site_id, event in pushes:
-        await layer.group_send(site_group(site_id), event)
 
 
 def _message(abort: Abort, target: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from uuid import UUID, uuid4
 
 from psycopg.types.json import Jsonb
 
-from openastro.core.rows import prepared
+from openastro.core.rows import fetch_one, prepared
 from sites_app import aborts
 from sites_app.models.heartbeat import Heartbeat
 from sites_app.models.site import Site, SiteStatus
@@ -90,7 +90,7 @@ def _follow(site: Site, beat: Beat, now: datetime) -> UUID | None:
     named_id = beat.current_target_id
     is_new = named_id is not None and named_id != site.current_target_id
     if named_id and is_new:
-        target = Target.objects.filter(pk=named_id).first()
+        target = fetch_one(Target, "target_id = %s", [named_id])
         named_id = target.survivor().pk if target else None
     called_id = None
     if beat.ack_abort_id or is_new:

@@ -15,6 +15,7 @@ from django.utils.encoding import force_str
 from campaigns_app.events.searches import current_map, lock_search, withdraw_tiles
 from campaigns_app.models.assignments import TileAssignment, TileState
 from openastro.core import redis
+from openastro.core.rows import prepared
 from openastro.sky.arrays import Flags, Floats
 from openastro.sky.bands import band_of
 from openastro.sky.coordinates import unit_vectors
@@ -45,13 +46,21 @@ def searched_target_ids(now: datetime) -> set[UUID]:
     return {*searched, *held.values_list("pointing__target", flat=True).distinct()}
 
 
+# Asked whenever a site changes its target.
+_LACKING = """
+SELECT target_id FROM targets_app_skymap JOIN targets_app_target AS target USING (target_id)
+WHERE active AND search_mode AND (expires_at IS NULL OR expires_at > %s) AND NOT EXISTS (
+    SELECT FROM campaigns_app_tileassignment JOIN targets_app_pointing AS tile USING (pointing_id)
+    WHERE site_id = %s AND state = 'assigned' AND tile.target_id = target.target_id
+)
+"""
+
+
 def searches_lacking(site: Site, now: datetime) -> list[UUID]:
     """The searches under way of which a dark site holds no tile."""
     if not site.is_live(now) or site.sky(now).sun_altitude_deg >= CIVIL_TWILIGHT_DEG:
         return []
-    held = site.tile_assignments.filter(state=TileState.ASSIGNED).values("pointing__target")
-    mapped = Target.objects.current(now).filter(search_mode=True, sky_map__isnull=False)
-    return list(mapped.exclude(pk__in=held).values_list("pk", flat=True))
+    return [target_id for (target_id,) in prepared(_LACKING, [now, site.pk])]
 
 
 @transaction.atomic

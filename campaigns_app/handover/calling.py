@@ -11,7 +11,6 @@ from uuid import UUID
 import orjson
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Q
 
 from campaigns_app.handover.claims import free_for
 from campaigns_app.handover.eligibility import Call, call_time, calls_for, is_calling, rank_of
@@ -20,6 +19,7 @@ from campaigns_app.scheduler.catalogue import Catalogue
 from campaigns_app.scheduler.offers import load_books
 from openastro.core import locks
 from openastro.core.api.json import to_json
+from openastro.core.rows import prepared
 from sites_app import aborts
 from sites_app.models.abort import Abort, AbortQuerySet, AbortState
 from sites_app.models.site import Site
@@ -33,14 +33,24 @@ REASONS: dict[str, str] = {
 }
 OTHER_REASON = "urgent_target"
 
+# Every change at any site asks these two, and nearly always there is nothing to do.
+_MAY_CALL = """
+SELECT target_id FROM targets_app_target
+WHERE active AND greatest(trigger_time, created_at, urgent_since) > %s
+    AND (base_priority > %s OR target_type = ANY(%s) OR urgent_since IS NOT NULL)
+"""
+_ANY_PENDING = """
+SELECT 1 FROM sites_app_abort
+WHERE state = 'pending' AND (%(site)s::uuid IS NULL OR site_id = %(site)s) LIMIT 1
+"""
+
 
 def calling_targets(now: datetime) -> list[Target]:
     """Return the targets that may interrupt a site now, the strongest claim first."""
     since = now - urgency.URGENT_FOR
-    recent = Q(trigger_time__gt=since) | Q(created_at__gt=since) | Q(urgent_since__gt=since)
-    is_high = Q(base_priority__gt=settings.OPENASTRO_ABORT_ABOVE_PRIORITY)
-    kinds = is_high | Q(target_type__in=BURST_TYPES) | Q(urgent_since__isnull=False)
-    found = Target.objects.current(now).filter(recent, kinds)
+    values = [since, settings.OPENASTRO_ABORT_ABOVE_PRIORITY, list(map(str, BURST_TYPES))]
+    target_ids = [target_id for (target_id,) in prepared(_MAY_CALL, values)]
+    found = Target.objects.filter(pk__in=target_ids) if target_ids else ()
     calling = [target for target in found if is_calling(target, now)]
     calling.sort(key=call_time, reverse=True)
     return sorted(calling, key=lambda target: (target.is_drill, -rank_of(target, now)))
@@ -56,9 +66,9 @@ def sites_called(target: Target, sites: Sequence[Site], now: datetime) -> list[C
 
 def hand_over(now: datetime, site_id: UUID | None = None) -> int:
     """Call and release every site, or one; return how many aborts went out."""
-    own = Abort.objects.all() if site_id is None else Abort.objects.filter(site_id=site_id)
-    if not (calling_targets(now) or own.filter(state=AbortState.PENDING).exists()):
+    if not (calling_targets(now) or prepared(_ANY_PENDING, {"site": site_id})):
         return 0
+    own = Abort.objects.all() if site_id is None else Abort.objects.filter(site_id=site_id)
     with transaction.atomic():
         locks.hold(LOCK)
         calling = calling_targets(now)

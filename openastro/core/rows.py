@@ -18,22 +18,37 @@ ModelT = TypeVar("ModelT", bound=models.Model)
 
 def prepared(query: str, values: Sequence[Any] | Mapping[str, Any]) -> list[tuple[Any, ...]]:
     """Return the rows of a constant query, which each connection plans only once."""
-    with connection.cursor() as cursor:
-        session = connection.connection
+    connection.close_if_health_check_failed()
+    connection.ensure_connection()
+    wrap = connection.make_debug_cursor if connection.queries_logged else connection.make_cursor
+    cursor = wrap(_cursor_for(query))
+    cursor.execute(query, values)
+    rows: list[tuple[Any, ...]] = cursor.fetchall()
+    return rows
+
+
+def _cursor_for(query: str) -> Any:
+    """Keep a cursor for each query, since it remembers how to convert every column."""
+    session = connection.connection
+    cursors = vars(session).setdefault("openastro_cursors", {})
+    if query not in cursors:
         # Behind pgBouncer the next statement may reach another session, which lacks the plan.
         session.prepare_threshold = None if settings.OPENASTRO_POOLED_DATABASE_URL else 1
         # Django's own cursor writes the values into the text, which can then not be prepared.
-        cursor.cursor.close()
-        cursor.cursor = ServerBindingCursor(session)
-        cursor.execute(query, values)
-        rows: list[tuple[Any, ...]] = cursor.fetchall()
-    return rows
+        cursors[query] = ServerBindingCursor(session)
+    return cursors[query]
+
+
+def insert(row: models.Model) -> None:
+    """Store a new row whose values need no conversion, without `save` and its signals."""
+    query, names = _insertion(type(row))
+    prepared(query, [getattr(row, name) for name in names])
 
 
 def fetch_one(model: type[ModelT], condition: str, values: Sequence[Any]) -> ModelT | None:
     """Return the first row for a constant WHERE condition, whose placeholders take `values`."""
-    select, names, json_columns = _layout(model)
-    found = prepared(f"{select} WHERE {condition}", values)
+    query, names, json_columns = _selection(model, condition)
+    found = prepared(query, values)
     if not found:
         return None
     row = list(found[0])
@@ -43,9 +58,19 @@ def fetch_one(model: type[ModelT], condition: str, values: Sequence[Any]) -> Mod
 
 
 @cache
-def _layout(model: type[models.Model]) -> tuple[str, list[str], list[int]]:
+def _selection(model: type[models.Model], condition: str) -> tuple[str, list[str], list[int]]:
     fields = model._meta.concrete_fields
-    columns = ", ".join(f'"{field.column}"' for field in fields)
     json_columns = [at for at, field in enumerate(fields) if isinstance(field, models.JSONField)]
-    names = [field.attname for field in fields]
-    return f'SELECT {columns} FROM "{model._meta.db_table}"', names, json_columns
+    query = f'SELECT {_columns(model)} FROM "{model._meta.db_table}" WHERE {condition}'
+    return query, [field.attname for field in fields], json_columns
+
+
+@cache
+def _insertion(model: type[models.Model]) -> tuple[str, list[str]]:
+    names = [field.attname for field in model._meta.concrete_fields]
+    into = f'"{model._meta.db_table}" ({_columns(model)})'
+    return f"INSERT INTO {into} VALUES ({', '.join(['%s'] * len(names))}) RETURNING 1", names
+
+
+def _columns(model: type[models.Model]) -> str:
+    return ", ".join(f'"{field.column}"' for field in model._meta.concrete_fields)

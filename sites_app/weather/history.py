@@ -7,6 +7,7 @@ from django.db import transaction
 from django.db.models import Avg, Count, Max, Min
 from django.db.models.functions import TruncDate
 
+from openastro.core import rows
 from sites_app.models.weather import WeatherCall, WeatherRecord, WeatherSummary
 from sites_app.weather.reading import Reading
 
@@ -22,7 +23,7 @@ QUANTITIES = (
 
 
 def record(site_id: UUID, reading: Reading, when: datetime) -> None:
-    as_record(site_id, reading, when).save(force_insert=True)
+    rows.insert(as_record(site_id, reading, when))
 
 
 def as_record(site_id: UUID, reading: Reading, when: datetime) -> WeatherRecord:
@@ -48,13 +49,13 @@ def summarise_old_days(now: datetime) -> None:
     old = WeatherRecord.objects.filter(recorded_at__lt=cutoff)
     by_day = old.values("site_id", day=TruncDate("recorded_at", tzinfo=UTC))
     for quantity in QUANTITIES:
-        rows = by_day.annotate(
+        days = by_day.annotate(
             records=Count(quantity),
             minimum=Min(quantity),
             mean=Avg(quantity),
             maximum=Max(quantity),
         )
-        summaries = [WeatherSummary(quantity=quantity, **row) for row in rows if row["records"]]
+        summaries = [WeatherSummary(quantity=quantity, **row) for row in days if row["records"]]
         WeatherSummary.objects.bulk_create(summaries, batch_size=1000, ignore_conflicts=True)
     old.delete()
     WeatherCall.objects.filter(called_at__lt=cutoff).delete()

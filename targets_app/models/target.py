@@ -8,7 +8,7 @@ from uuid import uuid4
 from django.contrib.postgres.fields import ArrayField
 from django.core.exceptions import ValidationError
 from django.db import models
-from django.db.models.functions import Upper
+from django.db.models.functions import Greatest, Upper
 from django.utils import timezone
 
 from openastro.core.models.ranges import range_constraints, within
@@ -176,6 +176,11 @@ class Target(models.Model):
             models.Index(fields=["source", "external_id"], name="targets_by_external_id"),
             models.Index(fields=["trigger_time"], name="targets_by_trigger"),
             models.Index(fields=["created_at"], name="targets_by_creation"),
+            models.Index(
+                Greatest("trigger_time", "created_at", "urgent_since"),
+                condition=models.Q(active=True),
+                name="active_by_latest_call",
+            ),
             models.Index(
                 fields=["expires_at"], condition=models.Q(active=True), name="active_by_expiry"
             ),

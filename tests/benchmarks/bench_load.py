@@ -28,8 +28,9 @@ ENVIRONMENT = {
     "DJANGO_SETTINGS_MODULE": "tests.benchmarks.load.settings",
     "OPENASTRO_WEB_PROCESSES": None,
 }
-WARM_UP_SEC = 4
-CEILING_STEPS = (7500, 10_000, 12_500, 15_000, 20_000, 25_000)
+# Long enough for every thread to have opened its connection and taken each kind of call.
+WARM_UP_SEC = 20
+CEILING_STEPS = (2500, 3750, 5000, 6250, 7500, 10_000, 12_500, 15_000, 20_000, 25_000)
 CEILING_P95_MS, CEILING_AIM = 250, 10_000
 SOCKETS, BURSTS, POLLS = 1000, 5, 600
 PROCESS_KINDS = {

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from functools import cached_property
 from typing import Any
 from uuid import UUID
 
@@ -37,14 +38,31 @@ class ChordBook:
         predictions = OccultationPrediction.objects.filter(target__active=True)
         self._events = {p.target_id: p.event for p in predictions if p.target_id}
         self.reserved = dict.fromkeys(self._events, NOT_ON_PATH)
-        self._chords: dict[UUID, list[tuple[UUID, Chord]]] = defaultdict(list)
+        self._chords: dict[UUID, list[_Held]] = defaultdict(list)
         chords = Chord.objects.filter(prediction__target__in=self._events)
         for chord in chords.annotate(star_id=F("prediction__target")):
-            self._chords[chord.site_id].append((chord.star_id, chord))
+            held = _Held(chord.star_id, self._events[chord.star_id], chord)
+            self._chords[chord.site_id].append(held)
 
     def offers(self, site: Site, sky: LocalSky) -> Iterator[Offer]:
-        for target_id, chord in self._chords.get(site.pk, ()):
-            yield _offer(target_id, self._events[target_id], chord, sky.when)
+        return (held.offer(sky.when) for held in self._chords.get(site.pk, ()))
+
+
+class _Held:
+    """A chord, which is offered in the same words at every poll until its final hour."""
+
+    def __init__(self, target_id: UUID, event: Occultation, chord: Chord) -> None:
+        self._target_id, self._event, self._chord = target_id, event, chord
+
+    def offer(self, when: datetime) -> Offer:
+        if self._chord.mid_time - when > FINAL_APPROACH:
+            return self._waiting
+        return _offer(self._target_id, self._event, self._chord, when)
+
+    @cached_property
+    def _waiting(self) -> Offer:
+        long_before = self._chord.mid_time - 2 * FINAL_APPROACH
+        return _offer(self._target_id, self._event, self._chord, long_before)
 
 
 load = KeptBook(
