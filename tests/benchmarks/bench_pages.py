@@ -70,7 +70,6 @@ def populate(network, now):
     from sites_app.models.heartbeat import Heartbeat
     from sites_app.models.site import Site
     from targets_app.models.target import Target
-    from tests.benchmarks.bench_light_curves import indexes_rebuilt_afterwards
     from tests.factories import make_campaign
     from tests.support.network import random_sites, random_targets
     from tests.support.observations import fill_observations
@@ -90,8 +89,7 @@ def populate(network, now):
     # The long curve's points lie among the others', as they would after a year of observing.
     dealt = [*targets, *[network.star] * round(TARGETS / (OBSERVATIONS / CURVE_POINTS - 1))]
     random.shuffle(dealt)
-    with indexes_rebuilt_afterwards():
-        fill_observations(sites, dealt, OBSERVATIONS, until=now)
+    fill_observations(sites, dealt, OBSERVATIONS, until=now)
     with connection.cursor() as cursor:
         cursor.execute("VACUUM ANALYZE")
 
