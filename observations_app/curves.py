@@ -12,15 +12,26 @@ from observations_app.models.coverage import Coverage
 from observations_app.models.frame import Frame, FrameState
 from observations_app.models.light_curve import LightCurvePoint, SiteOffset
 from observations_app.models.observation import Observation, Quality
+from openastro.core.rows import fetch_all, prepared
 
 OVERLAP = timedelta(minutes=30)
+
+# Every submission makes these queries.
+_ENSURE_COVERAGE = """
+INSERT INTO observations_app_coverage (target_id, observation_count, exposure_sec, offsets_stale)
+SELECT unnest(%s::uuid[]), 0, 0, false ON CONFLICT DO NOTHING RETURNING 1
+"""
+_OTHERS_POINT = """
+SELECT 1 FROM observations_app_lightcurvepoint
+WHERE target_id = %s AND obs_mid BETWEEN %s AND %s AND site_id <> %s LIMIT 1
+"""
 
 
 def lock_coverage(target_ids: Iterable[UUID]) -> dict[UUID, Coverage]:
     """Lock in one order, so that two writers cannot each hold what the other needs."""
     ids = sorted(set(target_ids))
-    Coverage.objects.bulk_create([Coverage(target_id=pk) for pk in ids], ignore_conflicts=True)
-    rows = Coverage.objects.filter(pk__in=ids).order_by("pk").select_for_update(no_key=True)
+    prepared(_ENSURE_COVERAGE, [ids])
+    rows = fetch_all(Coverage, "target_id = ANY(%s) ORDER BY target_id FOR NO KEY UPDATE", [ids])
     return {row.pk: row for row in rows}
 
 
@@ -84,8 +95,8 @@ def add_points(coverage: Coverage, points: Sequence[LightCurvePoint]) -> None:
     if not points:
         return
     site_id = points[0].site_id
-    offsets = SiteOffset.objects.filter(target_id=coverage.pk, site_id=site_id)
-    corrections = dict(offsets.values_list("filter_used", "correction_mag"))
+    offsets = fetch_all(SiteOffset, "target_id = %s AND site_id = %s", [coverage.pk, site_id])
+    corrections = {offset.filter_used: offset.correction_mag for offset in offsets}
     for point in points:
         if point.filter_used in corrections and not point.is_relative:
             point.zero_point_applied = corrections[point.filter_used]
@@ -94,7 +105,5 @@ def add_points(coverage: Coverage, points: Sequence[LightCurvePoint]) -> None:
     LightCurvePoint.objects.bulk_create(points, batch_size=1000)
     if not coverage.offsets_stale:
         times = [point.obs_mid for point in points]
-        nearby = LightCurvePoint.objects.filter(
-            target_id=coverage.pk, obs_mid__range=(min(times) - OVERLAP, max(times) + OVERLAP)
-        )
-        coverage.offsets_stale = nearby.exclude(site_id=site_id).exists()
+        nearby = [coverage.pk, min(times) - OVERLAP, max(times) + OVERLAP, site_id]
+        coverage.offsets_stale = bool(prepared(_OTHERS_POINT, nearby))

@@ -6,7 +6,6 @@ from datetime import datetime
 from uuid import UUID
 
 from django.db import IntegrityError, transaction
-from django.db.models import Q
 
 from observations_app import curves, tallies
 from observations_app.models.frame import Frame
@@ -14,7 +13,13 @@ from observations_app.models.light_curve import LightCurvePoint
 from observations_app.models.observation import Observation, Quality
 from observations_app.network.standing import lock_standing, review_throttle
 from observations_app.signals import announce_stored
+from openastro.core.rows import prepared
 from sites_app.models.site import Site
+
+_TAKEN = "SELECT obs_id FROM observations_app_observation WHERE obs_id = ANY(%s)"
+_NOTE_LATEST = """
+UPDATE sites_app_site SET last_obs_at = greatest(last_obs_at, %s) WHERE site_id = %s RETURNING 1
+"""
 
 
 def record(site: Site, observations: Sequence[Observation], now: datetime) -> list[Observation]:
@@ -32,7 +37,9 @@ def record(site: Site, observations: Sequence[Observation], now: datetime) -> li
 @transaction.atomic
 def _record(site: Site, observations: Sequence[Observation], now: datetime) -> list[Observation]:
     is_excluded = lock_standing(site).excluded_at is not None
-    rows = Observation.objects.in_bulk([observation.pk for observation in observations])
+    ids = [observation.pk for observation in observations]
+    taken = [obs_id for (obs_id,) in prepared(_TAKEN, [ids])]
+    rows = Observation.objects.in_bulk(taken)
     new = [o for o in observations if rows.setdefault(o.pk, o) is o]
     by_target: dict[UUID, list[Observation]] = defaultdict(list)
     for observation in new:
@@ -54,8 +61,7 @@ def _record(site: Site, observations: Sequence[Observation], now: datetime) -> l
 
 def _note_activity(site: Site, new: Sequence[Observation], now: datetime) -> None:
     latest = min(now, max(observation.obs_mid for observation in new))
-    earlier = Q(last_obs_at=None) | Q(last_obs_at__lt=latest)
-    Site.objects.filter(earlier, pk=site.pk).update(last_obs_at=latest)
+    prepared(_NOTE_LATEST, [latest, site.pk])
     if any(observation.quality_score == Quality.BAD for observation in new):
         review_throttle(site, now)
 

@@ -10,15 +10,17 @@ from django.db.models.functions import TruncDate
 
 from observations_app.models.observation import Observation, Quality
 from observations_app.models.tally import Tally
+from openastro.core.rows import fetch_all
 from sites_app.models.site import Site
 
 LEVELS = {level.value: level.name.lower() for level in Quality}
+_OF_DAYS = "site_id = %s AND target_id = ANY(%s) AND day = ANY(%s)"
 
 
 def count_in(site: Site, observations: Sequence[Observation]) -> None:
     keys = [(observation.target_id, _day(observation)) for observation in observations]
     targets, days = map(set, zip(*keys, strict=True))
-    stored = site.tallies.filter(target__in=targets, day__in=days)
+    stored = fetch_all(Tally, _OF_DAYS, [site.pk, list(targets), list(days)])
     tallies = {(tally.target_id, tally.day): tally for tally in stored}
     for (target_id, day), observation in zip(keys, observations, strict=True):
         mid, level = observation.obs_mid, LEVELS[observation.quality_score]

@@ -11,6 +11,7 @@ from observations_app import limits
 from observations_app.models.observation import RANGES, Quality
 from observations_app.submission import complete_times
 from openastro.core.api.fields import FiniteFloatField, UtcDateTimeField, UUIDTextField
+from openastro.core.rows import fetch_one
 from targets_app.models.search import Pointing
 from targets_app.models.target import Target
 
@@ -53,7 +54,7 @@ class AimedSerializer(serializers.Serializer[Any]):
     def _find(self, model: type[Target | Pointing], pk: UUID, field: str) -> Any:
         found = self._found
         if (model, pk) not in found:
-            found[model, pk] = model.objects.filter(pk=pk).first()
+            found[model, pk] = fetch_one(model, f"{field} = %s", [pk])
         if found[model, pk] is None:
             raise serializers.ValidationError(
                 {field: f"No {model._meta.verbose_name} has this id."}

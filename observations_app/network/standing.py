@@ -11,14 +11,21 @@ from observations_app.models.light_curve import LightCurvePoint
 from observations_app.models.observation import Observation, Origin, Quality
 from observations_app.models.standing import Standing
 from openastro.core.notices import raise_notice, resolve_notice
+from openastro.core.rows import fetch_all, prepared
 from sites_app.models.site import Site
 
 BAD_RUN_LENGTH = 10
 
 
+_ENSURE_STANDING = """
+INSERT INTO observations_app_standing (site_id) VALUES (%s) ON CONFLICT DO NOTHING RETURNING 1
+"""
+
+
 def lock_standing(site: Site) -> Standing:
     """Whoever changes a site's observations takes this lock first, and any coverage after it."""
-    return Standing.objects.select_for_update(no_key=True).get_or_create(site=site)[0]
+    prepared(_ENSURE_STANDING, [site.pk])
+    return fetch_all(Standing, "site_id = %s FOR NO KEY UPDATE", [site.pk])[0]
 
 
 @transaction.atomic

@@ -6,6 +6,7 @@ PostgreSQL then spends longer on planning it than on answering it.
 
 from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import product
 from typing import Any, TypeVar
 
 import orjson
@@ -45,16 +46,17 @@ def insert(row: models.Model) -> None:
     prepared(query, [getattr(row, name) for name in names])
 
 
-def fetch_one(model: type[ModelT], condition: str, values: Sequence[Any]) -> ModelT | None:
-    """Return the first row for a constant WHERE condition, whose placeholders take `values`."""
+def fetch_all(model: type[ModelT], condition: str, values: Sequence[Any]) -> list[ModelT]:
+    """Return the rows for a constant WHERE condition, whose placeholders take `values`."""
     query, names, json_columns = _selection(model, condition)
-    found = prepared(query, values)
-    if not found:
-        return None
-    row = list(found[0])
-    for column in json_columns:
+    rows = [list(row) for row in prepared(query, values)]
+    for row, column in product(rows, json_columns):
         row[column] = None if row[column] is None else orjson.loads(row[column])
-    return model.from_db(connection.alias, names, row)
+    return [model.from_db(connection.alias, names, row) for row in rows]
+
+
+def fetch_one(model: type[ModelT], condition: str, values: Sequence[Any]) -> ModelT | None:
+    return next(iter(fetch_all(model, condition, values)), None)
 
 
 @cache

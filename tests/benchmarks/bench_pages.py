@@ -144,7 +144,7 @@ def light_curve(stack, target):
     if chromium_path() is None:
         report("Light curve", "not measured: Chromium is not on the PATH")
         return
-    loads, zooms = [], []
+    loads, returns, zooms = [], [], []
     with chromium() as browser:
         for _ in range(ROUNDS):
             page = Visitor(browser, stack.url).page
@@ -154,10 +154,14 @@ def light_curve(stack, target):
             before_ms = page.evaluate("performance.now()")
             page.evaluate(ZOOM)
             zooms.append((page.evaluate(PAINTED) - before_ms) / 1000)
+            page.goto(f"/targets/{target.pk}", wait_until="commit")
+            page.wait_for_function("() => window.plot?.dataset.ready")
+            returns.append(page.evaluate(PAINTED) / 1000)
             page.context.close()
     load_s = float(np.median(loads))
     name = f"Light curve of {points:,} points, from an empty cache to the painted plot"
     report(name, f"{load_s:.2f} s", "under 2 s", load_s < CURVE_GOAL_S)
+    report("The same on a second visit", f"{np.median(returns):.2f} s")
     report("Zooming into it", f"{np.median(zooms):.2f} s")
 
 
