@@ -1,5 +1,6 @@
 """Points a site at the tile that it holds of each search."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
@@ -36,29 +37,28 @@ class _Tile(NamedTuple):
     due_at: datetime
 
 
-# Every poll asks this, and the ORM would take longer to write it than PostgreSQL to answer.
 _FIRST_TILES = f"""
-SELECT DISTINCT ON (target_id) {", ".join(_Tile._fields)}
+SELECT DISTINCT ON (site_id, target_id) site_id, {", ".join(_Tile._fields)}
 FROM campaigns_app_tileassignment JOIN targets_app_pointing USING (pointing_id)
-WHERE site_id = %s AND state = 'assigned'
-ORDER BY target_id, due_at
+WHERE state = 'assigned' AND target_id = ANY(%s)
+ORDER BY site_id, target_id, due_at
 """
 
 
 class TileBook:
-    """Tiles change too often to keep, so a site's are read at its poll while a search is on."""
+    """Each site's next tile of each search. Any change to an assignment reloads it."""
 
     def __init__(self) -> None:
         searched = Target.objects.filter(active=True, search_mode=True)
-        self._is_circle = dict(searched.values_list("pk", "sky_map__is_circle"))
+        is_circle = dict(searched.values_list("pk", "sky_map__is_circle"))
         # Without a tile, the middle of an error circle is still worth a look. A map has no middle.
-        self.reserved = {key: NO_TILE for key, circle in self._is_circle.items() if circle is False}
+        self.reserved = {key: NO_TILE for key, circle in is_circle.items() if circle is False}
+        self._tiles: dict[UUID, list[_Tile]] = defaultdict(list)
+        for site_id, *tile in prepared(_FIRST_TILES, [list(is_circle)]) if is_circle else ():
+            self._tiles[site_id].append(_Tile(*tile))
 
     def offers(self, site: Site, sky: LocalSky) -> Iterator[Offer]:
-        if not self._is_circle:
-            return
-        tiles = [_Tile(*row) for row in prepared(_FIRST_TILES, [site.pk])]
-        yield from (_offer(tile) for tile in tiles if tile.target_id in self._is_circle)
+        return map(_offer, self._tiles.get(site.pk, ()))
 
 
 def _offer(tile: _Tile) -> Offer:
