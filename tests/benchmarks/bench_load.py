@@ -30,14 +30,13 @@ ENVIRONMENT = {
 }
 # Long enough for every thread to have opened its connection and taken each kind of call.
 WARM_UP_SEC = 20
-CEILING_STEPS = (2500, 3750, 5000, 6250, 7500, 10_000, 12_500, 15_000, 20_000, 25_000)
+CEILING_STEPS = (6250, 7500, 10_000, 12_500, 15_000, 20_000, 25_000)
 CEILING_P95_MS, CEILING_AIM = 250, 10_000
 SOCKETS, BURSTS, POLLS = 1000, 5, 600
 PROCESS_KINDS = {
     "web": "openastro web",
     "PostgreSQL": "postgres",
     "Redis": "redis",
-    "workers": "openastro",
 }
 
 
@@ -81,7 +80,7 @@ def cpu_seconds(stack):
     for process in stack.processes():
         with suppress(psutil.Error):
             title, times = " ".join(process.cmdline()), process.cpu_times()
-            kind = next(kind for kind, mark in PROCESS_KINDS.items() if mark in title)
+            kind = next((kind for kind, mark in PROCESS_KINDS.items() if mark in title), "workers")
             used[kind] += times.user + times.system + times.children_user + times.children_system
     return used
 

@@ -1,5 +1,6 @@
 """One web process: uvicorn on a socket that it shares with its siblings."""
 
+import gc
 import resource
 import socket
 from contextlib import suppress
@@ -13,10 +14,13 @@ STOP_GRACE_SEC = 4
 # Sites send nothing on their WebSockets but pongs.
 MAX_WEBSOCKET_MESSAGE_BYTES = 64 * 1024
 MAX_OPEN_FILES = 65536
+# At Python's own 700, the collector runs within nearly every poll.
+COLLECT_AFTER_OBJECTS = 30_000
 
 
 def run_web(listener: socket.socket) -> None:
     _allow_a_socket_per_site()
+    gc.set_threshold(COLLECT_AFTER_OBJECTS)
     config = uvicorn.Config(
         "openastro.asgi:application",
         lifespan="off",
