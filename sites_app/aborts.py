@@ -95,7 +95,8 @@ def stop_observers(target_id: UUID, now: datetime) -> None:
 def push(pushes: Sequence[Push]) -> None:
     """Send events to sites' sockets. Without Redis the next heartbeat carries the news."""
     layer: Any = get_channel_layer()
-    prefix = settings.CHANNEL_LAYERS["default"]["CONFIG"]["prefix"]
+    layers: Any = settings.CHANNEL_LAYERS
+    prefix = layers["default"]["CONFIG"]["prefix"]
 
     # This is the layer's `group_send`, without its wait for a reply after each of many sites.
     def publish(client: Redis) -> None:

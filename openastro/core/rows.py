@@ -36,7 +36,7 @@ def _cursor_for(query: str) -> Any:
         # Behind pgBouncer the next statement may reach another session, which lacks the plan.
         session.prepare_threshold = None if settings.OPENASTRO_POOLED_DATABASE_URL else 1
         # Django's own cursor writes the values into the text, which can then not be prepared.
-        cursors[query] = ServerBindingCursor(session)
+        cursors[query] = ServerBindingCursor(session)  # type: ignore[call-arg]
     return cursors[query]
 
 
