@@ -250,7 +250,7 @@ def test_a_low_tile_is_taken_when_nearly_all_the_probability_is_low(target):
     assert listed(site, target)["altitude_deg"] == pytest.approx(25, abs=1)
 
 
-def test_a_poll_takes_one_query_more_however_many_events_there_are(django_assert_num_queries):
+def test_a_poll_takes_no_more_queries_however_many_events_there_are(django_assert_num_queries):
     site = live_site(has_gps=True)
     ranked_list(site, NIGHT, 20)
     with CaptureQueriesContext(connection) as quiet:
@@ -258,5 +258,5 @@ def test_a_poll_takes_one_query_more_however_many_events_there_are(django_assert
 
     assert min(add_events(NIGHT, planets=5, occultations=4).values()) > 0
     ranked_list(site, NIGHT, 20)
-    with django_assert_num_queries(len(quiet) + 1):
+    with django_assert_num_queries(len(quiet)):
         ranked_list(site, NIGHT, 20)
