@@ -22,7 +22,10 @@ from targets_app.serializers import TargetSerializer
 
 ADVICE_VERSION = 1
 
-_ANY_PENDING = "SELECT 1 FROM sites_app_abort WHERE site_id = %s AND state = 'pending' LIMIT 1"
+_ANY_PENDING = """
+SELECT 1 FROM sites_app_abort
+WHERE state = 'pending' AND (%(site)s::uuid IS NULL OR site_id = %(site)s) LIMIT 1
+"""
 # One that was withdrawn meanwhile counts too: the site acted, and must not be called again.
 _ACKNOWLEDGE = """
 UPDATE sites_app_abort SET state = 'acknowledged', closed_at = %s
@@ -42,8 +45,13 @@ def stored_advice(fields: dict[str, Any]) -> dict[str, Any]:
     return {"version": ADVICE_VERSION, "target": fields}
 
 
+def any_pending(site_id: UUID | None) -> bool:
+    """Tell cheaply whether the site, or with None any site, has an abort still marked pending."""
+    return bool(prepared(_ANY_PENDING, {"site": site_id}))
+
+
 def pending_message(site_id: UUID, now: datetime) -> dict[str, Any] | None:
-    if not prepared(_ANY_PENDING, [site_id]):
+    if not any_pending(site_id):
         return None
     pending = Abort.objects.pending(now).filter(site_id=site_id).select_related("target")
     abort = pending.order_by("-target__base_priority", "-created_at").first()

@@ -33,15 +33,11 @@ REASONS: dict[str, str] = {
 }
 OTHER_REASON = "urgent_target"
 
-# Every change at any site asks these two, and nearly always there is nothing to do.
+# Every change at any site asks this, and nearly always there is nothing to do.
 _MAY_CALL = """
 SELECT target_id FROM targets_app_target
 WHERE active AND greatest(trigger_time, created_at, urgent_since) > %s
     AND (base_priority > %s OR target_type = ANY(%s) OR urgent_since IS NOT NULL)
-"""
-_ANY_PENDING = """
-SELECT 1 FROM sites_app_abort
-WHERE state = 'pending' AND (%(site)s::uuid IS NULL OR site_id = %(site)s) LIMIT 1
 """
 
 
@@ -66,7 +62,7 @@ def sites_called(target: Target, sites: Sequence[Site], now: datetime) -> list[C
 
 def hand_over(now: datetime, site_id: UUID | None = None) -> int:
     """Call and release every site, or one; return how many aborts went out."""
-    if not (calling_targets(now) or prepared(_ANY_PENDING, {"site": site_id})):
+    if not (calling_targets(now) or aborts.any_pending(site_id)):
         return 0
     own = Abort.objects.all() if site_id is None else Abort.objects.filter(site_id=site_id)
     with transaction.atomic():

@@ -28,7 +28,6 @@ class Offer:
     """The site's own mid-time; an occultation's boost and urgency follow from it."""
     transit: tuple[datetime, datetime] | None = None
     """Ingress and egress; the boost and the hold on a site that has begun follow from them."""
-    base_priority: int | None = None
     bonus: float = 0.0
     """Priority points on top of the rules."""
     urgent: bool | None = None

@@ -85,7 +85,7 @@ def as_offered(targets: Columns, offers: dict[int, Offer]) -> Columns:
 
 
 def _overrides(offer: Offer) -> dict[str, Any]:
-    values: dict[str, Any] = {"magnitude": offer.magnitude, "base_priority": offer.base_priority}
+    values: dict[str, Any] = {"magnitude": offer.magnitude}
     if offer.ra_deg is not None and offer.dec_deg is not None:
         values["direction"] = unit_vectors(offer.ra_deg, offer.dec_deg)
     if "pointing_id" in offer.details:
