@@ -8,13 +8,13 @@ from sites_app import aborts
 from sites_app.models.site import Site
 
 
-@shared_task(queue="alerts", name="campaigns.hand_over")
+@shared_task(name="campaigns.hand_over")
 def repeat_handover() -> None:
     hand_over(timezone.now())
     aborts.repeat_pending(timezone.now())
 
 
-@shared_task(queue="default", name="campaigns.store_visibility")
+@shared_task(name="campaigns.store_visibility")
 def store_visibility() -> int:
     """Run hourly, since some site's night is always beginning; return the entries written."""
     now = timezone.now()
@@ -23,11 +23,11 @@ def store_visibility() -> int:
     return sum(visibility.store_windows(site, catalogue, now) for site in sites)
 
 
-@shared_task(queue="default", name="campaigns.trim_changes")
+@shared_task(name="campaigns.trim_changes")
 def trim_changes() -> None:
     snapshot.trim_changes()
 
 
-@shared_task(queue="default", name="campaigns.recount_progress")
+@shared_task(name="campaigns.recount_progress")
 def recount_progress() -> None:
     progress.recount_running(timezone.now())

@@ -13,14 +13,14 @@ from openastro.core.queueing import enqueue
 # Tasks import their heavy parts themselves: the web process loads this module only to queue them.
 
 
-@shared_task(queue="frames", name="observations.process_frame")
+@shared_task(name="observations.process_frame")
 def process_frame(frame_id: str) -> None:
     from observations_app.frames.processing import process
 
     process(UUID(frame_id))
 
 
-@shared_task(queue="default", name="observations.sweep_frames")
+@shared_task(name="observations.sweep_frames")
 def sweep_frames() -> None:
     # Behind a long queue, frames are only waiting their turn, and nudges would pile up.
     if (redis.attempt(lambda client: client.llen("frames")) or 0) >= queue.FRAMES_PER_SWEEP:
@@ -29,7 +29,7 @@ def sweep_frames() -> None:
         enqueue(process_frame, str(frame_id))
 
 
-@shared_task(queue="default", name="observations.merge_light_curves")
+@shared_task(name="observations.merge_light_curves")
 def merge_light_curves() -> None:
     from observations_app.network.merge import merge_stale_curves
 
@@ -37,7 +37,7 @@ def merge_light_curves() -> None:
     merge_stale_curves()
 
 
-@shared_task(queue="feeds", name="observations.fetch_reference_stars")
+@shared_task(name="observations.fetch_reference_stars")
 def fetch_reference_stars(ra_deg: float, dec_deg: float, radius_deg: float) -> None:
     from observations_app.comparisons import fetch_field
 

@@ -2,7 +2,6 @@
 
 import os
 import pkgutil
-import warnings
 from collections.abc import Iterator
 from importlib import import_module
 from importlib.util import find_spec
@@ -13,9 +12,6 @@ from celery import Celery, signals
 from django.apps import apps
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "openastro.settings")
-
-# A task names its own queue, which works until Celery 6.
-warnings.filterwarnings("ignore", r"\s*The 'queue' task attribute")
 
 app = Celery("openastro")
 app.config_from_object("django.conf:settings", namespace="CELERY")

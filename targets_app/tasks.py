@@ -4,6 +4,6 @@ from django.utils import timezone
 from targets_app import expiry
 
 
-@shared_task(queue="default", name="targets.expire")
+@shared_task(name="targets.expire")
 def expire_targets() -> None:
     expiry.expire_targets(timezone.now())

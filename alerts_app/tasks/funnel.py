@@ -4,11 +4,11 @@ from django.utils import timezone
 from alerts_app.funnel import upkeep
 
 
-@shared_task(queue="default", name="alerts.reassess_targets")
+@shared_task(name="alerts.reassess_targets")
 def reassess_targets() -> None:
     upkeep.reassess_targets(timezone.now())
 
 
-@shared_task(queue="default", name="alerts.purge_survey_alerts")
+@shared_task(name="alerts.purge_survey_alerts")
 def purge_survey_alerts() -> None:
     upkeep.purge_survey_alerts(timezone.now())

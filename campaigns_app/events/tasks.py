@@ -41,32 +41,32 @@ SCHEDULES: dict[str, dict[str, Any]] = {
 }
 
 
-@shared_task(queue="alerts", name="events.dispatch_tiles")
+@shared_task(name="events.dispatch_tiles")
 def dispatch_tiles(target_id: str) -> None:
     _stop_waiting(dispatch_tiles.name, target_id)
     _dispatch(UUID(target_id))
 
 
-@shared_task(queue="default", name="events.sweep_searches")
+@shared_task(name="events.sweep_searches")
 def sweep_searches() -> None:
     for target_id in tiles.searched_target_ids(timezone.now()):
         _dispatch(target_id)
         tiles.update_coverage(target_id, timezone.now() - COVERAGE_LOOK_BACK)
 
 
-@shared_task(queue="default", name="events.plan_occultations")
+@shared_task(name="events.plan_occultations")
 def plan_occultations() -> None:
     _stop_waiting(plan_occultations.name)
     chords.plan_coming(timezone.now())
     predictions.purge_predictions(timezone.now())
 
 
-@shared_task(queue="default", name="events.cover_cloudy_chords")
+@shared_task(name="events.cover_cloudy_chords")
 def cover_cloudy_chords() -> None:
     backups.cover_cloudy_chords(timezone.now())
 
 
-@shared_task(queue="default", name="events.refresh_transits")
+@shared_task(name="events.refresh_transits")
 def refresh_transits() -> None:
     _stop_waiting(refresh_transits.name)
     windows.refresh_windows(timezone.now())

@@ -36,7 +36,7 @@ def send_webhook(subject: str, body: str) -> OutgoingMessage:
     return _post(OutgoingMessage.Medium.WEBHOOK, "", subject, body, DEFAULT_LIFETIME)
 
 
-@shared_task(queue="default", name="core.deliver_message")
+@shared_task(name="core.deliver_message")
 def deliver_message(message_id: str) -> None:
     deliver(UUID(message_id), timezone.now())
 

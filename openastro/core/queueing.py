@@ -1,7 +1,6 @@
 """Hands work to Celery. The row that asks for it is the record; the message is only a nudge."""
 
 import logging
-import time
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -11,13 +10,14 @@ from django.db import transaction
 from kombu.exceptions import KombuError
 from redis import RedisError
 
+from openastro.core.pauses import Pause
 from openastro.core.redis import PAUSE_AFTER_FAILURE_S
 
 logger = logging.getLogger(__name__)
 
 Job: TypeAlias = "Task[Any, Any] | Signature[Any]"
 
-_paused_until = 0.0
+_pause = Pause(PAUSE_AFTER_FAILURE_S)
 
 
 def enqueue(task: Job, *args: object, countdown_s: float = 0) -> None:
@@ -26,11 +26,10 @@ def enqueue(task: Job, *args: object, countdown_s: float = 0) -> None:
 
 
 def _send(task: Job, args: tuple[object, ...], countdown_s: float) -> None:
-    global _paused_until
-    if time.monotonic() < _paused_until:
+    if _pause.is_on:
         return
     try:
         task.apply_async(args, countdown=countdown_s, retry=False, ignore_result=True)
     except (KombuError, RedisError, OSError) as error:
-        _paused_until = time.monotonic() + PAUSE_AFTER_FAILURE_S
+        _pause.begin()
         logger.warning("%s was not queued and is left to the sweep: %s", task.name, error)

@@ -1,7 +1,6 @@
 """Redis for what may be lost: counters and caches. Callers carry on when it is down."""
 
 import logging
-import time
 from collections.abc import Callable
 from functools import cache
 from typing import TypeVar
@@ -11,25 +10,25 @@ from django.conf import settings
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from openastro.core.pauses import Pause
+
 logger = logging.getLogger(__name__)
 
 TIMEOUT_S = 1.0
-# After a failure nobody tries again for this long, so a stalled Redis costs few requests a wait.
 PAUSE_AFTER_FAILURE_S = 3.0
 
 ResultT = TypeVar("ResultT")
-_paused_until = 0.0
+_pause = Pause(PAUSE_AFTER_FAILURE_S)
 
 
 def attempt(command: Callable[[redis.Redis], ResultT]) -> ResultT | None:
     """Return the command's result, or None when Redis does not answer."""
-    global _paused_until
-    if time.monotonic() < _paused_until:
+    if _pause.is_on:
         return None
     try:
         return command(_client(settings.REDIS_URL))
     except (redis.RedisError, OSError) as error:
-        _paused_until = time.monotonic() + PAUSE_AFTER_FAILURE_S
+        _pause.begin()
         logger.warning("Redis did not answer; going on without it: %s", error)
         return None
 

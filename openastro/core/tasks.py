@@ -4,6 +4,6 @@ from django.utils import timezone
 from openastro.core import outbox
 
 
-@shared_task(queue="default", name="core.sweep_outbox")
+@shared_task(name="core.sweep_outbox")
 def sweep_outbox() -> None:
     outbox.sweep(timezone.now())

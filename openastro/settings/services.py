@@ -70,6 +70,15 @@ CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": _REDIS_TIMEOUT_SEC}
 CELERY_TASK_DEFAULT_QUEUE = "default"
+# What is urgent, what calls outside services and what is heavy each wait in a queue of their own.
+CELERY_TASK_ROUTES = {
+    "campaigns.hand_over": {"queue": "alerts"},
+    "events.dispatch_tiles": {"queue": "alerts"},
+    "alerts.poll_source": {"queue": "feeds"},
+    "observations.fetch_reference_stars": {"queue": "feeds"},
+    "sites.fetch_forecasts": {"queue": "feeds"},
+    "observations.process_frame": {"queue": "frames"},
+}
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_TASK_PUBLISH_RETRY = False
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1

@@ -1,7 +1,6 @@
 """Sends the reads of public pages to a replica. Sites, admins and signed-in owners never use it."""
 
 import logging
-import time
 from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any
@@ -9,6 +8,8 @@ from typing import Any
 from django.conf import settings
 from django.db import DEFAULT_DB_ALIAS, InterfaceError, OperationalError, connections
 from django.http import HttpRequest, HttpResponseBase
+
+from openastro.core.pauses import Pause
 
 logger = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ class Router:
 class ReplicaMiddleware:
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
         self._get_response = get_response
-        self._paused_until = 0.0
+        self._pause = Pause(PAUSE_AFTER_FAILURE_SEC)
 
     def __call__(self, request: HttpRequest) -> HttpResponseBase:
         try:
@@ -54,12 +55,12 @@ class ReplicaMiddleware:
             _reading_from.set(REPLICA)
 
     def _replica_answers(self) -> bool:
-        if time.monotonic() < self._paused_until:
+        if self._pause.is_on:
             return False
         try:
             connections[REPLICA].cursor().close()
         except (OperationalError, InterfaceError) as error:
             logger.warning("Pages read from the primary while the replica is down: %s", error)
-            self._paused_until = time.monotonic() + PAUSE_AFTER_FAILURE_SEC
+            self._pause.begin()
             return False
         return True

@@ -5,11 +5,11 @@ from openastro.stack import watch
 from openastro.stack.backup import daily
 
 
-@shared_task(queue="default", name="stack.back_up")
+@shared_task(name="stack.back_up")
 def back_up() -> None:
     daily.back_up(timezone.now())
 
 
-@shared_task(queue="default", name="stack.watch_server")
+@shared_task(name="stack.watch_server")
 def watch_server() -> None:
     watch.look_around()

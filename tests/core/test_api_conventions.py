@@ -10,6 +10,7 @@ from rest_framework.test import APIClient
 
 from openastro.core import rates, redis
 from openastro.core.api.json import MAX_BODY_BYTES, to_json
+from openastro.core.pauses import Pause
 from sites_app.models.site import Site
 from tests.factories import NIGHT, SITE, bearer_client, make_campaign, make_site, site_client
 
@@ -114,7 +115,7 @@ def test_each_site_has_its_own_two_polls_a_minute():
 
 
 def test_without_redis_nothing_is_limited(settings, tmp_path, monkeypatch):
-    monkeypatch.setattr(redis, "_paused_until", 0.0)
+    monkeypatch.setattr(redis, "_pause", Pause(redis.PAUSE_AFTER_FAILURE_S))
     settings.REDIS_URL = f"unix://{tmp_path}/none"
     client = site_client(make_site())
     assert {client.get("/api/v1/targets").status_code for _ in range(4)} == {200}

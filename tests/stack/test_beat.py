@@ -19,8 +19,9 @@ def test_every_scheduled_task_exists_and_has_a_worker():
 
     assert PeriodicTask.objects.count() == len(find_schedules()) > 2
     assert {job.task for job in PeriodicTask.objects.all()} <= set(app.tasks)
-    queues = {getattr(task, "queue", None) or "default" for task in app.tasks.values()}
-    assert queues <= set(settings.OPENASTRO_WORKER_PROCESSES)
+    assert set(settings.CELERY_TASK_ROUTES) <= set(app.tasks)
+    queues = {app.amqp.router.route({}, name)["queue"].name for name in app.tasks}
+    assert queues == set(settings.OPENASTRO_WORKER_PROCESSES)
 
 
 def test_an_admins_edits_survive_a_restart():
