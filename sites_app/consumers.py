@@ -3,20 +3,24 @@
 import asyncio
 import logging
 import random
-from typing import Any
+from typing import Any, NoReturn
 from uuid import UUID
 
 from channels.consumer import get_handler_name
 from channels.db import database_sync_to_async
+from channels.exceptions import StopConsumer
 from channels.generic.websocket import AsyncWebsocketConsumer
 from django.db import InterfaceError, OperationalError
 from django.utils import timezone
 from redis import RedisError
-from rest_framework.exceptions import Throttled
+from rest_framework.exceptions import APIException, PermissionDenied, Throttled
 
 from openastro.core import rates
+from openastro.core.api import errors
 from openastro.core.api.callers import bearer_token
+from openastro.core.api.json import to_json
 from sites_app import aborts
+from sites_app.authentication import IsThisSite
 from sites_app.keys import key_opens
 
 logger = logging.getLogger(__name__)
@@ -40,9 +44,8 @@ class SiteStreamConsumer(AsyncWebsocketConsumer):
         self._key = bearer_token(header.decode("latin-1")) or ""
         self._called: set[str] = set()
         self._withdrawn_at_s: dict[str, float] = {}
-        if not await self._may_connect():
-            await self.close()
-            return
+        if refusal := await self._refusal():
+            await _refuse(self, refusal)
         # Joining before looking for a pending abort leaves no gap for one to fall into.
         await self.channel_layer.group_add(aborts.site_group(self.site_id), self.channel_name)
         self._watch = asyncio.create_task(self._keep_checking())
@@ -78,14 +81,15 @@ class SiteStreamConsumer(AsyncWebsocketConsumer):
         await self.close(CLOSE_KEY_ENDED)
 
     @database_sync_to_async
-    def _may_connect(self) -> bool:
+    def _refusal(self) -> APIException | None:
         try:
             if not key_opens(self._key, self.site_id, timezone.now()):
-                return False
+                rates.spend("failed_keys", rates.subscriber((self.scope.get("client") or [""])[0]))
+                return PermissionDenied(IsThisSite.message)
             rates.spend("connections", str(self.site_id))
-        except (Throttled, OperationalError, InterfaceError):
-            return False
-        return True
+        except (Throttled, OperationalError, InterfaceError) as error:
+            return errors.as_api_error(error)
+        return None
 
     async def _send_pending(self) -> None:
         now = timezone.now()
@@ -108,4 +112,18 @@ class SiteStreamConsumer(AsyncWebsocketConsumer):
 
 class NoSuchStreamConsumer(AsyncWebsocketConsumer):
     async def connect(self) -> None:
-        await self.close()
+        await _refuse(self, PermissionDenied("There is no WebSocket at this address."))
+
+
+async def _refuse(consumer: AsyncWebsocketConsumer, error: APIException) -> NoReturn:
+    """Answer the handshake as the API would, so that a client can tell a wait from a bad key."""
+    if "websocket.http.response" not in consumer.scope.get("extensions", {}):
+        await consumer.close()
+        raise StopConsumer
+    named = {"Content-Type": "application/json", **errors.headers_of(error)}
+    headers = [(name.encode(), value.encode()) for name, value in named.items()]
+    start = {"status": error.status_code, "headers": headers}
+    await consumer.base_send({"type": "websocket.http.response.start", **start})
+    body = to_json({"error": errors.describe(error)})
+    await consumer.base_send({"type": "websocket.http.response.body", "body": body})
+    raise StopConsumer

@@ -18,6 +18,7 @@ from sites_app.models.site import Site
 KEY_BYTES = 32
 ROTATION_OVERLAP = timedelta(hours=24)
 
+# `SiteKey.objects.valid`, written out for speed.
 _SITE_OF_KEY = """
 site_id = (
     SELECT site_id FROM sites_app_sitekey
@@ -38,13 +39,14 @@ def find_key(key: str, now: datetime) -> SiteKey | None:
     )
 
 
-def key_opens(key: str, site_id: UUID, now: datetime) -> bool:
-    return SiteKey.objects.valid(now).filter(site_id=site_id, key_hash=fingerprint(key)).exists()
-
-
 def site_of_key(key: str, now: datetime) -> Site | None:
     """Return the site that the key opens at `now`. Every call of a site begins with this."""
     return fetch_one(Site, _SITE_OF_KEY, [fingerprint(key), now])
+
+
+def key_opens(key: str, site_id: UUID, now: datetime) -> bool:
+    site = site_of_key(key, now)
+    return site is not None and site.pk == site_id
 
 
 def is_current_key(key: str) -> bool:

@@ -14,8 +14,8 @@ from rest_framework.exceptions import Throttled
 from openastro.core import redis
 
 _COUNT = """
+redis.call('SET', KEYS[1], 0, 'EX', ARGV[1], 'NX')
 local calls = redis.call('INCRBY', KEYS[1], ARGV[2])
-redis.call('EXPIRE', KEYS[1], ARGV[1], 'NX')
 return {calls, redis.call('PTTL', KEYS[1])}
 """
 # A subscriber is given a whole network of this size, and can pick any address in it.
@@ -33,7 +33,11 @@ def require_unspent(scope: str, caller: str) -> None:
 
 
 def client_address(request: HttpRequest) -> str:
-    address = str(request.META.get("REMOTE_ADDR", ""))
+    return subscriber(str(request.META.get("REMOTE_ADDR", "")))
+
+
+def subscriber(address: str) -> str:
+    """Return the name under which calls from this address are counted."""
     if ":" not in address or "." in address:
         return address
     try:

@@ -62,3 +62,26 @@ def test_a_socket_through_its_life(start_stack):
 
     revoke_keys(site, timezone.now())
     assert socket.recv_data() == (websocket.ABNF.OPCODE_CLOSE, (4401).to_bytes(2, "big"))
+
+
+def test_a_refused_socket_is_told_why_and_when_to_come_back(start_stack):
+    limits = {"OPENASTRO_RATE_CONNECTIONS": "1/600", "OPENASTRO_RATE_FAILED_KEYS": "1/600"}
+    stack = start_stack(limits | {"OPENASTRO_RATE_LIMITS": "on"}, only="web")
+    site = make_site()
+    key, url = rotate_key(site, timezone.now()), f"{stack.ws_url}/api/v1/sites/{site.pk}/stream"
+
+    def connect(token):
+        return websocket.create_connection(url, header=[f"Authorization: Bearer {token}"])
+
+    def refusal(token):
+        with pytest.raises(websocket.WebSocketBadStatusException) as caught:
+            connect(token)
+        reply = caught.value
+        message = json.loads(reply.resp_body)["error"]["message"]
+        return reply.status_code, "retry-after" in reply.resp_headers, message.partition(" in ")[0]
+
+    assert refusal("wrong") == (403, False, "This call needs the key of this very site.")
+    assert refusal("wrong") == (429, True, "The limit for failed keys is 1")
+    connect(key).close()
+    assert refusal(key) == (429, True, "The limit for connections is 1")
+    assert "Traceback" not in stack.log

@@ -67,15 +67,19 @@ def describe(error: exceptions.APIException) -> dict[str, Any]:
 
 
 def handle_exception(raised: Exception, context: Mapping[str, Any]) -> Response | None:
-    error = _as_api_error(raised)
+    error = as_api_error(raised)
     if error is None:
         return None
+    return Response({"error": describe(error)}, error.status_code, headers=headers_of(error))
+
+
+def headers_of(error: exceptions.APIException) -> dict[str, str]:
     headers = {}
     if challenge := getattr(error, "auth_header", None):
         headers["WWW-Authenticate"] = challenge
     if wait_s := getattr(error, "wait", None):
         headers["Retry-After"] = str(math.ceil(wait_s))
-    return Response({"error": describe(error)}, status=error.status_code, headers=headers)
+    return headers
 
 
 @csrf_exempt
@@ -85,7 +89,7 @@ def no_such_route(request: HttpRequest) -> JsonResponse:
     return JsonResponse({"error": describe(error)}, status=error.status_code)
 
 
-def _as_api_error(raised: Exception) -> exceptions.APIException | None:
+def as_api_error(raised: Exception) -> exceptions.APIException | None:
     match raised:
         case exceptions.APIException():
             return raised

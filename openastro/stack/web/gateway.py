@@ -22,7 +22,7 @@ from django.conf import settings
 from django.db import connections
 from rest_framework.exceptions import APIException, ParseError
 
-from openastro.core.api.errors import TooLarge, Unavailable, describe
+from openastro.core.api.errors import TooLarge, Unavailable, describe, headers_of
 from openastro.stack.web import bodies
 from openastro.stack.web.handlers import Application
 from openastro.stack.web.middleware import ROUTE_KEY
@@ -124,11 +124,9 @@ def _unreadable(error: OSError) -> APIException:
 
 
 def _refusal(error: APIException) -> Reply:
-    headers = [("Content-Type", "application/json")]
-    if isinstance(error, Unavailable):
-        headers.append(("Retry-After", str(error.wait)))
+    headers = {"Content-Type": "application/json", **headers_of(error)}
     reply = Reply()
-    reply.start(str(error.status_code), headers)
+    reply.start(str(error.status_code), list(headers.items()))
     reply.body.write(json.dumps({"error": describe(error)}).encode())
     return reply
 
