@@ -1,11 +1,14 @@
 """The replies here are made up in the services' shapes; recorded ones are read at the end."""
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import pytest
 from django.utils import timezone
+from hypothesis import given
+from hypothesis import strategies as st
 from werkzeug import Response
 
 from openastro.core.http import BadReplyError
@@ -213,6 +216,26 @@ def test_a_reply_of_another_shape_is_a_failure(reply):
     ):
         with pytest.raises(BadReplyError):
             parse(reply)
+
+
+ODD_VALUES = st.one_of(
+    st.none(), st.floats(), st.integers(), st.text(max_size=5), st.sampled_from([10**400, [], {}])
+)
+
+
+@given(time=ODD_VALUES | st.just(HOURS[0]), value=ODD_VALUES)
+def test_any_values_give_a_forecast_that_can_be_stored_or_a_failure(time, value):
+    item = {"dt": time, "clouds": value, "wind_speed": value, "rain": value}
+    seeing = {"init": "2026031918", "dataseries": [{"timepoint": time, "seeing": value}]}
+    for parse in (
+        lambda: open_meteo.parse({"hourly": {"time": [time], "cloud_cover": [value]}}, 1)[0],
+        lambda: openweathermap.parse({"current": item, "hourly": []}),
+        lambda: seven_timer.parse(seeing),
+    ):
+        with suppress(BadReplyError):
+            steps = parse()
+            stored = Series.of("any", 0, steps, steps).stored
+            assert json.loads(json.dumps(stored, allow_nan=False)) == stored
 
 
 @pytest.mark.samples

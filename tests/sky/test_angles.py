@@ -81,8 +81,10 @@ def test_what_is_written_reads_back(ra_deg, dec_deg):
 
 @given(st.text("0123456789.,:+- hdmsNEW°'\"e", max_size=20))
 def test_any_text_gives_an_angle_in_range_or_an_angle_error(text):
-    with contextlib.suppress(angles.AngleError):
-        assert -180 <= parse_longitude_deg(text) <= 180
+    ranges = {parse_longitude_deg: (-180, 180), parse_dec_deg: (-90, 90), parse_ra_deg: (0, 360)}
+    for parse, (low, high) in ranges.items():
+        with contextlib.suppress(angles.AngleError):
+            assert low <= parse(text) <= high
 
 
 def test_filter_names_keep_johnson_and_sloan_apart():

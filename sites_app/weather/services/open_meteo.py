@@ -9,7 +9,7 @@ from django.conf import settings
 from openastro.core.http import Quota, Service, fetch
 from sites_app.weather.reading import Reading
 from sites_app.weather.series import Steps
-from sites_app.weather.services.values import Point, expected_shape, number
+from sites_app.weather.services.values import Point, expected_shape, moment_s, number
 
 NAME = "open_meteo"
 CALLS_PER_DAY = 10_000
@@ -73,5 +73,5 @@ def _reading(row: dict[str, Any], wind_scale: float) -> Reading:
 
 def _unix_s(time: str | float, utc_offset_s: float) -> float:
     if isinstance(time, str):
-        return datetime.fromisoformat(time).replace(tzinfo=UTC).timestamp() - utc_offset_s
-    return float(time)
+        return moment_s(datetime.fromisoformat(time).replace(tzinfo=UTC).timestamp() - utc_offset_s)
+    return moment_s(float(time))

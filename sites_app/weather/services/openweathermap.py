@@ -7,7 +7,7 @@ from django.conf import settings
 from openastro.core.http import Service, fetch
 from sites_app.weather.reading import Reading
 from sites_app.weather.series import Steps
-from sites_app.weather.services.values import Point, expected_shape, number
+from sites_app.weather.services.values import Point, expected_shape, moment_s, number
 
 NAME = "owm"
 # One attempt, so that the calls that we count are the calls that are billed.
@@ -30,7 +30,8 @@ def fetch_hours(point: Point) -> Steps:
 def parse(reply: Any) -> Steps:
     """Return the hours, with the present conditions standing for the rest of theirs."""
     with expected_shape(SERVICE.name):
-        steps = {float(item["dt"]): _reading(item) for item in [*reply["hourly"], reply["current"]]}
+        items = [*reply["hourly"], reply["current"]]
+        steps = {moment_s(float(item["dt"])): _reading(item) for item in items}
     return sorted(steps.items())
 
 

@@ -8,7 +8,7 @@ from django.conf import settings
 from openastro.core.http import Quota, Service, fetch
 from sites_app.weather.reading import Reading
 from sites_app.weather.series import HOUR_S, SEEING_STEP_S, Steps
-from sites_app.weather.services.values import Point, expected_shape
+from sites_app.weather.services.values import Point, expected_shape, moment_s
 
 NAME = "seven_timer"
 # It states no limit; it is run by volunteers, so we keep well below any.
@@ -29,7 +29,7 @@ def parse(reply: Any) -> Steps:
         run_s = datetime.strptime(reply["init"], "%Y%m%d%H").replace(tzinfo=UTC).timestamp()
         return [
             (
-                run_s + step["timepoint"] * HOUR_S - SEEING_STEP_S / 2,
+                moment_s(run_s + step["timepoint"] * HOUR_S - SEEING_STEP_S / 2),
                 Reading(seeing_arcsec=_ARCSEC_OF_CODE.get(step["seeing"])),
             )
             for step in reply["dataseries"]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from openastro.core.api.fields import LATEST_TIME
 from openastro.core.http import BadReplyError
 
 Point = tuple[float, float]
@@ -16,9 +17,16 @@ def number(value: object, low: float, high: float, scale: float = 1.0) -> float 
     return round(value * scale, 2) if low <= value * scale <= high else None
 
 
+def moment_s(unix_s: float) -> float:
+    """Return a forecast's time. Unlike any other value, it cannot be left as a gap."""
+    if not 0 <= unix_s < LATEST_TIME.timestamp():
+        raise ValueError(f"{unix_s} is not a time")
+    return unix_s
+
+
 @contextmanager
 def expected_shape(service: str) -> Iterator[None]:
     try:
         yield
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise BadReplyError(f"{service}: the reply has an unknown shape ({error!r}).") from error

@@ -1,4 +1,8 @@
+from contextlib import suppress
+
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from sites_app.horizon_files import MAX_BYTES, HorizonError, read_horizon
 
@@ -45,3 +49,29 @@ def test_a_horizon_reads_the_same_however_it_was_saved(data):
 def test_a_bad_horizon_is_refused_with_its_cause(data, cause):
     with pytest.raises(HorizonError, match=cause):
         read_horizon(data)
+
+
+_PIECES = [
+    "0",
+    "12",
+    "400",
+    "1e99",
+    "NaN",
+    "-",
+    ".",
+    ",",
+    ";",
+    " ",
+    "\n",
+    "#",
+    "[",
+    "]",
+    '"',
+    "alt",
+]
+
+
+@given(st.binary(max_size=40) | st.lists(st.sampled_from(_PIECES)).map("".join).map(str.encode))
+def test_any_file_gives_a_valid_mask_or_a_horizon_error(data):
+    with suppress(HorizonError):
+        assert all(0 <= az <= 360 and 0 <= alt <= 90 for az, alt in read_horizon(data))
