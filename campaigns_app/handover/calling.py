@@ -33,7 +33,8 @@ REASONS: dict[str, str] = {
 }
 OTHER_REASON = "urgent_target"
 
-# Every change at any site asks this, and nearly always there is nothing to do.
+# Every change at any site asks this, and nearly always there is nothing to do. It may find too
+# many, since `is_calling` decides, but never too few.
 _MAY_CALL = """
 SELECT target_id FROM targets_app_target
 WHERE active AND greatest(trigger_time, created_at, urgent_since) > %s

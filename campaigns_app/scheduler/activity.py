@@ -16,17 +16,20 @@ class Activity:
     """Minus infinity for a target that has no usable observation."""
     observation_count: Floats
     observers: Floats
-    row_of_site: Mapping[UUID, int]
+    row_of_site: Mapping[bytes, int]
 
     @classmethod
     def of(
         cls,
         catalogue: Catalogue,
-        coverage: Iterable[tuple[UUID, float, int]] = (),
-        observing: Iterable[tuple[UUID, UUID]] = (),
+        coverage: Iterable[tuple[bytes, float, int]] = (),
+        observing: Iterable[tuple[bytes, bytes]] = (),
     ) -> "Activity":
-        """Take (target, last Unix time, count) and (site, target); other targets are left out."""
-        row_of = catalogue.row_of
+        """Take (target, last Unix time, count) and (site, target); other targets are left out.
+
+        Ids come as their 16 bytes: making and hashing thousands of UUIDs would stall the polls.
+        """
+        row_of = catalogue.row_of_bytes
         last_s, counts = [-np.inf] * len(catalogue), [0] * len(catalogue)
         for target_id, observed_s, count in coverage:
             if (row := row_of.get(target_id)) is not None:
@@ -38,7 +41,7 @@ class Activity:
 
     def observers_besides(self, site_id: UUID) -> Floats:
         """A site is no rival to itself: counting it would push it off its own target."""
-        row = self.row_of_site.get(site_id)
+        row = self.row_of_site.get(site_id.bytes)
         if row is None:
             return self.observers
         others = self.observers.copy()

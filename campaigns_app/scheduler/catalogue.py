@@ -67,6 +67,10 @@ class Catalogue:
         return {row.target.target_id: index for index, row in enumerate(self.rows)}
 
     @cached_property
+    def row_of_bytes(self) -> dict[bytes, int]:
+        return {target_id.bytes: index for target_id, index in self.row_of.items()}
+
+    @cached_property
     def types(self) -> np.ndarray:
         return np.array([str(row.target.target_type) for row in self.rows], dtype=np.str_)
 

@@ -23,7 +23,6 @@ from campaigns_app.scheduler.catalogue import CampaignTerms, Catalogue
 from campaigns_app.scheduler.columns import Row
 from campaigns_app.scheduler.offers import load_books
 from openastro.core.rows import prepared
-from sites_app.models.site import Site
 from sites_app.weather.series import Series
 from targets_app.models.target import Target
 
@@ -40,9 +39,13 @@ FROM (SELECT count(*), max(id) AS latest FROM campaigns_app_cataloguechange) AS 
 LEFT JOIN sites_app_forecast ON site_id = %(site)s
 """
 _COVERAGE = """
-SELECT target_id, extract(epoch FROM last_obs_at)::float8, observation_count
+SELECT uuid_send(target_id), date_part('epoch', last_obs_at), observation_count
 FROM observations_app_coverage JOIN targets_app_target USING (target_id)
 WHERE active AND last_obs_at IS NOT NULL
+"""
+_OBSERVING = """
+SELECT uuid_send(site_id), uuid_send(current_target_id) FROM sites_app_site
+WHERE is_active AND last_seen >= %s AND current_target_id IS NOT NULL
 """
 
 
@@ -154,8 +157,5 @@ def _load_campaigns() -> list[CampaignTerms]:
 
 
 def _load_activity(catalogue: Catalogue, now: datetime) -> Activity:
-    busy = Site.objects.active().filter(
-        last_seen__gte=now - OBSERVING_WITHIN, current_target__isnull=False
-    )
-    coverage = prepared(_COVERAGE, ())
-    return Activity.of(catalogue, coverage, busy.values_list("pk", "current_target_id"))
+    observing = prepared(_OBSERVING, [now - OBSERVING_WITHIN])
+    return Activity.of(catalogue, prepared(_COVERAGE, ()), observing)

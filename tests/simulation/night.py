@@ -108,7 +108,9 @@ class Simulation:
 
     def _activity(self):
         busy = {
-            site.pk: row for site, row in zip(self.sites, self.rows, strict=True) if row != IDLE
+            site.pk.bytes: row
+            for site, row in zip(self.sites, self.rows, strict=True)
+            if row != IDLE
         }
         observers = np.bincount(self.rows[self.rows != IDLE], minlength=len(self.catalogue))
         return Activity(self.last_s.copy(), self.counts.copy(), observers.astype(float), busy)
