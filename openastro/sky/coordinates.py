@@ -46,8 +46,3 @@ def separation_deg(
     ra1_deg: ArrayLike, dec1_deg: ArrayLike, ra2_deg: ArrayLike, dec2_deg: ArrayLike
 ) -> Floats:
     return angle_between_deg(unit_vectors(ra1_deg, dec1_deg), unit_vectors(ra2_deg, dec2_deg))
-
-
-def highest_altitude_deg(latitude_deg: ArrayLike, dec_deg: ArrayLike) -> Floats:
-    """Return the altitude at upper culmination."""
-    return np.asarray(90.0 - np.abs(np.subtract(latitude_deg, dec_deg)))

@@ -76,7 +76,7 @@ def bjd_tdb(when: datetime, ra_deg: float, dec_deg: float, place: Place | None =
     _, barycentric, _ = erfa.ufunc.epv00(UNIX_EPOCH_JD, tdb)
     observer_au = barycentric["p"]
     if place is not None:
-        observer_au = observer_au + _geocentric_m(when, place) / AU_M
+        observer_au = observer_au + geocentric_m(place, unix_seconds(when)) / AU_M
     delay_days = float(observer_au @ unit_vectors(ra_deg, dec_deg)) / LIGHT_AU_PER_DAY
     return UNIX_EPOCH_JD + (tdb + delay_days)
 
@@ -90,8 +90,10 @@ def from_bjd_tdb(bjd: float, ra_deg: float, dec_deg: float, place: Place | None 
     return when
 
 
-def _geocentric_m(when: datetime, place: Place) -> Floats:
+def geocentric_m(place: Place, unix_s: FloatsLike) -> Floats:
+    """Return the way from the Earth's centre to the place, on ICRS axes."""
     latitude_deg, longitude_deg, height_m = place
-    turned_rad = math.radians(longitude_deg) + float(earth_rotation_rad(unix_seconds(when)))
+    turned_rad = math.radians(longitude_deg) + earth_rotation_rad(unix_s)
     of_date, _ = erfa.ufunc.gd2gc(WGS84, turned_rad, math.radians(latitude_deg), height_m)
-    return np.asarray(of_date @ erfa.ufunc.c2i00b(UNIX_EPOCH_JD, tt_days(when)))
+    tt = tt_days(from_unix_seconds(np.ravel(unix_s)[0]))
+    return np.asarray(of_date @ erfa.ufunc.c2i00b(UNIX_EPOCH_JD, tt))

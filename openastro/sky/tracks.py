@@ -5,19 +5,11 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-import erfa
 import numpy as np
 
 from openastro.sky.arrays import Floats
 from openastro.sky.coordinates import dot, normalized, ra_dec_deg, unit_vectors
-from openastro.sky.timescales import (
-    UNIX_EPOCH_JD,
-    WGS84,
-    Place,
-    earth_rotation_rad,
-    from_unix_seconds,
-    tt_days,
-)
+from openastro.sky.timescales import Place, geocentric_m
 
 EARTH_RADIUS_M = 6_378_137.0
 # Near a station's zenith or nadir the parallax vanishes, and tells nothing of the distance.
@@ -59,12 +51,7 @@ class Sighting(NamedTuple):
 
 
 def _place_vectors(place: Place, unix_s: Floats) -> Floats:
-    """From the Earth's centre to the place, in Earth radii, on the axes of the ICRS."""
-    latitude_deg, longitude_deg, height_m = place
-    turned_rad = math.radians(longitude_deg) + earth_rotation_rad(unix_s)
-    of_date, _ = erfa.ufunc.gd2gc(WGS84, turned_rad, math.radians(latitude_deg), height_m)
-    precession = erfa.ufunc.c2i00b(UNIX_EPOCH_JD, tt_days(from_unix_seconds(unix_s[0])))
-    return np.asarray(of_date @ precession / EARTH_RADIUS_M)
+    return geocentric_m(place, unix_s) / EARTH_RADIUS_M
 
 
 @lru_cache(maxsize=1)
