@@ -93,12 +93,15 @@ def dispatch_tiles(target_id: UUID, now: datetime) -> list[TileAssignment]:
 
 def update_coverage(target_id: UUID, since: datetime) -> None:
     """Work out again how much probability has been imaged, if anything has changed."""
-    finished = Pointing.objects.filter(target=target_id, assignment__state=TileState.FINISHED)
+    # An abandoned tile may be one that was finished until its frames were judged.
+    closed = Pointing.objects.filter(
+        target=target_id, assignment__state__in=[TileState.FINISHED, TileState.ABANDONED]
+    )
     changed = Q(assignment__closed_at__gte=since) | Q(target__updated_at__gte=since)
-    sky_map = finished.filter(changed).exists() and SkyMap.objects.filter(target=target_id).first()
+    sky_map = closed.filter(changed).exists() and SkyMap.objects.filter(target=target_id).first()
     if sky_map:
         search = Search(sky_map.localisation)
-        for pointing in finished:
+        for pointing in closed.filter(assignment__state=TileState.FINISHED):
             search.cover(pointing.tile)
         sky_map.covered_probability = search.covered_probability
         sky_map.save(update_fields=["covered_probability"])

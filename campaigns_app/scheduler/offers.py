@@ -28,6 +28,8 @@ class Offer:
     """The site's own mid-time; an occultation's boost and urgency follow from it."""
     transit: tuple[datetime, datetime] | None = None
     """Ingress and egress; the boost and the hold on a site that has begun follow from them."""
+    transit_doubt_s: float = 0.0
+    """How much earlier or later it may really come; the boost and the hold cover that too."""
     bonus: float = 0.0
     """Priority points on top of the rules."""
     urgent: bool | None = None

@@ -93,5 +93,6 @@ def _overrides(offer: Offer) -> dict[str, Any]:
     if offer.event_time:
         values["event_s"] = offer.event_time.timestamp()
     if offer.transit:
-        values["ingress_s"], values["egress_s"] = (when.timestamp() for when in offer.transit)
+        values["ingress_s"] = offer.transit[0].timestamp() - offer.transit_doubt_s
+        values["egress_s"] = offer.transit[1].timestamp() + offer.transit_doubt_s
     return {name: value for name, value in values.items() if value is not None}

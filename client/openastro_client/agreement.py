@@ -9,6 +9,19 @@ from openastro_client.messages import utc_now
 PLACE_TOLERANCE_DEG = 0.5
 # The sky turns by 2.5° in this time.
 MOUNT_CLOCK_TOLERANCE_SEC = 600.0
+CLOCK_TOLERANCE_SEC = 2.0
+# Beyond this the server doubts every time, and the horizon and dawn begin to be misjudged.
+WORST_CLOCK_SEC = 120.0
+
+
+def clock_problem(offset_sec: float) -> str | None:
+    if abs(offset_sec) <= CLOCK_TOLERANCE_SEC:
+        return None
+    way = "ahead of" if offset_sec > 0 else "behind"
+    return (
+        f"This computer's clock is {abs(offset_sec):.0f} s {way} the server's, which spoils "
+        "the times of your frames. Switch on automatic time setting."
+    )
 
 
 def describe_place(latitude: float, longitude: float) -> str:

@@ -25,6 +25,10 @@ from openastro_client.files import atomic_write, decode_text
 
 APP_NAME = "openastro-client"
 CONFIG_VARIABLE = "OPENASTRO_CLIENT_CONFIG"
+REPEATED_ADVICE = "That name is in the file already: change it there, and keep only one."
+SPELLING_ADVICE = (
+    "Decimals take a point, text takes straight quotes, and a Windows path takes single quotes."
+)
 
 
 def _is_host(name: str | None) -> bool:
@@ -64,8 +68,12 @@ def _device_address(text: str) -> str:
 
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
+    # In double quotes, TOML reads the \t of "C:\temp" as a tab.
+    if re.search(r"[\x00-\x1f]", str(path)):
+        raise ValueError("holds a control character: write a Windows path in single quotes")
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    # Path.expanduser raises for a name such as "~frames".
+    return folder / os.path.expanduser(path)  # noqa: PTH111
 
 
 Address = Annotated[str, AfterValidator(_device_address)]
@@ -103,10 +111,16 @@ class SafetyConfig(Section):
     min_sun_distance_deg: Annotated[float, Field(ge=10, le=180)] = 30.0
     max_sun_altitude_deg: Annotated[float, Field(ge=-18, le=-1)] = -6.0
     max_weather_age_sec: Positive = 180.0
-    resume_after_sec: Annotated[float, Field(ge=0)] = 600.0
+    resume_after_sec: Annotated[float, Field(ge=0, le=1e9)] = 600.0
     max_wind_ms: Positive = 12.0
     max_humidity_pct: Percent = 95.0
     max_cloud_cover_pct: Percent = 80.0
+
+    @model_validator(mode="after")
+    def _some_sky_is_left(self) -> Self:
+        if self.min_altitude_deg >= self.max_altitude_deg:
+            raise ValueError("min_altitude_deg must be below max_altitude_deg")
+        return self
 
 
 class EquipmentConfig(Section):
@@ -191,10 +205,9 @@ def read_settings(path: Path) -> dict[str, Any]:
     except FileNotFoundError as error:
         raise ConfigError(f"There is no {path}. Run `openastro-client init` first.") from error
     except tomllib.TOMLDecodeError as error:
-        raise ConfigError(
-            f"{path} is not valid TOML: {error}. Decimals take a point, text takes straight "
-            "quotes, and a Windows path takes single quotes."
-        ) from error
+        is_repeated = "overwrite" in str(error) or "twice" in str(error)
+        advice = REPEATED_ADVICE if is_repeated else SPELLING_ADVICE
+        raise ConfigError(f"{path} is not valid TOML: {error}. {advice}") from error
 
 
 def load_config(path: Path | str | None = None) -> Config:

@@ -21,6 +21,11 @@ from openastro_client.sky import Position, offset
 log = logging.getLogger(__name__)
 
 Status = Literal["idle", "slewing", "observing", "error"]
+# Far enough from the ends of the calendar that adding a margin cannot overflow.
+Moment = Annotated[
+    AwareDatetime, Field(gt=datetime(1900, 1, 1, tzinfo=UTC), lt=datetime(9000, 1, 1, tzinfo=UTC))
+]
+Rate = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
 def utc_now() -> datetime:
@@ -41,22 +46,22 @@ class Message(BaseModel):
 class ObservationSettings(Message):
     recommended_exposure_sec: Annotated[float, Field(gt=0)] = 60.0
     recommended_filter: str | None = None
-    cadence_sec: Annotated[float, Field(ge=0)] = 0.0
+    cadence_sec: Annotated[float, Field(ge=0, le=24 * 3600)] = 0.0
     total_duration_min: Annotated[float, Field(ge=0, le=24 * 60)] = 10.0
 
 
 class Timing(Message):
-    optimal_window_start: AwareDatetime | None = None
-    optimal_window_end: AwareDatetime | None = None
-    event_time: AwareDatetime | None = None
+    optimal_window_start: Moment | None = None
+    optimal_window_end: Moment | None = None
+    event_time: Moment | None = None
 
 
 class Motion(Message):
     """A moving target's rates on the sky, which hold from `epoch`, the time of its position."""
 
-    epoch: AwareDatetime
-    ra_rate_arcsec_per_min: float = 0.0
-    dec_rate_arcsec_per_min: float = 0.0
+    epoch: Moment
+    ra_rate_arcsec_per_min: Rate = 0.0
+    dec_rate_arcsec_per_min: Rate = 0.0
 
 
 class Target(Message):

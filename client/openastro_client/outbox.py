@@ -60,12 +60,16 @@ class Outbox:
         self.folder = Path(folder)
         self._frames = self.folder / "frames"
         self._frames.mkdir(parents=True, exist_ok=True)
+        # Listed before the tables exist, when no other process can be adding to them.
+        stored = sorted(self._frames.glob("*.fits"))
         with self._transaction() as db:
             version = db.execute("PRAGMA user_version").fetchone()[0]
             if version > FORMAT_VERSION:
                 raise ClientError(f"The queue in {self.folder} needs a newer openastro-client.")
             if version < FORMAT_VERSION:
                 db.executescript(SCHEMA)
+        if version == 0:
+            self._adopt(stored)
         self._remove_orphans()
 
     def add_observation(
@@ -126,8 +130,11 @@ class Outbox:
         self._update(item, "state = 'refused', error = ?", error)
 
     def retry_refused(self) -> int:
+        """From the first step: a server restored from a backup may have lost the observation."""
         with self._transaction() as db:
-            return db.execute("UPDATE item SET state = 'waiting' WHERE state = 'refused'").rowcount
+            return db.execute(
+                "UPDATE item SET state = 'waiting', observation_sent = 0 WHERE state = 'refused'"
+            ).rowcount
 
     def tally(self) -> Tally:
         with self._transaction() as db:
@@ -176,6 +183,14 @@ class Outbox:
     def _update(self, item: Item, changes: str, *values: str) -> None:
         with self._transaction() as db:
             db.execute(f"UPDATE item SET {changes} WHERE identity = ?", (*values, item.identity))
+
+    def _adopt(self, frames: list[Path]) -> None:
+        """The frames that waited when a damaged queue.db was deleted. Their headers tell enough."""
+        with self._transaction() as db:
+            db.executemany(
+                "INSERT OR IGNORE INTO item (identity, label, frame) VALUES (?, ?, ?)",
+                [(frame.name,) * 3 for frame in frames],
+            )
 
     def _remove_orphans(self) -> None:
         """Delete copies that a crash left behind. A recent one may be another process's."""

@@ -40,6 +40,8 @@ class Server:
         self.url = url.rstrip("/")
         self.api_key = api_key
         self.site_id = site_id
+        # As of the last poll or heartbeat; None before the first.
+        self.last_clock_offset_sec: float | None = None
         self._local = threading.local()
 
     @classmethod
@@ -64,14 +66,14 @@ class Server:
         return self.call("GET", f"sites/{self.site_id}")
 
     def targets(self, count: int = 20) -> Ranking:
-        return _parse(Ranking, self.call("GET", "targets", params={"count": count}))
+        return _parse(Ranking, self._timed_call("GET", "targets", params={"count": count}))
 
     def heartbeat(self, **report: Any) -> Orders:
         body = {name: value for name, value in report.items() if value is not None}
         if "ack_abort_id" in body and "current_target_id" in report:
             # Only a null declines: with the field left out, the site counts as on its way.
             body["current_target_id"] = report["current_target_id"]
-        return _parse(Orders, self.call("PUT", f"sites/{self.site_id}/heartbeat", json=body))
+        return _parse(Orders, self._timed_call("PUT", f"sites/{self.site_id}/heartbeat", json=body))
 
     def submit(self, observation: Observation) -> Json:
         return self.call("POST", "observations", json=_as_sent(observation))
@@ -94,20 +96,24 @@ class Server:
 
     def clock_offset_sec(self) -> float:
         """How far this computer's clock is ahead of the server's, good to about a second."""
-        before = utc_now()
-        response = self._send("GET", "status")
-        midway = before + (utc_now() - before) / 2
-        # A router's login page has a date too, and often a wrong one.
-        _body(response)
-        server_time = _http_date(response.headers.get("Date", ""))
-        if server_time is None:
+        self._timed_call("GET", "status")
+        if self.last_clock_offset_sec is None:
             raise Unavailable("The server's reply does not say what time it is.")
-        # The header drops the fraction of a second: half of one on average.
-        return (midway - server_time).total_seconds() - 0.5
+        return self.last_clock_offset_sec
 
     def call(self, method: str, route: str, **options: Any) -> Json:
         """Any route under /api/v1/, with the options of `requests.request`."""
         return _body(self._send(method, route, **options))
+
+    def _timed_call(self, method: str, route: str, **options: Any) -> Json:
+        asked_at = utc_now()
+        response = self._send(method, route, **options)
+        answered_at = utc_now()
+        # First, since a router's login page has a date too, and often a wrong one.
+        body = _body(response)
+        if server_time := _http_date(response.headers.get("Date", "")):
+            self.last_clock_offset_sec = _least_offset_sec(asked_at, answered_at, server_time)
+        return body
 
     def _send(self, method: str, route: str, **options: Any) -> requests.Response:
         options.setdefault("timeout", TIMEOUT_SEC)
@@ -116,7 +122,8 @@ class Server:
             return self._session().request(
                 method, f"{self.url}/api/v1/{route}", allow_redirects=False, **options
             )
-        except requests.RequestException as error:
+        except (requests.RequestException, ValueError) as error:
+            # A ValueError comes of a redirect to something that is no address.
             raise Unavailable(f"Cannot reach {self.url}: {connection_fault(error)}.") from error
 
     def _session(self) -> requests.Session:
@@ -187,9 +194,16 @@ def retry_after_sec(header: str | None) -> float | None:
 def _http_date(text: str) -> datetime | None:
     try:
         moment = parsedate_to_datetime(text)
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _least_offset_sec(asked_at: datetime, answered_at: datetime, server_time: datetime) -> float:
+    """The offset that the round trip cannot explain, so that a slow reply is no wrong clock."""
+    # The header drops the fraction of a second: half of one on average.
+    least, most = sorted((at - server_time).total_seconds() - 0.5 for at in (asked_at, answered_at))
+    return min(max(0.0, least), most)
 
 
 def _as_sent(observation: Observation) -> Json:
@@ -209,7 +223,7 @@ def _parse(kind: type[Reply], body: Json) -> Reply:
 def _body(response: requests.Response) -> Json:
     try:
         body = response.json()
-    except ValueError:
+    except (ValueError, RecursionError):
         body = None
     if not isinstance(body, dict):
         raise _failure(response, None)

@@ -54,6 +54,8 @@ def test_a_file_saved_by_notepad_gives_the_same_settings(tmp_path, encoding):
         ({"safety": {"min_altitude": 30}}, "safety.min_altitude: there is no such setting"),
         ({"safety": {"min_altitude_deg": float("nan")}}, "safety.min_altitude_deg"),
         ({"safety": {"max_sun_altitude_deg": 6}}, "safety.max_sun_altitude_deg"),
+        ({"safety": {"min_altitude_deg": 70, "max_altitude_deg": 30}}, "must be below max_alt"),
+        ({"weather": {"file": "C:\temp"}}, "weather.file: .* single quotes"),
         ({"site": {"latitude": 10}}, "site.longitude: Field required"),
         ({"equipment": {"protocol": "indi", "address": "pi:7624"}}, "mount must be the device's"),
         ({"equipment": {"protocol": "alpaca", "address": "pi"}}, "must be HOST:PORT"),
@@ -74,6 +76,12 @@ def test_the_example_in_the_manual_is_valid(tmp_path):
 def test_a_windows_path_in_double_quotes_gets_a_hint(tmp_path):
     (tmp_path / "c.toml").write_text('[weather]\nfile = "C:\\Users\\me\\sky.txt"\n')
     with pytest.raises(ConfigError, match=r"line 2.*single quotes"):
+        load_config(tmp_path / "c.toml")
+
+
+def test_a_setting_pasted_beside_the_one_that_init_wrote_gets_a_hint(tmp_path):
+    (tmp_path / "c.toml").write_text("[safety]\nhorizon = []\nhorizon = [[0, 40]]\n")
+    with pytest.raises(ConfigError, match=r"line 3.*in the file already"):
         load_config(tmp_path / "c.toml")
 
 

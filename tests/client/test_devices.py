@@ -130,6 +130,22 @@ def test_a_plain_colour_camera_that_sends_json(web):
     assert image.header["XPIXSZ"] == 2.9
 
 
+def test_a_download_that_fails_once_does_not_cost_the_frame(web, monkeypatch):
+    monkeypatch.setattr("openastro_client.devices.alpaca_camera.DOWNLOAD_RETRY_SEC", 0)
+    web.expect_oneshot_request("/api/v1/camera/0/imagearray").respond_with_data("", 502)
+    values = {"camerastate": 0, "imageready": True, "imagearray": [[1], [2]]}
+    camera = AlpacaCamera(alpaca(web, values)[0], 0)
+    camera.start_exposure(1e-6)
+    assert camera.collect() is None
+    assert camera.collect().image.data.tolist() == [[1, 2]]
+
+    values["imagearray"] = []
+    camera.start_exposure(1e-6)
+    assert camera.collect() is camera.collect() is None
+    with pytest.raises(DeviceError, match="image is empty"):
+        camera.collect()
+
+
 def test_the_image_of_an_aborted_exposure_is_never_taken_for_the_next(web):
     values = {"camerastate": 0, "imageready": True, "canabortexposure": True}
     camera = AlpacaCamera(alpaca(web, values)[0], 0)

@@ -22,6 +22,7 @@ from tests.support.client import boltwood_line, make_config, midnight, running_c
 from tests.support.stack import eventually
 
 QUICK = Pace(heartbeat_sec=0.05, heartbeat_gap_sec=0.05, poll_gap_sec=0.05, weather_sec=0.05)
+HOUR = timedelta(hours=1)
 EQUIPMENT = {"protocol": "alpaca", "address": "127.0.0.1:9", "settle_sec": 0}
 
 
@@ -373,6 +374,33 @@ def test_a_run_does_not_start_on_a_wrong_clock_or_beside_another(
     assert main(["run", "--config", str(config)]) == 1
     assert "3600 s ahead of the server's" in capsys.readouterr().err
     assert not scripted.heartbeats
+
+
+def test_a_clock_that_goes_wrong_in_the_night_parks_until_it_is_right(scripted, night, monkeypatch):
+    scripted.targets = [target("star")]
+    with night() as run:
+        run.wait_for("start_exposure")
+        with monkeypatch.context() as patch:
+            patch.setattr("openastro_client.server.utc_now", lambda: datetime.now(UTC) + HOUR)
+            run.wait_for("start_park")
+        run.wait_for("start_exposure", 2)
+
+
+def test_a_mount_whose_link_was_down_for_long_is_parked_when_it_returns(scripted, night):
+    def connect():
+        tries.append(1)
+        if 1 < len(tries) < 30:
+            raise DeviceError("the Wi-Fi is down")
+
+    def collect():
+        raise DeviceError("the Wi-Fi is down")
+
+    cut_off, tries = Night(), []
+    cut_off.mount.connect, cut_off.camera.collect = connect, collect
+    scripted.targets = [target("star")]
+    with night(cut_off) as run, pytest.raises(DeviceError, match="5 faults in a row"):
+        run.outcome.result(timeout=60)
+    assert run.orders[-1] == "start_park"
 
 
 def test_a_dry_run_touches_no_device_and_claims_nothing(scripted, web, tmp_path):

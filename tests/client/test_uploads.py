@@ -213,3 +213,34 @@ def test_the_clock_is_not_judged_by_a_login_page(web):
     web.expect_request("/api/v1/status").respond_with_data("<html>Sign in</html>")
     with pytest.raises(Unavailable, match="not from OpenAstro"):
         Server(f"http://127.0.0.1:{web.port}").clock_offset_sec()
+
+
+@pytest.mark.parametrize(
+    ("asked_sec", "answered_sec", "offset_sec"), [(-20, 9, 0), (30.5, 39, 30), (-70, -59.5, -60)]
+)
+def test_a_slow_reply_is_not_taken_for_a_wrong_clock(
+    web, monkeypatch, asked_sec, answered_sec, offset_sec
+):
+    date = datetime(2026, 1, 5, 21, tzinfo=UTC)
+    ours = (date + timedelta(seconds=seconds) for seconds in (asked_sec, answered_sec))
+    monkeypatch.setattr("openastro_client.server.utc_now", lambda: next(ours))
+    web.expect_request("/api/v1/status").respond_with_json({})
+    with time_machine.travel(date, tick=False):
+        assert Server(f"http://127.0.0.1:{web.port}").clock_offset_sec() == offset_sec
+
+
+def test_frames_outlive_a_damaged_database(scripted, outbox):
+    outbox.add_observation(observation(), io.BytesIO(b"pixels"))
+    os.utime(outbox.next_item().frame, (0, 0))
+    (outbox.folder / "queue.db").unlink()
+    uploader(scripted, Outbox(outbox.folder)).drain()
+    assert [(route, content) for route, _, content in scripted.uploads] == [("files", b"pixels")]
+
+
+def test_a_retry_sends_again_the_observation_that_the_server_has_lost(scripted, outbox):
+    outbox.add_observation(observation(), io.BytesIO(b"pixels"))
+    scripted.failures = [None, failure(404)]
+    uploader(scripted, outbox).drain()
+    outbox.retry_refused()
+    uploader(scripted, outbox).drain()
+    assert (len(scripted.observations), len(scripted.uploads)) == (2, 1)

@@ -15,6 +15,7 @@ from campaigns_app.events.windows import listed_from
 from campaigns_app.scheduler.offers import Offer
 from openastro.sky.local import LocalSky
 from openastro.sky.night import Span, tonight
+from openastro.sky.transits import WINDOW_SIGMAS
 from sites_app.models.site import Site
 from targets_app.models.ephemeris import Ephemeris, EventWindow
 
@@ -43,6 +44,7 @@ class _Transit:
             self.target_id,
             event_time=window.mid_time,
             transit=(window.ingress_time, window.egress_time),
+            transit_doubt_s=WINDOW_SIGMAS * window.sigma_s,
             bonus=-PARTIAL_TRANSIT_PENALTY * (1 - fraction),
             window=(span.start, span.end),
             # Clients count the duration from the moment that they start, early or late.

@@ -1,10 +1,17 @@
 """Check the server, the clock and the devices, moving nothing."""
 
 import argparse
+import logging
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from openastro_client.agreement import describe_place, require_mount_agrees, require_same_place
+from openastro_client.agreement import (
+    CLOCK_TOLERANCE_SEC,
+    clock_problem,
+    describe_place,
+    require_mount_agrees,
+    require_same_place,
+)
 from openastro_client.commands.console import say
 from openastro_client.config import Config, SiteConfig, load_config
 from openastro_client.devices.base import FilterWheel, Mount, Rig
@@ -17,7 +24,7 @@ from openastro_client.weather.reading import Sensor
 from openastro_client.weather.sensors import configured_sensors
 from openastro_client.weather.watch import WeatherWatch
 
-CLOCK_TOLERANCE_SEC = 2.0
+log = logging.getLogger(__name__)
 
 Check = tuple[str, Callable[[], str]]
 
@@ -41,14 +48,13 @@ def check_all(config: Config) -> None:
         raise ClientError(f"Mend the {', '.join(failed)}, then run `openastro-client check`.")
 
 
-def clock_problem(offset_sec: float) -> str | None:
-    if abs(offset_sec) <= CLOCK_TOLERANCE_SEC:
-        return None
-    way = "ahead of" if offset_sec > 0 else "behind"
-    return (
-        f"This computer's clock is {abs(offset_sec):.0f} s {way} the server's, which spoils "
-        "the times of your frames. Switch on automatic time setting."
-    )
+def clock_offset_if_known(server: Server) -> float:
+    """A night may begin without a network, and the clock is then taken on trust."""
+    try:
+        return server.clock_offset_sec()
+    except ClientError as error:
+        log.warning("The clock was not checked. %s", error)
+        return 0.0
 
 
 def _checks(config: Config, rig: Rig | None) -> Iterator[Check]:

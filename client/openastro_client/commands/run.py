@@ -5,7 +5,8 @@ import logging
 
 from filelock import FileLock, Timeout
 
-from openastro_client.commands.check import clock_problem
+from openastro_client.agreement import WORST_CLOCK_SEC, clock_problem
+from openastro_client.commands.check import clock_offset_if_known
 from openastro_client.commands.console import ConsoleListener, say, stop_on_signal
 from openastro_client.commands.queue import send_now, uploading
 from openastro_client.config import Config, EquipmentConfig, load_config
@@ -20,9 +21,6 @@ from openastro_client.uploader import Uploader
 from openastro_client.weather.sensors import configured_sensors
 
 log = logging.getLogger(__name__)
-
-# Beyond this the server doubts every time, and the horizon and dawn begin to be misjudged.
-WORST_CLOCK_SEC = 120.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +38,9 @@ def execute(options: argparse.Namespace) -> None:
         raise ConfigError(NO_EQUIPMENT)
     if not configured_sensors(config.weather):
         log.warning("No weather sensor is set up: nothing will park the telescope if it rains.")
-    _check_clock(config)
+    offset_sec = clock_offset_if_known(Server.from_config(config))
+    if abs(offset_sec) > WORST_CLOCK_SEC:
+        raise ClientError(f"{clock_problem(offset_sec)} Nothing was moved.")
     outbox = Outbox(config.queue_folder)
     try:
         # A dry run too: it would answer the aborts of the real one.
@@ -82,15 +82,3 @@ def _rehearse(config: Config, equipment: EquipmentConfig, every_night: bool) -> 
             every_night=every_night,
             is_rehearsal=True,
         )
-
-
-def _check_clock(config: Config) -> None:
-    try:
-        offset_sec = Server.from_config(config).clock_offset_sec()
-    except ClientError as error:
-        log.warning("The clock was not checked. %s", error)
-        return
-    if problem := clock_problem(offset_sec):
-        if abs(offset_sec) > WORST_CLOCK_SEC:
-            raise ClientError(f"{problem} Nothing was moved.")
-        log.warning("%s", problem)

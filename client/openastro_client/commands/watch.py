@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from openastro_client.agreement import clock_problem
+from openastro_client.commands.check import clock_offset_if_known
 from openastro_client.commands.console import ConsoleListener, stop_on_signal
 from openastro_client.commands.queue import send_now, uploading
 from openastro_client.config import load_config
@@ -58,6 +60,8 @@ def execute(options: argparse.Namespace) -> None:
     if options.once:
         _send_once(watcher, server, outbox)
         return
+    if problem := clock_problem(clock_offset_if_known(server)):
+        log.warning("%s", problem)
     log.info("Watching %s. Ctrl-C stops.", folder)
     uploader = Uploader(server, outbox, ConsoleListener(outbox))
     with stop_on_signal() as stop, uploading(uploader, outbox):

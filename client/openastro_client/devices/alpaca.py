@@ -5,11 +5,10 @@ from alpaca.telescope import Telescope
 
 from openastro_client import sky
 from openastro_client.devices.alpaca_link import AlpacaLink
-from openastro_client.errors import ConfigError
+from openastro_client.errors import ConfigError, DeviceError
 from openastro_client.messages import utc_now
 
 EQUATORIAL_SYSTEMS = {1: "of-date", 2: "j2000"}
-WHEEL_IS_MOVING = -1
 
 
 class AlpacaMount:
@@ -37,13 +36,13 @@ class AlpacaMount:
         return f"{link.get('Name')}, {self._coordinates} coordinates{parking}"
 
     def location(self) -> tuple[float, float] | None:
-        latitude = self._link.get_if_able("SiteLatitude")
-        longitude = self._link.get_if_able("SiteLongitude")
+        latitude = self._link.number_if_able("SiteLatitude")
+        longitude = self._link.number_if_able("SiteLongitude")
         return None if latitude is None or longitude is None else (latitude, longitude)
 
     def sidereal_time_deg(self) -> float | None:
-        hours = self._link.get_if_able("SiderealTime")
-        return None if hours is None else float(hours) * 15
+        hours = self._link.number_if_able("SiderealTime")
+        return None if hours is None else hours % 24 * 15
 
     def start_unpark(self) -> None:
         if self._link.get("AtPark"):
@@ -65,8 +64,8 @@ class AlpacaMount:
         return bool(self._link.get("Slewing"))
 
     def distance_deg(self, position: sky.Position) -> float:
-        here = sky.Position(self._link.get("RightAscension") * 15, self._link.get("Declination"))
-        return sky.separation_deg(here, self._native(position))
+        ra_hours, dec_deg = map(self._link.number, ("RightAscension", "Declination"))
+        return sky.separation_deg(sky.Position(ra_hours % 24 * 15, dec_deg), self._native(position))
 
     def halt(self) -> None:
         link = self._link
@@ -101,11 +100,14 @@ class AlpacaFilterWheel:
         return f"{self._link.get('Name')}: {', '.join(self.names())}"
 
     def names(self) -> list[str]:
-        return list(self._link.get("Names"))
+        names = self._link.get("Names")
+        if not (names and isinstance(names, list)):
+            raise DeviceError(f"{self._link.name} names no filters")
+        return [str(name) for name in names]
 
     def current(self) -> str | None:
-        position = self._link.get("Position")
-        return None if position == WHEEL_IS_MOVING else self.names()[int(position)]
+        # The position is -1 while the wheel turns.
+        return dict(enumerate(self.names())).get(round(self._link.number("Position")))
 
     def start_change(self, name: str) -> None:
         self._link.set("Position", self.names().index(name))

@@ -12,13 +12,22 @@ from astropy.io import fits
 from numpy.typing import NDArray
 
 from openastro_client.devices.alpaca_link import AlpacaLink, StillBusy
-from openastro_client.devices.base import Frame, ascii_text, possible_start
+from openastro_client.devices.base import (
+    Frame,
+    ascii_text,
+    finite,
+    possible_length,
+    possible_start,
+)
 from openastro_client.errors import DeviceError
 from openastro_client.messages import utc_now
 
 log = logging.getLogger(__name__)
 
 DOWNLOAD_TIMEOUT_SEC = (5.0, 60.0)
+# The image stays in the camera, so a hiccup of the Wi-Fi need not cost the exposure.
+DOWNLOAD_ATTEMPTS = 3
+DOWNLOAD_RETRY_SEC = 1.0
 # Some drivers finish an aborted exposure all the same, and offer its image when it would have
 # ended. No exposure of ours may end this close to that moment.
 ABORTED_IMAGE_GUARD_SEC = 5.0
@@ -34,6 +43,7 @@ class AlpacaCamera:
         self._exposure_sec = 0.0
         self._due = math.inf
         self._aborted_due: list[float] = []
+        self._failures = 0
 
     def connect(self) -> str:
         link = self._link
@@ -48,9 +58,9 @@ class AlpacaCamera:
 
     def start_exposure(self, exposure_sec: float) -> None:
         link = self._link
-        shortest = link.get_if_able("ExposureMin") or 0.0
-        longest = link.get_if_able("ExposureMax") or math.inf
-        self._exposure_sec = min(max(exposure_sec, shortest), longest)
+        shortest = link.number_if_able("ExposureMin") or 0.0
+        longest = max(link.number_if_able("ExposureMax") or 0.0, 0.0) or math.inf
+        self._exposure_sec, self._failures = min(max(exposure_sec, shortest), longest), 0
         before = utc_now()
         link.call("StartExposure", self._exposure_sec, True)
         self._requested_at = before + (utc_now() - before) / 2
@@ -64,15 +74,16 @@ class AlpacaCamera:
     def collect(self) -> Frame | None:
         if time.monotonic() < self._due:
             return None
-        if not (self._is_idle() and self._link.is_now("ImageReady", True)):
+        try:
+            is_ready = self._is_idle() and self._link.is_now("ImageReady", True)
+            return self._fetch() if is_ready else None
+        except DeviceError as error:
+            self._failures += 1
+            if self._failures >= DOWNLOAD_ATTEMPTS:
+                raise
+            log.warning("Asking for the image again: %s.", error)
+            self._due = time.monotonic() + DOWNLOAD_RETRY_SEC
             return None
-        exposure_sec = self._detail("LastExposureDuration") or self._exposure_sec
-        stated = self._detail("LastExposureStartTime")
-        started_at = possible_start(stated, self._requested_at, exposure_sec)
-        image = fits.PrimaryHDU(self._download())
-        image.header.update(self._cards())
-        self._due = math.inf
-        return Frame(started_at, exposure_sec, image)
 
     def abort_exposure(self) -> None:
         if self._due != math.inf:
@@ -91,6 +102,15 @@ class AlpacaCamera:
         if state == CameraStates.cameraError:
             raise DeviceError(f"{self._link.name} reports an error")
         return bool(state == CameraStates.cameraIdle)
+
+    def _fetch(self) -> Frame:
+        get, requested_at = self._detail, self._requested_at
+        length_sec = possible_length(get("LastExposureDuration"), requested_at, self._exposure_sec)
+        started_at = possible_start(get("LastExposureStartTime"), requested_at, length_sec)
+        image = fits.PrimaryHDU(self._download())
+        image.header.update(self._cards())
+        self._due = math.inf
+        return Frame(started_at, length_sec, image)
 
     def _download(self) -> NDArray[Any]:
         # alpyca's own download has no time-out and holds a lock that all devices share, so a
@@ -116,27 +136,25 @@ class AlpacaCamera:
             return None
 
     def _cards(self) -> dict[str, Any]:
-        get = self._detail
-        bin_x, bin_y = get("BinX") or 1, get("BinY") or 1
+        def get(member: str) -> float:
+            return finite(self._detail(member)) or 0
+
+        bin_x, bin_y = round(get("BinX")) or 1, round(get("BinY")) or 1
         cards = {
-            "INSTRUME": ascii_text(get("Name") or ""),
+            "INSTRUME": ascii_text(str(self._detail("Name") or "")),
             "XBINNING": bin_x,
             "YBINNING": bin_y,
-            "XPIXSZ": (get("PixelSizeX") or 0) * bin_x,
-            "YPIXSZ": (get("PixelSizeY") or 0) * bin_y,
+            "XPIXSZ": finite(get("PixelSizeX") * bin_x),
+            "YPIXSZ": finite(get("PixelSizeY") * bin_y),
             "EGAIN": get("ElectronsPerADU"),
             "SATURATE": get("MaxADU"),
             "CCD-TEMP": get("CCDTemperature"),
             "ROWORDER": "TOP-DOWN",
         }
-        if get("SensorType") == SensorType.RGGB and bin_x == bin_y == 1:
-            x, y = (((get(f"BayerOffset{a}") or 0) + (get(f"Start{a}") or 0)) % 2 for a in "XY")
+        if self._detail("SensorType") == SensorType.RGGB and bin_x == bin_y == 1:
+            x, y = ((round(get(f"BayerOffset{a}")) + round(get(f"Start{a}"))) % 2 for a in "XY")
             cards["BAYERPAT"] = BAYER_BY_OFFSET[x, y]
-        return {
-            keyword: value
-            for keyword, value in cards.items()
-            if value and (isinstance(value, str) or math.isfinite(value))
-        }
+        return {keyword: value for keyword, value in cards.items() if value}
 
 
 def decode_image_bytes(body: bytes) -> NDArray[Any]:
@@ -151,7 +169,7 @@ def decode_image_bytes(body: bytes) -> NDArray[Any]:
 
 def in_fits_order(pixels: NDArray[Any]) -> NDArray[Any]:
     """[colour][y][x], in 16 bits where nothing is lost: drivers widen them to 32."""
-    if pixels.ndim not in (2, 3) or not pixels.size:
+    if pixels.ndim not in (2, 3) or not pixels.size or pixels.dtype.kind not in "iuf":
         raise DeviceError("the camera's image is empty")
     if pixels.dtype.kind in "iu" and pixels.min() >= 0 and pixels.max() <= np.iinfo("u2").max:
         pixels = pixels.astype(np.uint16)

@@ -8,6 +8,7 @@ from typing import Any
 import requests
 from alpaca import exceptions
 
+from openastro_client.devices.base import finite
 from openastro_client.errors import DeviceError
 from openastro_client.server import connection_fault
 
@@ -76,9 +77,15 @@ class AlpacaLink:
         with self.translated(member):
             return getattr(self.device, member)(*arguments)
 
-    def get_if_able(self, member: str) -> Any:
+    def number(self, member: str) -> float:
+        """NaN would pass every comparison with a limit."""
+        if (number := finite(self.get(member))) is None:
+            raise Unsupported(f"{self.name} gave no number for {member}")
+        return number
+
+    def number_if_able(self, member: str) -> float | None:
         try:
-            return self.get(member)
+            return self.number(member)
         except Unsupported:
             return None
 
@@ -100,5 +107,5 @@ class AlpacaLink:
             raise StillBusy(f"{self.name} does not answer {member} in time") from error
         except requests.RequestException as error:
             raise DeviceError(f"{self.name} does not answer: {connection_fault(error)}") from error
-        except (KeyError, TypeError, ValueError) as error:
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
             raise DeviceError(f"{self.name} gave an unusable answer to {member}") from error

@@ -4,6 +4,7 @@ Commands start a movement and return; the loop then asks until it is done, and s
 react to an abort or to rain. Every method may raise `DeviceError`.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -99,11 +100,27 @@ def possible_start(stated: object, requested_at: datetime, exposure_sec: float) 
     """
     try:
         start = datetime.fromisoformat(str(stated))
-    except ValueError:
+        start = start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
         return requested_at
-    start = start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC)
     latest = utc_now() - timedelta(seconds=exposure_sec)
     return start if requested_at - CLOCK_SLACK <= start <= latest + CLOCK_SLACK else requested_at
+
+
+def possible_length(stated: object, requested_at: datetime, requested_sec: float) -> float:
+    """The camera's exposure time if it can be true, else the one that we asked for."""
+    stated_sec = finite(stated) or 0.0
+    elapsed_sec = (utc_now() - requested_at + CLOCK_SLACK).total_seconds()
+    return stated_sec if 0 < stated_sec <= max(elapsed_sec, requested_sec) else requested_sec
+
+
+def finite(value: object) -> float | None:
+    """A driver's value as a number, or None. Some write NaN or text for "not known"."""
+    try:
+        number = float(str(value))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
 
 
 def ascii_text(text: str) -> str:

@@ -7,7 +7,7 @@ from datetime import timedelta
 from astropy.io import fits
 
 from openastro_client import sky
-from openastro_client.devices.base import Frame, possible_start
+from openastro_client.devices.base import Frame, possible_length, possible_start
 from openastro_client.devices.indi_link import IndiLink
 from openastro_client.messages import utc_now
 
@@ -62,7 +62,7 @@ class IndiMount:
 
     def distance_deg(self, position: sky.Position) -> float:
         ra_hours, dec_deg = (self._link.number(COORDINATES, name) for name in ("RA", "DEC"))
-        return sky.separation_deg(sky.Position(ra_hours * 15, dec_deg), self._native(position))
+        return sky.separation_deg(sky.Position(ra_hours % 24 * 15, dec_deg), self._native(position))
 
     def halt(self) -> None:
         if self._link.has(PARK) and self._is_at_park():
@@ -129,9 +129,9 @@ class IndiCamera:
             # Too early to be ours: it is what was left of an aborted exposure.
             return None
         image = self._read(blob)
-        exposure_sec = float(image.header.get("EXPTIME") or self._exposure_sec)
-        stated = image.header.get("DATE-OBS")
-        return Frame(possible_start(stated, self._requested_at, exposure_sec), exposure_sec, image)
+        get, requested_at = image.header.get, self._requested_at
+        length_sec = possible_length(get("EXPTIME"), requested_at, self._exposure_sec)
+        return Frame(possible_start(get("DATE-OBS"), requested_at, length_sec), length_sec, image)
 
     def abort_exposure(self) -> None:
         if self._link.has("CCD_ABORT_EXPOSURE"):

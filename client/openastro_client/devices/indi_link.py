@@ -1,9 +1,11 @@
 """A blocking view of an INDI server; indipyclient's event loop runs in its own thread."""
 
 import asyncio
+import math
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from indipyclient import IPyClient
@@ -90,7 +92,11 @@ class IndiLink:
         return dict(self._vector(vector))
 
     def number(self, vector: str, member: str) -> float:
-        return float(getfloat(self._vector(vector)[member]))
+        """NaN would pass every comparison with a limit."""
+        with suppress(TypeError):
+            if math.isfinite(number := float(getfloat(self.values(vector).get(member)))):
+                return number
+        raise DeviceError(f"{self.name} gave no number for {vector}.{member}")
 
     def is_on(self, vector: str, member: str) -> bool:
         return self.values(vector).get(member) == "On"

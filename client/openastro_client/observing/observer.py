@@ -1,5 +1,6 @@
 """The observing loop: choose, point, expose, and give way to aborts and to danger."""
 
+import itertools
 import logging
 import threading
 import time
@@ -26,7 +27,10 @@ REST_SEC = 0.5
 SKY_CHECK_SEC = 0.5
 SLEW_ALLOWANCE = timedelta(seconds=60)
 MAX_FAULTS_IN_A_ROW = 5
-PARK_ATTEMPTS = 3
+# A mount whose link is down goes on tracking, so it has to be caught when the link returns.
+KEEP_TRYING_TO_PARK_SEC = 3600.0
+PARK_ATTEMPTS_WHEN_STOPPED = 3
+LONGEST_PARK_RETRY_SEC = 5.0
 
 
 @dataclass(frozen=True)
@@ -255,17 +259,21 @@ class Observer:
 
     def _park_for_good(self) -> None:
         self._around.contact.report("idle")
-        for attempt in range(1, PARK_ATTEMPTS + 1):
+        deadline = time.monotonic() + KEEP_TRYING_TO_PARK_SEC
+        for attempt in itertools.count(1):
             try:
                 self._telescope.park()
             except DeviceError as error:
-                if attempt == PARK_ATTEMPTS:
-                    raise DeviceError(f"THE MOUNT IS NOT PARKED: {error}.") from error
-                time.sleep(backoff_sec(attempt))
+                failure = f"THE MOUNT IS NOT PARKED: {error}."
+                is_stopped = self._around.stop.is_set() and attempt >= PARK_ATTEMPTS_WHEN_STOPPED
+                if is_stopped or time.monotonic() > deadline:
+                    raise DeviceError(failure) from error
+                self._say(f"{failure} Trying again.", logging.ERROR)
+                time.sleep(min(backoff_sec(attempt), LONGEST_PARK_RETRY_SEC))
             else:
                 return
 
-    def _say(self, message: str) -> None:
+    def _say(self, message: str, level: int = logging.INFO) -> None:
         if message != self._last_said:
             self._last_said = message
-            log.info("%s", message)
+            log.log(level, "%s", message)

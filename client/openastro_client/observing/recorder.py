@@ -61,9 +61,9 @@ class QueueRecorder:
             file = io.BytesIO()
             image.writeto(file, output_verify="silentfix+ignore")
             file.seek(0)
-        self._outbox.add_observation(exposure.observation(), file, exposure.label)
-        if file:
+            # First, so that a queue whose disk is full does not cost this copy too.
             self._keep_copy(file, exposure)
+        self._outbox.add_observation(exposure.observation(), file, exposure.label)
 
     def _describe(self, header: fits.Header, exposure: Exposure) -> None:
         frame, target = exposure.frame, exposure.target

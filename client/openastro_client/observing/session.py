@@ -49,7 +49,7 @@ def observe(
     limits = Limits(config.site, config.safety)
     weather = WeatherWatch(sensors, config.safety)
     contact = (_IdleContact if is_rehearsal else Contact)(server, agenda, weather, pace)
-    around = Surroundings(agenda, contact, Guard(limits, weather), limits, record, stop)
+    around = Surroundings(agenda, contact, Guard(limits, weather, server), limits, record, stop)
     observer = Observer(rig, config.equipment, around)
     # Not `stop`: the site goes on reporting while it parks.
     finished = threading.Event()

@@ -27,7 +27,7 @@ def parse_weather(raw: bytes, name: str) -> Reading:
     is_cloudwatcher = "{" in text or "=" in text
     try:
         return parse_cloudwatcher(text) if is_cloudwatcher else parse_boltwood(text)
-    except (ValueError, OverflowError) as error:
+    except (ValueError, OverflowError, RecursionError) as error:
         raise DeviceError(f"{name} is unreadable: {error}") from error
 
 

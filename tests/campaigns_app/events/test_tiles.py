@@ -3,11 +3,14 @@ from datetime import timedelta
 import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
+from django.utils import timezone
 
 from campaigns_app.events import searches, tasks
 from campaigns_app.events.tiles import dispatch_tiles, update_coverage
 from campaigns_app.lists import ranked_list
 from campaigns_app.models.assignments import TileAssignment, TileState
+from observations_app import recording
+from observations_app.models.observation import Observation, Quality
 from openastro.sky.coordinates import separation_deg
 from openastro.sky.skymap import Localisation
 from sites_app.models.abort import Abort
@@ -113,6 +116,31 @@ def test_a_tile_observed_in_both_filters_is_covered_for_good(
     assert (len(held(site)), len(held(other))) == (2, 2)
     assert min(off_peak_deg(tile) for tile in held(other)) > 0.6
     assert SkyMap.objects.get().covered_probability == pytest.approx(first.probability, rel=0.1)
+
+
+def test_a_tile_whose_frames_show_only_cloud_goes_to_another_site(
+    target, django_capture_on_commit_callbacks
+):
+    site = live_site()
+    dispatch_tiles(target.pk, NIGHT)
+    best = held(site)[0]
+    body = {"target_id": target.pk, "pointing_id": best.pk, "obs_start": NIGHT, "exposure_sec": 60}
+    with django_capture_on_commit_callbacks(execute=True):
+        site_client(site).post("/api/v1/observations", body, format="json")
+    update_coverage(target.pk, NIGHT)
+    assert SkyMap.objects.get().covered_probability > 0
+
+    with django_capture_on_commit_callbacks(execute=True):
+        observation = Observation.objects.get()
+        observation.quality_score = Quality.BAD
+        recording.revise(observation)
+    later = timezone.now()
+    other = live_site(last_seen=later)
+    dispatch_tiles(target.pk, later)
+    update_coverage(target.pk, NIGHT)
+
+    assert SkyMap.objects.get().covered_probability == 0
+    assert off_peak_deg(held(other)[0]) < 0.3
 
 
 def test_the_tile_of_a_site_that_falls_silent_returns(target):

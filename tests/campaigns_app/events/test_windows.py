@@ -106,6 +106,20 @@ def test_routine_work_does_not_draw_a_site_off_a_transit():
     assert first() == target.pk
 
 
+def test_the_hold_lasts_as_long_as_a_poorly_known_transit_may():
+    site = site_at_midnight(NIGHT)
+    target = follow(planet(NIGHT, timing={"t0_error_days": 20 / 1440}))
+    make_target(base_priority=100, **midnight_sky(NIGHT))
+    site.current_target, site.current_target_since = target, NIGHT - 5 * HOUR
+
+    # An hour to ingress or egress, an hour for three errors of 20 minutes, and the baseline.
+    for hours in (-2.45, 2.45):
+        first = ranked_list(site, NIGHT + hours * HOUR, 5)["targets"][0]
+        assert first["target_id"] == target.pk
+        assert abs(first["timing"]["egress_time"] - NIGHT - HOUR) < timedelta(seconds=1)
+    assert listed(site, target, NIGHT + 2.55 * HOUR) is None
+
+
 def test_the_planets_followed_are_bounded_and_the_wanted_and_detectable_come_first(settings):
     settings.OPENASTRO_TRANSIT_MAX_PLANETS = 2
     site_at_midnight(NIGHT)
