@@ -1,9 +1,10 @@
-"""What a site tells of a tile: by an observation that names it, or outright."""
+"""How a tile is closed: by observations that name it, by its site's word, or by the server."""
 
 from datetime import datetime
 from uuid import UUID
 
 from django.db import transaction
+from django.db.models import QuerySet
 
 from campaigns_app.models.assignments import TileAssignment, TileState
 from observations_app.models.observation import Observation
@@ -49,3 +50,12 @@ def close_tile(tile: TileAssignment, state: TileState, now: datetime) -> None:
         rows = rows.filter(state=TileState.ASSIGNED)
     rows.update(state=state, closed_at=now)
     tile.refresh_from_db()
+
+
+def take_back(tiles: QuerySet[TileAssignment], state: TileState, now: datetime) -> None:
+    held = tiles.filter(state=TileState.ASSIGNED)
+    # Even an UPDATE of no rows would make every scheduler reload.
+    if held.exists():
+        # One filter of two still shows whether something new is there.
+        held.exclude(filters_done=[]).update(state=TileState.FINISHED, closed_at=now)
+        held.update(state=state, closed_at=now)

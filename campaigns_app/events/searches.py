@@ -8,6 +8,7 @@ from uuid import UUID
 import numpy as np
 from django.db import transaction
 
+from campaigns_app.events.progress import take_back
 from campaigns_app.events.targets import add_note, update_target
 from campaigns_app.models.assignments import TileAssignment, TileState
 from campaigns_app.models.campaign import Campaign, CampaignType
@@ -87,9 +88,9 @@ def remap_search(target: Target, merger: Merger, now: datetime) -> bool:
     _store_map(stored or SkyMap(target=target), merger)
     if is_new:
         withdraw_tiles(target.pk, now)
-    was_active = target.active
+    was_current = target.is_current(now)
     update_target(target, _placed(merger) | {"active": True})
-    if target.active and not was_active:
+    if target.is_current(now) and not was_current:
         target.campaigns.filter(campaign_type=CampaignType.KILONOVA).update(is_active=True)
     return is_new
 
@@ -111,6 +112,17 @@ def close_search(target: Target, reason: str, now: datetime, *, is_retracted: bo
             campaign.save(update_fields=["is_active"])
 
 
+def end_spent_campaigns(now: datetime) -> None:
+    """A campaign's dates are whole days, but its search may end at any hour."""
+    opened = Campaign.objects.filter(
+        is_active=True, campaign_type=CampaignType.KILONOVA, targets__source=SOURCE
+    )
+    # One by one: even an UPDATE of no rows would make every scheduler reload.
+    for campaign in opened.exclude(targets__in=Target.objects.current(now)).distinct():
+        campaign.is_active = False
+        campaign.save(update_fields=["is_active"])
+
+
 def current_map(target: Target, now: datetime) -> SkyMap | None:
     """The map to search. One made from an error circle is made again when the circle moves."""
     sky_map = SkyMap.objects.filter(target=target).defer("uniq", "density_per_sr").first()
@@ -130,9 +142,7 @@ def current_map(target: Target, now: datetime) -> SkyMap | None:
 
 
 def withdraw_tiles(target_id: UUID, now: datetime) -> None:
-    held = TileAssignment.objects.filter(pointing__target=target_id, state=TileState.ASSIGNED)
-    held.exclude(filters_done=[]).update(state=TileState.FINISHED, closed_at=now)
-    held.update(state=TileState.WITHDRAWN, closed_at=now)
+    take_back(TileAssignment.objects.filter(pointing__target=target_id), TileState.WITHDRAWN, now)
 
 
 def equivalent_radius_deg(localisation: Localisation) -> float:

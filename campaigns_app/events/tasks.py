@@ -9,7 +9,7 @@ from celery.schedules import crontab
 from django.db import transaction
 from django.utils import timezone
 
-from campaigns_app.events import backups, chords, predictions, tiles, windows
+from campaigns_app.events import backups, chords, predictions, searches, tiles, windows
 from campaigns_app.handover.calling import hand_over
 from openastro.core import redis
 from openastro.core.queueing import enqueue
@@ -49,6 +49,7 @@ def dispatch_tiles(target_id: str) -> None:
 
 @shared_task(name="events.sweep_searches")
 def sweep_searches() -> None:
+    searches.end_spent_campaigns(timezone.now())
     for target_id in tiles.searched_target_ids(timezone.now()):
         _dispatch(target_id)
         tiles.update_coverage(target_id, timezone.now() - COVERAGE_LOOK_BACK)

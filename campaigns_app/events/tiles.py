@@ -12,6 +12,7 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils.encoding import force_str
 
+from campaigns_app.events.progress import take_back
 from campaigns_app.events.searches import current_map, lock_search, withdraw_tiles
 from campaigns_app.models.assignments import TileAssignment, TileState
 from openastro.core import redis
@@ -75,7 +76,7 @@ def dispatch_tiles(target_id: UUID, now: datetime) -> list[TileAssignment]:
     sites = _searching_sites(target, sky_map, now)
     tiles = TileAssignment.objects.filter(pointing__target=target).select_related("pointing")
     held = tiles.filter(state=TileState.ASSIGNED)
-    _take_back(list(held), sites, now)
+    _abandon_lost(list(held), sites, now)
     returned = tiles.exclude(state__in=[TileState.ASSIGNED, TileState.FINISHED])
     idle = _IdleSites(sky_map, returned.count(), now)
     holdings: dict[UUID, int] = defaultdict(int)
@@ -127,7 +128,7 @@ def _searching_sites(target: Target, sky_map: SkyMap, now: datetime) -> list[Sit
     ]
 
 
-def _take_back(held: Sequence[TileAssignment], sites: Sequence[Site], now: datetime) -> None:
+def _abandon_lost(held: Sequence[TileAssignment], sites: Sequence[Site], now: datetime) -> None:
     """Close the tiles of sites that are gone or overdue, and tiles that have set."""
     overdue = {tile.site_id for tile in held if tile.due_at <= now}
     working = {site.pk: site for site in sites if site.pk not in overdue}
@@ -137,10 +138,7 @@ def _take_back(held: Sequence[TileAssignment], sites: Sequence[Site], now: datet
         if tile.site_id not in working or not _is_up(working[tile.site_id], tile.pointing, now)
     ]
     if lost:
-        rows = TileAssignment.objects.filter(pk__in=lost, state=TileState.ASSIGNED)
-        # One filter of two still shows whether something new is there.
-        rows.exclude(filters_done=[]).update(state=TileState.FINISHED, closed_at=now)
-        rows.update(state=TileState.ABANDONED, closed_at=now)
+        take_back(TileAssignment.objects.filter(pk__in=lost), TileState.ABANDONED, now)
 
 
 def _is_up(site: Site, pointing: Pointing, now: datetime) -> bool:

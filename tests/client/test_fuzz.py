@@ -268,6 +268,8 @@ def test_indi_mounts_and_wheels(state):
 @quick
 @pytest.mark.filterwarnings("ignore")
 @given(garbled(small_frame(size=8)) | st.builds(small_frame, EXPTIME=st.sampled_from([-1, "x"])))
+@example(small_frame().replace(b"NAXIS1", b"NAXIS?"))
+@example(small_frame(EXPTIME=10.5).replace(b"10.5", b"10,5"))
 def test_indi_images(folder, blob):
     server, link = indi_device({"CCD_EXPOSURE": {"CCD_EXPOSURE_VALUE": "0"}})
     camera = IndiCamera(link)

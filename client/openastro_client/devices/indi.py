@@ -141,8 +141,10 @@ class IndiCamera:
         try:
             with fits.open(io.BytesIO(blob)) as units:
                 unit = next(unit for unit in units if unit.data is not None)
+                unit.verify("silentfix+ignore")
                 return fits.PrimaryHDU(unit.data.copy(), unit.header)
-        except (OSError, StopIteration, TypeError, ValueError) as error:
+        except Exception as error:
+            # astropy raises a dozen kinds of error on a damaged header.
             raise self._link.failure("sent an image that is not FITS") from error
 
 

@@ -16,7 +16,7 @@ from openastro.sky.skymap import Localisation
 from sites_app.models.abort import Abort
 from sites_app.models.site import Site
 from targets_app.models.search import SkyMap
-from tests.factories import NIGHT, make_burst, midnight_sky, site_client
+from tests.factories import NIGHT, make_burst, make_target, midnight_sky, site_client
 from tests.support.events import add_events, listed, merger, site_at_midnight
 from tests.support.tiling import measure
 
@@ -241,6 +241,21 @@ def test_a_site_is_called_away_to_its_own_tile_and_a_retraction_closes_everythin
     assert listed(sites[0], target) is None
     assert not target.campaigns.get().is_active
     assert not Abort.objects.filter(state="pending").exists()
+
+
+def test_a_campaign_ends_with_its_search_unless_a_candidate_is_still_followed():
+    drill, followed = (
+        searches.open_search(merger(NIGHT, name=name, is_drill=True)) for name in ("MS1", "MS2")
+    )
+    followed.campaigns.get().targets.add(make_target())
+    later = NIGHT + 240 * MINUTE
+
+    searches.end_spent_campaigns(later)
+    assert not drill.campaigns.get().is_active
+    assert followed.campaigns.get().is_active
+
+    searches.remap_search(drill, merger(later, name="MS1", is_drill=True), later)
+    assert drill.campaigns.get().is_active
 
 
 def test_a_wide_burst_is_tiled_until_its_position_sharpens():
