@@ -38,7 +38,8 @@ TARGET = {"name": "Test star", "ra_deg": 185.0, "dec_deg": 20.0, "magnitude": 12
 
 
 def make_site(**fields):
-    return Site.objects.create(**SITE | fields)
+    fields = SITE | fields
+    return Site.objects.create(**{"confirmed_email": fields["owner_email"]} | fields)
 
 
 def make_target(**fields):

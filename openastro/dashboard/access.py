@@ -6,8 +6,8 @@ from datetime import datetime
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec
 
-from django.http import HttpRequest, HttpResponseBase
-from django.shortcuts import redirect
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
 from django.utils import timezone
 from django.views.decorators.cache import never_cache
 
@@ -65,5 +65,19 @@ def owner_only(
     def guarded(request: HttpRequest, *args: Any, **options: Any) -> HttpResponseBase:
         visit = current_visit(request)
         return view(request, visit, *args, **options) if visit else redirect("observatory")
+
+    return guarded
+
+
+def manager_only(
+    view: Callable[[HttpRequest, Site], HttpResponse],
+) -> Callable[..., HttpResponseBase]:
+    @owner_only
+    @wraps(view)
+    def guarded(request: HttpRequest, visit: Visit) -> HttpResponse:
+        if visit.may_manage:
+            return view(request, visit.site)
+        page = "dashboard/observatory/replaced_key.html"
+        return render(request, page, {"site": visit.site}, status=403)
 
     return guarded

@@ -1,5 +1,5 @@
 from django.apps import AppConfig
-from django.db.models.signals import post_migrate
+from django.db.models.signals import post_migrate, post_save
 
 
 class DashboardConfig(AppConfig):
@@ -7,6 +7,8 @@ class DashboardConfig(AppConfig):
     verbose_name = "Mail to owners"
 
     def ready(self) -> None:
+        from openastro.dashboard.address_checks import ask_once
         from openastro.dashboard.coordinators import install_group
 
         post_migrate.connect(install_group, sender=self)
+        post_save.connect(ask_once, sender="sites_app.Site")

@@ -88,7 +88,7 @@ class SiteForm(PlaceForm):
             "owner_email": "Never shown. It gets you back in if you lose the key.",
             "observer_code": "",
             "filters": "Such as B, V, R, Clear.",
-            "notify_urgent": "",
+            "notify_urgent": "We first send a link to confirm the address.",
             "accepts_aborts": "",
         }
 

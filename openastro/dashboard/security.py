@@ -1,10 +1,13 @@
-"""What guards every page: its content security policy, and a limit on what is posted to it."""
+"""What guards every page: its content security policy, and limits on what is sent to it."""
 
+import math
 from collections.abc import Callable
 from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import render
+from rest_framework.exceptions import Throttled
 
 from observations_app.frames.uploads import max_upload_bytes
 
@@ -45,6 +48,16 @@ class PageGuardMiddleware:
         response = _refusal_for_size(request) or self.get_response(request)
         if response.get("Content-Type", "").startswith("text/html"):
             response.setdefault("Content-Security-Policy", self.policy)
+        return response
+
+    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        """Give a person who runs into a rate limit a page; a script gets the plain sentence."""
+        if not (isinstance(error, Throttled) and "text/html" in request.headers.get("Accept", "")):
+            return None
+        wait_s = getattr(error, "wait", 1)
+        context = {"wait_min": math.ceil(wait_s / 60)}
+        response = render(request, "429.html", context, status=429)
+        response["Retry-After"] = wait_s
         return response
 
 

@@ -6,9 +6,11 @@ from zoneinfo import ZoneInfo
 
 from campaigns_app.lists import tonight_list
 from campaigns_app.scheduler.entries import Entry
+from campaigns_app.scheduler.visibility import usable_windows
 from openastro.dashboard import observing_lists, reasons
 from openastro.dashboard.altitude_chart import AltitudeChart, Band, Track
-from openastro.sky.night import Night, tonight
+from openastro.sky.coordinates import unit_vectors
+from openastro.sky.night import Night, Span, tonight
 from sites_app.models.site import Site
 from targets_app.models.target import Target
 
@@ -106,6 +108,32 @@ class NightPlan:
     @property
     def charted(self) -> list[Pick]:
         return self.picks[:CHARTED]
+
+    @property
+    def tracks(self) -> list[Track]:
+        return [pick.track for pick in self.charted]
+
+
+@dataclass(frozen=True)
+class View:
+    """One target in one site's sky tonight, whether or not it is on that site's list."""
+
+    site: Site
+    chart: AltitudeChart
+    tracks: list[Track]
+    windows: list[Span]
+
+
+def view_of(target: Target, site: Site, now: datetime) -> View | None:
+    """Return None where it does not get dark, or the stored position is only one of many."""
+    night = tonight(site.latitude, site.longitude, now)
+    chart = AltitudeChart.of(night, now, zone_of(site))
+    if chart is None or target.is_moving:
+        return None
+    position = [target.ra_deg], [target.dec_deg]
+    windows = usable_windows(site, unit_vectors(*position), night).of(0)
+    ahead = [window for window in windows if window.end_s > now.timestamp()]
+    return View(site, chart, chart.tracks(*position), ahead)
 
 
 def zone_of(site: Site) -> tzinfo:

@@ -39,7 +39,7 @@ def mail_urgent_targets(now: datetime) -> int:
     sent = 0
     for site in Site.objects.active().filter(notify_urgent=True):
         untold = {pk for pk in candidates if (site.pk, pk) not in told}
-        if untold and not reports.is_closed(site, now):
+        if untold and site.gets_urgent_mail and not reports.is_closed(site, now):
             for entry in ranked_list(site, now)["targets"]:
                 if entry["urgent"] and entry["target_id"] in untold:
                     sent += _tell(site, entry, now)

@@ -1,12 +1,13 @@
+from collections.abc import Callable
+
+from django.http import HttpResponseBase
+from django.shortcuts import redirect
 from django.templatetags.static import static
 from django.urls import path
-from django.utils.functional import lazy
-from django.views.generic import RedirectView
 
 from openastro.dashboard import api
 from openastro.dashboard.views import (
     alerts,
-    assets,
     campaigns,
     home,
     keys,
@@ -15,9 +16,15 @@ from openastro.dashboard.views import (
     registration,
     settings,
     signing_in,
+    subscription,
     targets,
     uploading,
 )
+
+
+def _to_file(name: str) -> Callable[..., HttpResponseBase]:
+    return lambda request, **_: redirect(static(f"dashboard/{name}"))
+
 
 urlpatterns = [
     path("api/v1/status", api.StatusView.as_view(), name="network-status"),
@@ -27,6 +34,7 @@ urlpatterns = [
     path("targets", targets.target_list, name="targets-page"),
     path("targets/<uuid:target_id>", targets.target_page, name="target-page"),
     path("targets/<uuid:target_id>/points", targets.target_points, name="target-points"),
+    path("targets/<uuid:target_id>/plot", targets.target_plot, name="target-plot"),
     path("campaigns", campaigns.campaign_list, name="campaigns-page"),
     path("campaigns/<uuid:campaign_id>", campaigns.campaign_page, name="campaign-page"),
     path("alerts", alerts.alert_feed, name="alerts-page"),
@@ -41,12 +49,14 @@ urlpatterns = [
     path("observatory/settings", settings.edit, name="observatory-settings"),
     path("observatory/settings/rotate-key", settings.rotate, name="replace-key"),
     path("observatory/settings/pause", settings.pause, name="pause-site"),
+    path("observatory/settings/confirm", subscription.ask_to_confirm, name="ask-to-confirm"),
     path("observatory/key", keys.new_key, name="new-key"),
     path("observatory/sign-in", signing_in.with_key, name="sign-in"),
     path("observatory/sign-out", signing_in.sign_out, name="sign-out"),
     path("observatory/link", signing_in.ask_for_link, name="ask-for-link"),
     path("observatory/link/<str:token>", signing_in.with_link, name="sign-in-link"),
-    path("unsubscribe/<str:token>", settings.unsubscribe, name="unsubscribe"),
-    path("assets/plotly-<str:version>.js", assets.plotly_script, name="plotly"),
-    path("favicon.ico", RedirectView.as_view(url=lazy(static, str)("dashboard/icon.svg"))),
+    path("confirm/<uuid:check_id>", subscription.confirm, name="confirm-address"),
+    path("unsubscribe/<str:token>", subscription.unsubscribe, name="unsubscribe"),
+    path("assets/plotly-<str:version>.js", _to_file("vendor/plotly/plotly-basic.min.js")),
+    path("favicon.ico", _to_file("icon.svg")),
 ]

@@ -42,6 +42,7 @@ _SET_BY_SERVER = [
     "last_seen",
     "last_obs_at",
     "current_target_id",
+    "gets_urgent_mail",
 ]
 _PAIR = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
 
@@ -66,6 +67,9 @@ class SiteSerializer(ModelSerializer[Site]):
     """For the owner and admins only: it gives away a home."""
 
     current_target_id = serializers.UUIDField(read_only=True, allow_null=True)
+    gets_urgent_mail = serializers.BooleanField(
+        read_only=True, help_text="`notify_urgent` is on, and the owner has confirmed the address."
+    )
 
     class Meta:
         model = Site

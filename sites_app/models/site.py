@@ -127,6 +127,14 @@ class Site(models.Model):
     notify_urgent = models.BooleanField(
         default=False, help_text="E-mail the owner when something urgent is up."
     )
+    confirmed_email = models.EmailField(
+        max_length=255,
+        blank=True,
+        default="",
+        db_default="",
+        editable=False,
+        help_text="The address whose owner last confirmed it.",
+    )
     is_simulated = models.BooleanField(default=False)
     created_at = models.DateTimeField(default=current_time, editable=False)
     last_obs_at = models.DateTimeField(null=True, editable=False)
@@ -201,6 +209,11 @@ class Site(models.Model):
     def depth_mag(self) -> float:
         """The faintest star at 5σ in 60 s: measured if it has been, else estimated."""
         return self.measured_limiting_mag or self.limiting_mag_v or self.optics.limiting_mag()
+
+    @property
+    def gets_urgent_mail(self) -> bool:
+        """Anyone can type a stranger's address, so asking for the mail is not enough."""
+        return self.notify_urgent and self.confirmed_email.lower() == self.owner_email.lower()
 
     def sky(self, when: datetime) -> LocalSky:
         return LocalSky(self.latitude, self.longitude, when)

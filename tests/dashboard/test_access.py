@@ -86,6 +86,22 @@ def test_asking_for_a_link_does_not_tell_who_is_a_member(client):
     assert OutgoingMessage.objects.get().recipient == "owner@example.org"
 
 
+def test_the_sixth_link_in_an_hour_is_refused_by_asker_and_by_address():
+    make_site()
+
+    def ask(address, asker):
+        browser = Client(REMOTE_ADDR=f"192.0.2.{asker}", headers={"Accept": "text/html"})
+        return browser.post("/observatory/link", {"email": address})
+
+    one_address = [ask("Owner@example.org" if n % 2 else "owner@example.org", n) for n in range(6)]
+    one_asker = [ask(f"other{n}@example.org", 99) for n in range(6)]
+    for replies in (one_address, one_asker):
+        assert [reply.status_code for reply in replies] == [302] * 5 + [429]
+        assert "try again in 60 minutes" in replies[-1].text
+        assert 3500 < int(replies[-1]["Retry-After"]) <= 3600
+    assert OutgoingMessage.objects.count() == 5
+
+
 def test_revoking_the_keys_ends_every_visit(client, clock):
     site = make_site()
     by_key = owner_client(site)

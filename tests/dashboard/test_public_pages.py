@@ -67,8 +67,8 @@ def test_a_private_target_shows_nowhere(client):
     pages = ["/", "/map", "/targets?show=all", "/alerts?show=all", f"/campaigns/{campaign.pk}"]
     for path in pages + OPEN_ENDPOINTS:
         assert "Embargoed" not in client.get(path).text, path
-    assert client.get(f"/targets/{hidden.pk}").status_code == 404
-    assert client.get(f"/targets/{hidden.pk}/points").status_code == 404
+    for part in ("", "/points", "/plot"):
+        assert client.get(f"/targets/{hidden.pk}{part}").status_code == 404
 
 
 def test_no_page_makes_more_queries_as_the_network_grows(client, admin_client):
@@ -201,6 +201,19 @@ def test_the_plot_gets_each_point_with_its_own_site_and_filter(client):
     assert again.status_code == 304
     credited = client.get(f"/targets/{target.pk}").context["contributors"]
     assert credited == [("B", "", 2), ("A", "", 1)]
+
+
+def test_a_signed_in_owner_sees_when_a_target_is_up_for_them(client):
+    owner = owner_client(make_site())
+    up, never_up = make_target(), make_target(dec_deg=-80)
+    assert "Up in the dark" in owner.get(f"/targets/{up.pk}").text
+    assert "Out of reach" in owner.get(f"/targets/{never_up.pk}").text
+    assert "Garden dome" not in client.get(f"/targets/{up.pk}").text
+
+
+def test_a_curve_with_no_point_still_downloads_as_a_plot(client):
+    reply = client.get(f"/targets/{make_target().pk}/plot")
+    assert reply["Content-Disposition"] == 'attachment; filename="test-star.html"'
 
 
 def test_the_feed_pages_through_alerts_of_one_instant_without_loss(client):

@@ -66,3 +66,5 @@ def test_the_link_in_the_message_unsubscribes(client):
     assert "They are off" in client.post(link).text
     site.refresh_from_db()
     assert not site.notify_urgent
+    site.notify_urgent = True
+    assert not site.gets_urgent_mail

@@ -1,7 +1,7 @@
 from django.contrib import admin
 
 from openastro.core.admin import RecordAdmin
-from openastro.dashboard.models.mail import SignInLink, UrgentMail
+from openastro.dashboard.models.mail import AddressCheck, SignInLink, UrgentMail
 
 
 @admin.register(SignInLink)
@@ -10,6 +10,14 @@ class SignInLinkAdmin(RecordAdmin[SignInLink]):
     list_select_related = ["site"]
     ordering = ["-expires_at"]
     search_fields = ["site__name", "sent_to"]
+
+
+@admin.register(AddressCheck)
+class AddressCheckAdmin(RecordAdmin[AddressCheck]):
+    list_display = ["asked_at", "site", "address"]
+    list_select_related = ["site"]
+    ordering = ["-asked_at"]
+    search_fields = ["site__name", "address"]
 
 
 @admin.register(UrgentMail)

@@ -23,6 +23,23 @@ class SignInLink(models.Model):
         return f"Sign-in link until {self.expires_at:%Y-%m-%d %H:%M} UTC"
 
 
+class AddressCheck(models.Model):
+    """Says that an address has been asked whether it wants a site's urgent mail."""
+
+    check_id = models.UUIDField(primary_key=True, default=uuid4, editable=False)
+    site = models.ForeignKey(Site, on_delete=models.CASCADE, related_name="address_checks")
+    address = models.EmailField(max_length=255, db_index=True, help_text="In lower case.")
+    asked_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["site", "address"], name="one_check_per_address")
+        ]
+
+    def __str__(self) -> str:
+        return f"Address check of {self.asked_at:%Y-%m-%d %H:%M} UTC"
+
+
 class UrgentMail(models.Model):
     """Says that a site's owner has been told of an urgent target, which happens once."""
 

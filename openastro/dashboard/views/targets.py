@@ -15,10 +15,14 @@ from django.views.decorators.cache import cache_control
 from django.views.decorators.http import conditional_page
 from django.views.decorators.vary import vary_on_headers
 
+from observations_app.exports.light_curve import file_stem
 from openastro.core import rates
 from openastro.dashboard import coverage, network
+from openastro.dashboard.access import current_visit
 from openastro.dashboard.curve_data import contributors, curve_columns
-from openastro.dashboard.views.assets import gzipped_response, plotly_version
+from openastro.dashboard.curve_figure import curve_document
+from openastro.dashboard.mail import public_url
+from openastro.dashboard.tonight import view_of
 from targets_app.models.ephemeris import EventWindow
 from targets_app.models.target import Target, TargetType
 from targets_app.search import named_like
@@ -82,6 +86,7 @@ def target_page(request: HttpRequest, target_id: UUID) -> HttpResponse:
     target = _public_target(target_id)
     if target.pk != target_id:
         return redirect("target-page", target.pk)
+    visit = current_visit(request)
     windows = EventWindow.objects.filter(ephemeris__target=target, window_end__gt=now)
     context = {
         "target": target,
@@ -93,7 +98,7 @@ def target_page(request: HttpRequest, target_id: UUID) -> HttpResponse:
         .order_by("-received_at")[:MOST_ALERTS],
         "campaigns": target.campaigns.order_by("name"),
         "windows": windows.order_by("mid_time")[:MOST_WINDOWS],
-        "plotly_version": plotly_version(),
+        "view": view_of(target, visit.site, now) if visit else None,
     }
     return render(request, "dashboard/target.html", context)
 
@@ -105,9 +110,19 @@ def target_points(request: HttpRequest, target_id: UUID) -> HttpResponse:
     rates.spend("light_curves", rates.client_address(request))
     columns = curve_columns(_public_target(target_id))
     body = orjson.dumps(columns, option=orjson.OPT_SERIALIZE_NUMPY)
+    if "gzip" not in request.headers.get("Accept-Encoding", ""):
+        return HttpResponse(body, "application/json")
     # Without a time in it, an unchanged curve keeps its ETag and is not sent again each minute.
     packed = gzip.compress(body, compresslevel=1, mtime=0)
-    return gzipped_response(request, packed, "application/json")
+    return HttpResponse(packed, "application/json", headers={"Content-Encoding": "gzip"})
+
+
+def target_plot(request: HttpRequest, target_id: UUID) -> HttpResponse:
+    rates.spend("light_curves", rates.client_address(request))
+    target = _public_target(target_id)
+    credit = f"Observers of the OpenAstro network, named at {public_url('target-page', target.pk)}"
+    disposition = {"Content-Disposition": f'attachment; filename="{file_stem(target)}.html"'}
+    return HttpResponse(curve_document(target, credit), headers=disposition)
 
 
 def _public_target(target_id: UUID) -> Target:

@@ -15,6 +15,7 @@ from tests.support.pages import MARKUP, OWNER_PATHS, make_network, public_paths
 
 LONG_MARKUP = MARKUP + "W" * 40
 EMPTY_PATHS = ("/", "/map", "/targets", "/campaigns", "/alerts")
+SAVED_MAGNITUDES = "document.querySelector('.js-plotly-plot')._fullData.map(({ y }) => [...y])"
 DRAWN = "plot.data.reduce((count, trace) => count + trace.x.length, 0)"
 
 
@@ -42,6 +43,15 @@ def test_every_page_is_sound_on_a_phone_and_names_stay_text(start_stack, visit):
     expect(page.locator("#plot .point")).to_have_count(1)
     page.locator("#plot .point").hover(force=True)
     expect(page.locator("#plot .hovertext")).to_contain_text(f"<b>B</b> 12.000 ± 0.010Site{MARKUP}")
+
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Plot (HTML)").click()
+    saved = visitor.context.new_page()
+    saved.set_content(download.value.path().read_text())
+    expect(saved.locator(".legendtext")).to_have_text(["<b>B</b>", "V", "V, upper limits"])
+    expect(saved.locator(".gtitle")).to_have_text(network.star.name)
+    assert saved.evaluate(SAVED_MAGNITUDES) == [[12.0], [12.0], [12.0]]
+    saved.close()
 
     page.get_by_role("button", name="Night vision").press("Enter")
     for path in ("/map", f"/targets/{network.star.pk}", "/observatory"):

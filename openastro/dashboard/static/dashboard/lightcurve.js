@@ -18,6 +18,7 @@ const SYMBOLS = ["circle", "square", "diamond", "cross", "x", "star", "hexagon",
 const plot = document.getElementById("plot");
 const form = document.getElementById("plot-controls");
 const controls = form.elements;
+const status = document.getElementById("plot-status");
 const hiddenFilters = new Set();
 let curve = null;
 let zoom = { x: null, y: null };
@@ -111,6 +112,7 @@ function traces(points, places, axis) {
     return {
       type: "scatter",
       mode: "markers",
+      name: bySite ? asText(curve.sites[series].name) + (limit ? ", upper limits" : "") : "",
       x: members.map((i) => (axis.type === "date" ? asDate(curve.bjd_tdb[i]) : places[i])),
       y: members.map((i) => curve.magnitude[i]),
       text: members.map(describe),
@@ -130,7 +132,9 @@ function layout(axis) {
     plot_bgcolor: "transparent",
     font: { family: "Inter, system-ui, sans-serif", color: COLOURS.muted },
     margin: { t: 28, r: 12, b: 60, l: 58 },
-    showlegend: false,
+    // With more sites than colours, only a point's own label can say whose it is.
+    showlegend: controls.colour.value === "site" && curve.sites.length <= PALETTE.length,
+    legend: { orientation: "h", yanchor: "bottom", y: 1 },
     hovermode: "closest",
     hoverlabel: { bgcolor: COLOURS.raised, bordercolor: COLOURS.line, font: { color: COLOURS.text } },
     modebar: { bgcolor: "transparent", color: COLOURS.muted, activecolor: COLOURS.accent },
@@ -141,7 +145,7 @@ function layout(axis) {
 
 async function draw() {
   const axis = timeAxis();
-  const places = Float64Array.from(curve.bjd_tdb, axis.place);
+  const places = curve.bjd_tdb.map(axis.place);
   const inView = selected(places, zoom.x?.map(axis.read) ?? [-Infinity, Infinity]);
   const drawn = thinned(inView, places);
   await Plotly.react(plot, traces(drawn, places, axis), layout(axis), {
@@ -151,7 +155,7 @@ async function draw() {
     doubleClick: "autosize",
   });
   const count = (points) => points.length.toLocaleString("en");
-  document.getElementById("plot-status").textContent = drawn.length < inView.length
+  status.textContent = drawn.length < inView.length
     ? `Showing ${count(drawn)} of ${count(inView)} points: a sample, with the outliers. Zoom in for all of them.`
     : `${count(drawn)} ${drawn.length === 1 ? "point" : "points"} in view. Drag to zoom, double-click to reset.`;
 }
@@ -184,15 +188,16 @@ function offerChoices() {
 
 async function load() {
   const fresh = await getJson(plot.dataset.url);
+  const first = !plot.dataset.ready;
+  if (first && !fresh) status.textContent = "The points did not load. The page tries again each minute.";
   if (!fresh?.bjd_tdb.length) return;
-  const first = curve === null;
   curve = fresh;
   const asked = first && new URLSearchParams(location.search).get("site");
   document.getElementById("plot-area").hidden = false;
   document.getElementById("plot-empty").hidden = true;
   offerChoices();
   if (curve.sites.some(({ site_id }) => site_id === asked)) controls.site.value = asked;
-  await plotlyLoaded();
+  if (!(await plotlyLoaded())) return;
   await draw();
   if (first) plot.on("plotly_relayout", followZoom);
   plot.dataset.ready = curve.bjd_tdb.length;
@@ -201,7 +206,10 @@ async function load() {
 /** Plotly is large: it loads beside the points, and not at all while there is nothing to draw. */
 let plotly;
 function plotlyLoaded() {
-  plotly ??= new Promise((onload) => document.head.append(element("script", { src: plot.dataset.plotly, onload })));
+  plotly ??= new Promise((done) => {
+    const onerror = () => { plotly = null; done(false); };
+    document.head.append(element("script", { src: plot.dataset.plotly, onload: () => done(true), onerror }));
+  });
   return plotly;
 }
 
