@@ -1,7 +1,7 @@
 """Rows of a feed's CSV, however large, read by the shared table reader a piece at a time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from alerts_app.sources.base import Row, Unreadable
@@ -37,7 +37,10 @@ class CsvFormat:
                 table = tables.read_table((header + piece).encode(), columns)
             except tables.TableError as error:
                 raise FileError(str(error)) from None
-            yield from map(self._as_dict, table.rows)
+            rows = list(table.rows)
+            if rows and not piece.endswith("\n") and len(rows[-1].cells) < len(table.headings):
+                rows[-1] = replace(rows[-1], fault="the file is cut off inside its last row")
+            yield from map(self._as_dict, rows)
 
     def _is_header(self, line: str) -> bool:
         letters = squeeze(line)

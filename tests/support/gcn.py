@@ -47,6 +47,7 @@ def text_notice(kind, *comments, **fields):
         "NOTICE_DATE": "Thu 19 Mar 26 23:56:00 UT",
         "NOTICE_TYPE": kind,
     }
+    comments = (f"{kind} coordinates.", *comments)
     rows = [*(lines | fields).items(), *(("COMMENTS", comment) for comment in comments)]
     return "".join(f"{key + ':':<17}{value}\n" for key, value in rows).encode()
 

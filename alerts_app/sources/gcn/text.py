@@ -34,6 +34,7 @@ LEADING_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)")
 CLOCK = re.compile(r"\{(\d\d):(\d\d):(\d\d(?:\.\d+)?)\}")
 TEST_WORD = re.compile(r"\btest\b ?")
 RETRACTED = re.compile(r"definitely not a grb|this is a retraction|has been retracted")
+BAT_BURST = re.compile(r"\bis a grb")
 BAT_VERDICTS = (
     (re.compile(r"(?<!not )matches a (known )?source"), gcn.KNOWN_SOURCE),
     (re.compile(r"lost\s+lock|loss.of.lock|not\s+locked"), gcn.LOST_LOCK),
@@ -55,6 +56,8 @@ class Fields:
         self._values = {key: value.strip() for key, value in reversed(pairs)}
         comments = " ".join(value for key, value in pairs if key == "COMMENTS")
         self.comments = " ".join(comments.lower().split())
+        # Comments close every notice, so reaching them shows that every field is whole.
+        self.is_cut_off = "COMMENTS" not in self._values
         if sum(key == "NOTICE_TYPE" for key, _ in pairs) != 1:
             raise NoticeError("a text notice needs exactly one NOTICE_TYPE line")
 
@@ -79,8 +82,8 @@ def read(text: str) -> Notice:
     plain_kind = TEST_WORD.sub("", kind.lower())
     instrument = next((i for start, i in INSTRUMENTS.items() if plain_kind.startswith(start)), None)
     status = _solution_status(fields) if instrument is gcn.BAT else None
-    if instrument is gcn.GBM_FLIGHT and not (fields.text("MOST_LIKELY") or fields.comments):
-        raise NoticeError("MOST_LIKELY is missing, so it may be cut off and may be no burst")
+    if instrument and fields.is_cut_off:
+        raise NoticeError("it ends before its COMMENTS, so it is cut off and may be no burst")
     return Notice(
         instrument=instrument,
         kind=kind,
@@ -111,7 +114,7 @@ def _event_time(fields: Fields) -> datetime | None:
         raise NoticeError(f"{prefix}_DATE gives no TJD")
     seconds = fields.number(f"{prefix}_TIME")
     if seconds is not None and "SOD" not in fields.text(f"{prefix}_TIME"):
-        raise NoticeError(f"{prefix}_TIME gives no SOD, so it may be cut off")
+        raise NoticeError(f"{prefix}_TIME gives no SOD")
     # IceCube rounds the seconds of day, and keeps the fraction in the clock time.
     if clock := CLOCK.search(fields.text(f"{prefix}_TIME")):
         on_clock = int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3])
@@ -166,4 +169,7 @@ def _not_a_burst(fields: Fields, instrument: Instrument | None, status: int | No
             return gcn.LOST_LOCK
         if not status & STATUS_BURST:
             return gcn.NOT_IDENTIFIED
-    return next((why for wording, why in BAT_VERDICTS if wording.search(fields.comments)), "")
+    why = next((why for wording, why in BAT_VERDICTS if wording.search(fields.comments)), "")
+    if not why and status is None and not BAT_BURST.search(fields.comments):
+        raise NoticeError("neither SOLN_STATUS nor a comment says whether it is a burst")
+    return why

@@ -28,7 +28,7 @@ def read(message: dict[str, Any]) -> Notice:
     instrument = _instrument(message)
     trigger_id, *other_ids = _strings(message.get("id")) or [""]
     if instrument is gcn.ICECUBE:
-        run, _, event = trigger_id.partition("_")
+        run, event, *_ = [*trigger_id.split("_"), ""]
         trigger_id = gcn.neutrino_id(run, event) or trigger_id
     followed = FERMI_TRIGGER.fullmatch(str(message.get("follow_up_event") or "").strip())
     return Notice(

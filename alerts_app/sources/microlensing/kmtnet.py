@@ -24,7 +24,8 @@ EVENT_LINE = re.compile(rf"^\s*{EVENT_NAME.pattern}\s", re.MULTILINE)
 RIGHT_ASCENSION = re.compile(r"\d\d?:\d\d:\d\d(\.\d*)?")
 DECIMAL = re.compile(r"\d+(\.\d*)?")
 RELATED = re.compile(r"([OMP])B(\d\d)(\d{3,4})")
-COLUMNS = ("RA", "Dec", "t0", "tE", "u0", "Isource", "Ibase")
+# Icat is not used, but shows that the line was not cut off inside Ibase.
+COLUMNS = ("RA", "Dec", "t0", "tE", "u0", "Isource", "Ibase", "Icat")
 CLASSES = {"1": "clear", "2": "probable", "4": "not microlensing"}
 # t0 is HJD less 2,450,000 up to 2022 and less 2,400,000 since; its size says which.
 T0_ZEROS = ((5_000, 20_000, 2_450_000), (55_000, 90_000, 2_400_000), (2_455_000, 2_490_000, 0))

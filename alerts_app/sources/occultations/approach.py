@@ -15,7 +15,8 @@ SORA_HEADING = re.compile(r"^\s*d\s+m\s+year\s+h:m:s", re.MULTILINE | re.IGNOREC
 SORA_REFERENCE_SPEED_KM_S = 20.0
 
 _SORA_BODY = re.compile(r"Reference ephemeris:[ \t]*([^/\n]*)")
-_SORA_COLUMNS = 23
+# One more than is read, which shows that the row was not cut off inside its magnitude.
+_SORA_COLUMNS = 24
 
 
 def sora_events(text: str) -> Iterator[Payload]:

@@ -134,7 +134,7 @@ def test_the_command_starts_without_astropy(tmp_path):
         (TAGS | {"Elements": "x,1,2026,2,3,1,0,0,0,0"}, "speed"),
         (linea_row(SOON, delta=None), "distance in au is missing"),
         (linea_row(SOON, date_time="soon"), "not an ISO time"),
-        ({"sora_row": "20 03 2026"}, "3 of the 23"),
+        ({"sora_row": "20 03 2026"}, "3 of the 24"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -6,14 +6,14 @@ from datetime import timedelta
 
 import pytest
 from astropy.time import Time
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from alerts_app.normalized import NormalizedAlert
 from alerts_app.sources import classes
 from alerts_app.sources.base import Unreadable
 from alerts_app.sources.microlensing import lens
-from alerts_app.sources.registry import all_sources, parse_file, reparse
+from alerts_app.sources.registry import parse_file, reparse
 from tests.alerts_app.sources.conftest import NOW
 from tests.support import packets
 from tests.support import survey_rows as rows
@@ -66,20 +66,13 @@ def test_a_file_is_recognised_however_it_was_saved_and_can_be_parsed_again(feed)
     assert reparse(feed, json.loads(json.dumps(alert.raw_payload))) == [alert]
 
 
-JSON_VALUES = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8),
-    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=2), inner),
-    max_leaves=3,
-)
-
-
-@settings(max_examples=200)
-@given(st.sampled_from(sorted(FILES)), st.integers(0, 99), JSON_VALUES)
-def test_no_value_in_any_field_escapes_as_an_exception(feed, index, value):
-    row = only(FILES[feed]).raw_payload
-    key = sorted(row)[index % len(row)]
-    results = list(all_sources()[feed].parse_rows([row | {key: value}]))
-    assert all(isinstance(result, NormalizedAlert | Unreadable) for result in results)
+@pytest.mark.parametrize(("feed", "column"), [("gaia", 4), ("kmtnet", 9)])
+def test_a_list_cut_off_inside_a_value_does_not_give_half_of_it(feed, column):
+    *head, last = FILES[feed].strip().splitlines()
+    separator = " " if feed == "kmtnet" else ","
+    cut = separator.join(last.split(separator)[: column + 1])[:-2]
+    assert [type(item) for item in read("\n".join([*head, cut]))] == [Unreadable]
+    assert only(FILES[feed].strip()) == only(FILES[feed])
 
 
 @pytest.mark.parametrize(

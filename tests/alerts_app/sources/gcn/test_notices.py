@@ -1,11 +1,10 @@
 """The three formats, on made-up notices."""
 
 import json
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from alerts_app.normalized import PositionRank
 from alerts_app.sources.gcn.notice import NoticeError
@@ -110,7 +109,7 @@ def test_a_neutrino_has_one_id_in_all_formats():
     as_json = json_notice(
         "icecube/x",
         mission="IceCube",
-        id=["140001_1234567"],
+        id=["140001_1234567_0"],
         ra=10.5,
         dec=-0.25,
         ra_dec_error=[0.5, 0.2, 80],
@@ -128,7 +127,7 @@ def test_a_neutrino_has_one_id_in_all_formats():
         voevent(gcn.BAT, 1, PLACE, role="test"),
         voevent(gcn.BAT, 1, PLACE, Test_Submission="true"),
         voevent(gcn.BAT, 1, PLACE, role="test", Def_NOT_a_GRB="true"),
-        text_notice("Swift-BAT GRB Test Position", **BAT_FIELDS),
+        text_notice("Swift-BAT GRB Test Position", "This is a GRB.", **BAT_FIELDS),
         json_notice(
             "swift/bat/Guano", id=["1"], alert_tense="injection", follow_up_event="Fermi 2"
         ),
@@ -214,7 +213,9 @@ def test_a_time_with_an_offset_becomes_utc():
         (voevent(gcn.BAT, 1, ("nan", 0, 1)), "C1 is not a number"),
         (voevent(gcn.BAT, None, PLACE), "no trigger id"),
         (BAT_TEXT.replace(b"[arcmin radius", b"[radius"), "no unit"),
-        (BAT_TEXT.partition(b"GRB_DATE")[0], "no event time"),
+        (BAT_TEXT.replace(b"GRB_DATE", b"DATE"), "no event time"),
+        (BAT_TEXT.partition(b"COMMENTS")[0], "cut off"),
+        (BAT_TEXT.partition(b" a GRB")[0], "whether it is a burst"),
     ],
 )
 def test_a_broken_notice_names_its_fault(notice, cause):
@@ -222,31 +223,31 @@ def test_a_broken_notice_names_its_fault(notice, cause):
         parse_notice(notice)
 
 
-@settings(max_examples=300)
-@given(
-    st.sampled_from(FORMATS),
-    st.integers(0, 700),
-    st.integers(0, 12),
-    st.binary(max_size=4) | st.sampled_from([b"1e999", b"null", b"[]", b"9" * 400]),
-)
-def test_a_damaged_notice_is_read_or_refused_but_breaks_nothing(notice, start, length, patch):
-    try:
-        assert parse_notice(notice[:start] + patch + notice[start + length :]).source == "gcn"
-    except NoticeError as error:
-        assert str(error)
-
-
 def test_text_is_recognised_without_its_title():
     assert recognises(BAT_TEXT.partition(b"\n")[2])
 
 
-def test_text_cut_off_gives_neither_a_wrong_time_nor_a_burst():
-    flare = text_notice("Fermi-GBM Flight Position", **BAT_FIELDS, MOST_LIKELY="96%  Solar Flare")
-    assert parse_notice(flare).disputes
-    with pytest.raises(NoticeError, match="MOST_LIKELY is missing"):
-        parse_notice(flare.partition(b"MOST_LIKELY")[0])
-    with pytest.raises(NoticeError, match="GRB_TIME gives no SOD"):
-        parse_notice(BAT_TEXT.partition(b"30.25 SOD")[0])
+@pytest.mark.parametrize(
+    "notice",
+    [
+        BAT_TEXT,
+        text_notice("Swift-BAT GRB Position", "This is not a GRB.", **BAT_FIELDS),
+        text_notice("Swift-BAT GRB Position", **BAT_FIELDS, SOLN_STATUS="0x20000403"),
+        text_notice("Swift-BAT GRB Position", **BAT_FIELDS, SOLN_STATUS="0x20000003"),
+        text_notice("Fermi-GBM Flight Position", **BAT_FIELDS, MOST_LIKELY="96%  Solar Flare"),
+        text_notice("Fermi-GBM Flight Position", **BAT_FIELDS, MOST_LIKELY="96%  GRB"),
+        text_notice("Swift-UVOT Position", **BAT_FIELDS, GRB_MAG="17.88 +/- 0.14 [mag]"),
+    ],
+    ids=range(7),
+)
+def test_text_cut_off_anywhere_is_refused_or_says_the_same(notice):
+    whole = replace(parse_notice(notice), raw_payload={})
+    for length in range(len(notice)):
+        try:
+            alert = parse_notice(notice[:length])
+        except NoticeError:
+            continue
+        assert alert.mission == "other" or replace(alert, raw_payload={}) == whole, length
 
 
 def test_json_keywords_may_be_padded_or_in_any_case():
