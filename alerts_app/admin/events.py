@@ -1,5 +1,6 @@
 """Admin screens for occultation predictions and ephemerides: typed in, or imported from a file."""
 
+from abc import ABCMeta, abstractmethod
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
@@ -47,14 +48,18 @@ class UploadForm(forms.Form):
         return bytes(upload.read())
 
 
-class ImportingAdmin(LargeTableAdmin[ModelT]):
+class AbstractAdminType(ABCMeta, forms.MediaDefiningClass):
+    """An admin screen has a metaclass already, and so cannot simply inherit from ABC."""
+
+
+class ImportingAdmin(LargeTableAdmin[ModelT], metaclass=AbstractAdminType):
     change_list_template = "alerts_app/importing_change_list.html"
     formfield_overrides = {models.FloatField: {"form_class": TypedNumberField}}
-    accepted_files = ""
+    accepted_files: str
 
+    @abstractmethod
     def import_file(self, data: bytes, warn: Callable[[str], None]) -> tuple[str, list[str]]:
         """Return a summary and the unreadable entries, or raise ValueError."""
-        raise NotImplementedError
 
     def get_urls(self) -> list[URLPattern]:
         name = f"{self.opts.app_label}_{self.opts.model_name}_import"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import Any
@@ -27,11 +28,12 @@ ARCHIVE = Service("NASA Exoplanet Archive", deadline_s=240)
 PAYLOAD_VERSION = 1
 
 
-class _Catalogue(Source):
+class _Catalogue(Source, ABC):
     interval = timedelta(days=1)
 
+    @abstractmethod
     def download(self, now: datetime) -> Catalog:
-        raise NotImplementedError
+        """Fetch and read the whole catalogue."""
 
     def fetch(self, poll: Poll) -> Iterator[Batch]:
         try:

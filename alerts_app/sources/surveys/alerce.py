@@ -3,6 +3,7 @@
 A row is the object as listed, with its newest `detection` and the `previous` one in that band.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from functools import partial
@@ -41,7 +42,7 @@ def _classify(alert: NormalizedAlert, label: str, classifier: str) -> None:
         alert.rejection = f"ALeRCE classifies it as {label}."
 
 
-class _Alerce(Source):
+class _Alerce(Source, ABC):
     interval = timedelta(minutes=5)
     quiet_after = timedelta(days=7)
     page_size = 500
@@ -52,14 +53,17 @@ class _Alerce(Source):
     classifier_key: str
     band_key: str
 
+    @abstractmethod
     def list_objects(self, params: Row) -> Any:
-        raise NotImplementedError
+        """One page of the service's list, as its JSON."""
 
+    @abstractmethod
     def list_detections(self, object_id: str) -> Any:
-        raise NotImplementedError
+        """The object's detections, as the service's JSON."""
 
+    @abstractmethod
     def detection_alert(self, row: Row) -> NormalizedAlert:
-        raise NotImplementedError
+        """The alert of a row that has its `detection`."""
 
     def to_time(self, mjd: float) -> datetime:
         return fields.from_mjd_tai(mjd) if self.survey == "rubin" else fields.from_mjd(mjd)

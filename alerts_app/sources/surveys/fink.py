@@ -1,6 +1,7 @@
 """Fink's REST services. One call gives position, magnitude, class and alert id, newest first."""
 
 import logging
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 from typing import Any
@@ -37,7 +38,7 @@ def _iso(mjd: float) -> str:
     return from_mjd_utc(mjd).replace(tzinfo=None).isoformat(sep=" ", timespec="milliseconds")
 
 
-class _Fink(Source):
+class _Fink(Source, ABC):
     interval = timedelta(minutes=5)
     quiet_after = timedelta(days=7)
     # The server fails on more.
@@ -47,8 +48,9 @@ class _Fink(Source):
     query_key: str
     queries_setting: str
 
+    @abstractmethod
     def stamp(self, row: Row) -> Stamp:
-        raise NotImplementedError
+        """Which detection the row reports, and when."""
 
     def labelled(self, row: Any, query: str) -> Any:
         return row

@@ -3,6 +3,7 @@
 At 100 calls an hour there is no call for each object, so the rows name no single detection.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 from typing import Any
@@ -30,7 +31,7 @@ SAME_TIME_DAYS = 1e-4
 ERROR_CHARACTERS = 300
 
 
-class _Lasair(Source):
+class _Lasair(Source, ABC):
     interval = timedelta(minutes=10)
     quiet_after = timedelta(days=7)
     page_size = 1000
@@ -74,11 +75,13 @@ class _Lasair(Source):
             raise BadReplyError(f"{self.service.name}: it refused the query: {said}")
         return rows_in(document, "", self.service.name)
 
+    @abstractmethod
     def summary_alert(self, row: Row) -> NormalizedAlert:
-        raise NotImplementedError
+        """The alert of a row of the table of objects."""
 
+    @abstractmethod
     def history_alert(self, row: Row) -> NormalizedAlert:
-        raise NotImplementedError
+        """The alert of an object's newest detection, from its whole history."""
 
     def parse(self, row: Row) -> Sequence[NormalizedAlert]:
         if "separation" in row and "object" in row:
