@@ -6,19 +6,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
-from urllib.parse import urlsplit
 
 from django.conf import settings
 
 from alerts_app.normalized import NormalizedAlert
 from alerts_app.sources.files import SavedFile
-from openastro.core.http import is_loopback, is_offline
+from openastro.core.http import is_offline, is_on_loopback
 
 Row = dict[str, Any]
 Cursor = dict[str, Any]
 
 # What a row of an unforeseen shape makes a parser raise.
-ROW_ERRORS = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
+ROW_ERRORS = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,17 +124,9 @@ class Source:
         missing = [name for name in self.credential_settings if not getattr(settings, name)]
         if missing:
             return f"no credentials: set {', '.join(missing)}"
-        if is_offline() and self.url_setting and not self._is_on_loopback():
+        if is_offline() and self.url_setting and not is_on_loopback(self.url):
             return "offline mode"
         return ""
-
-    def _is_on_loopback(self) -> bool:
-        # A stream's address is a list of host:port, without a scheme.
-        addresses = [self.url] if "//" in self.url else [f"//{a}" for a in self.url.split(",")]
-        try:
-            return all(is_loopback(urlsplit(address).hostname) for address in addresses)
-        except ValueError:
-            return False
 
     def parse_rows(self, rows: Iterable[Any]) -> Iterator[NormalizedAlert | Unreadable]:
         for row in rows:
@@ -144,7 +135,7 @@ class Source:
                 continue
             try:
                 if not isinstance(row, dict):
-                    raise TypeError("the row is not a set of named fields")
+                    raise ValueError("the row is not a set of named fields")
                 alerts = self.parse(row)
             except ROW_ERRORS as error:
                 yield Unreadable(self.name, row, describe(error))
@@ -168,4 +159,8 @@ def tally(parsed: Iterable[NormalizedAlert | Unreadable]) -> Tally:
 def describe(error: Exception) -> str:
     if isinstance(error, KeyError):
         return f"the field {error} is missing"
+    if isinstance(error, ArithmeticError):
+        return f"a number is out of range ({error})"
+    if isinstance(error, IndexError | TypeError | AttributeError | RecursionError):
+        return f"a field is not of the expected form ({error})"
     return str(error) or type(error).__name__

@@ -2,6 +2,8 @@
 
 import hashlib
 
+from openastro.core.offline import is_on_loopback
+
 from .environment import OPENASTRO_OFFLINE, env
 
 OPENASTRO_FILTERED_ALERT_DAYS: int = env.int("OPENASTRO_FILTERED_ALERT_DAYS", default=30)
@@ -30,17 +32,5 @@ OPENASTRO_GCN_TOPICS: list[str] = env.list("OPENASTRO_GCN_TOPICS", default=[]) o
     "igwn.gwalert",
 ]
 
-
-def _is_on_loopback(servers: str) -> bool:
-    # Imported here to spare every other installation's commands the HTTP client's start-up.
-    from openastro.core.http import is_loopback
-
-    return all(
-        is_loopback(server.strip().rpartition(":")[0] or server) for server in servers.split(",")
-    )
-
-
 _HAS_ACCOUNT = bool(OPENASTRO_GCN_CLIENT_ID and OPENASTRO_GCN_CLIENT_SECRET)
-OPENASTRO_GCN_ENABLED = (_HAS_ACCOUNT and not OPENASTRO_OFFLINE) or (
-    bool(_OWN_SERVERS) and _is_on_loopback(_OWN_SERVERS)
-)
+OPENASTRO_GCN_ENABLED = (_HAS_ACCOUNT and not OPENASTRO_OFFLINE) or is_on_loopback(_OWN_SERVERS)

@@ -4,7 +4,7 @@ from urllib.parse import urlsplit
 
 from django.core.exceptions import ImproperlyConfigured
 
-from openastro.core.http.offline import is_loopback
+from openastro.core.offline import is_loopback
 from openastro.datadir import PACKAGE_DIR
 
 from .environment import OPENASTRO_OFFLINE, env

@@ -1,8 +1,6 @@
 """Addresses, credentials and queries of the alert sources. docs/sources.md describes each."""
 
-from urllib.parse import urlsplit
-
-from openastro.core.http.offline import is_loopback
+from openastro.core.offline import is_on_loopback
 
 from .environment import OPENASTRO_OFFLINE, env
 
@@ -50,11 +48,7 @@ OPENASTRO_FINK_TOPICS = _list(
     "OPENASTRO_FINK_TOPICS", "fink_early_sn_candidates_ztf,fink_sn_candidates_ztf"
 )
 OPENASTRO_FINK_ENABLED = bool(OPENASTRO_FINK_USERNAME and OPENASTRO_FINK_GROUP_ID) and (
-    not OPENASTRO_OFFLINE
-    or all(
-        is_loopback(urlsplit(f"//{server.strip()}").hostname)
-        for server in OPENASTRO_FINK_KAFKA_SERVERS.split(",")
-    )
+    not OPENASTRO_OFFLINE or is_on_loopback(OPENASTRO_FINK_KAFKA_SERVERS)
 )
 
 OPENASTRO_LASAIR_ZTF_URL = _text("OPENASTRO_LASAIR_ZTF_URL", "https://lasair-ztf.lsst.ac.uk/api")

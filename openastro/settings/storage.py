@@ -14,7 +14,7 @@ OPENASTRO_S3_BUCKET: str = env.str("OPENASTRO_S3_BUCKET", default="")
 def s3_storage(bucket: str) -> dict[str, Any]:
     from botocore.config import Config
 
-    from openastro.core.http.offline import is_loopback
+    from openastro.core.offline import is_loopback
 
     endpoint = env.str("OPENASTRO_S3_ENDPOINT_URL", default="") or None
     access_key = env.str("OPENASTRO_S3_ACCESS_KEY", default="") or None

@@ -213,6 +213,8 @@ def test_offline_mode_makes_no_call_to_another_host_even_by_redirect(server, mon
 
 def test_loopback_is_judged_by_spelling():
     assert all(map(http.is_loopback, ["localhost", "127.0.0.1", "127.9.9.9", "[::1]"]))
+    assert all(map(http.is_on_loopback, ["http://localhost/a,b", "127.0.0.1:1, [::1]:2"]))
+    assert not any(map(http.is_on_loopback, ["", "127.0.0.1:1,kafka.example:2", "http://["]))
     assert not any(map(http.is_loopback, ["", None, "localhost.example", "127.0.0.1.example"]))
 
 

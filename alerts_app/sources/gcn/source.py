@@ -13,7 +13,7 @@ from alerts_app.normalized import NormalizedAlert
 from alerts_app.sources.base import Row, Source, Tally
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.gcn import notices
-from openastro.core.http import BadReplyError
+from openastro.core.http import BadReplyError, is_on_loopback
 
 if TYPE_CHECKING:
     from confluent_kafka import Consumer
@@ -33,7 +33,7 @@ class Gcn(Source):
     quiet_after = timedelta(days=3)
 
     def obstacle(self) -> str:
-        return "" if self._is_on_loopback() else super().obstacle()
+        return "" if is_on_loopback(self.url) else super().obstacle()
 
     def read_file(self, saved: SavedFile) -> list[Row] | None:
         if isinstance(saved.json, list):
@@ -53,7 +53,7 @@ class Gcn(Source):
         from alerts_app.sources.kafka import durable_config
 
         config = durable_config(self.url, settings.OPENASTRO_GCN_GROUP_ID) | overrides
-        if self._is_on_loopback():
+        if is_on_loopback(self.url):
             # Credentials would send the client to NASA for a token.
             return gcn_kafka.Consumer(config | {"security.protocol": "plaintext"})  # type: ignore[no-any-return]
         return gcn_kafka.Consumer(  # type: ignore[no-any-return]

@@ -1,8 +1,9 @@
 """The one client for calls to outside services. It works with no database and no Redis."""
 
+from openastro.core.offline import is_loopback, is_offline, is_on_loopback
+
 from .client import USER_AGENT, fetch
 from .errors import BadReplyError, FetchError, OfflineError, QuotaError
-from .offline import is_loopback, is_offline
 from .reply import Reply
 from .service import Quota, Service
 
@@ -18,4 +19,5 @@ __all__ = [
     "fetch",
     "is_loopback",
     "is_offline",
+    "is_on_loopback",
 ]

@@ -18,7 +18,7 @@ from .transport import send
 
 logger = logging.getLogger(__name__)
 
-USER_AGENT = "OpenAstro/1.0 (volunteer telescope network)"
+USER_AGENT = "OpenAstro-Ingestor/1.0 (volunteer telescope network)"
 RETRYABLE_STATUSES = frozenset({408, 425, 429})
 # For a 429 that names no time.
 DEFAULT_PAUSE_S = 60.0

@@ -11,8 +11,9 @@ from requests.adapters import HTTPAdapter
 from urllib3.exceptions import HTTPError
 from urllib3.util import parse_url
 
+from openastro.core.offline import is_loopback, is_offline
+
 from .errors import BadReplyError, FetchError, OfflineError
-from .offline import is_loopback, is_offline
 from .reply import Reply
 from .service import Service
 

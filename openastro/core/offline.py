@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+from urllib.parse import urlsplit
 
 from django.conf import settings
 
@@ -21,5 +22,14 @@ def is_loopback(host: str | None) -> bool:
         return True
     try:
         return ipaddress.ip_address(name).is_loopback
+    except ValueError:
+        return False
+
+
+def is_on_loopback(address: str) -> bool:
+    """For a URL, or for Kafka's comma-separated list of `host:port`, of which all must be."""
+    urls = [address] if "//" in address else [f"//{part.strip()}" for part in address.split(",")]
+    try:
+        return all(is_loopback(urlsplit(url).hostname) for url in urls)
     except ValueError:
         return False
