@@ -80,7 +80,10 @@ def utc_time(value: Any) -> datetime | None:
     if not (words := label(value)):
         return None
     moment = datetime.fromisoformat(words.removesuffix(" UTC"))
-    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    try:
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except OverflowError:
+        raise ValueError(f"{words!r} is not a date in this era") from None
 
 
 def from_mjd(mjd: float) -> datetime:

@@ -2,10 +2,11 @@
 
 import gzip
 import io
+import lzma
 import zipfile
 import zlib
 from functools import cached_property
-from typing import IO, Any
+from typing import Any
 
 from openastro.core.http.reply import parse_json
 from openastro.core.tables import TableError, decode_text
@@ -16,7 +17,11 @@ ROWS_TO_RECOGNISE = 100
 HEAD_BYTES = 8192
 AVRO_SIGNATURE = b"Obj\x01"
 ZIP_SIGNATURE = b"PK\x03\x04"
-ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
+GZIP_SIGNATURE = b"\x1f\x8b"
+ARCHIVE_ERRORS = (
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
+    *(EOFError, OSError, OverflowError, RuntimeError, ValueError),
+)
 
 
 class FileError(ValueError):
@@ -89,28 +94,30 @@ class SavedFile:
 
 def _unpacked(data: bytes) -> bytes:
     try:
-        if data.startswith(b"\x1f\x8b"):
+        if data.startswith(GZIP_SIGNATURE):
             with gzip.open(io.BytesIO(data)) as stream:
-                return _capped(stream)
-        if data.startswith(ZIP_SIGNATURE):
-            return _only_member(data)
+                data = stream.read(MAX_UNPACKED_BYTES + 1)
+        elif data.startswith(ZIP_SIGNATURE):
+            data = _only_member(data)
     except ARCHIVE_ERRORS as error:
         raise FileError(f"The archive is damaged or cut off ({error}).") from None
+    if len(data) > MAX_UNPACKED_BYTES:
+        raise FileError(f"The file unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB.")
     return data
 
 
 def _only_member(data: bytes) -> bytes:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        names = [name for name in archive.namelist() if not name.endswith("/")]
-        names = [name for name in names if not name.startswith("__MACOSX/")]
-        if len(names) != 1:
+        entries = members(archive)
+        if len(entries) != 1:
             return data  # A source may know which of them it wants.
-        with archive.open(names[0]) as stream:
-            return _capped(stream)
+        with archive.open(entries[0]) as stream:
+            return stream.read(MAX_UNPACKED_BYTES + 1)
 
 
-def _capped(stream: IO[bytes] | gzip.GzipFile) -> bytes:
-    data = stream.read(MAX_UNPACKED_BYTES + 1)
-    if len(data) > MAX_UNPACKED_BYTES:
-        raise FileError(f"The file unpacks to more than {MAX_UNPACKED_BYTES:,} bytes.")
-    return data
+def members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    """The files in an archive, without those that macOS adds."""
+    entries = archive.infolist()
+    return [
+        e for e in entries if not (e.filename.endswith("/") or e.filename.startswith("__MACOSX/"))
+    ]

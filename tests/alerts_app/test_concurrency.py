@@ -43,8 +43,11 @@ def test_concurrent_alerts_make_one_target_for_each_event():
     burst = [parse_notice(notice) for notice in one_burst()]
     supernova = [sighting(), classified(), sighting("Gaia26aaa", source="gaia")]
     outcomes = submit_at_once([*burst, *supernova, burst[-1], supernova[0]])
-    assert (outcomes.count("created"), outcomes.count("duplicate")) == (2, 2)
-    assert {t.name: (t.ra_deg, t.alerts.count()) for t in Target.objects.all()} == {
+    assert outcomes.count("duplicate") == 2
+    # This MXT notice has only its exposure's time, so it may stand apart until ECLAIRs links it.
+    survivors = Target.objects.filter(merged_into=None)
+    assert len(survivors) == 2
+    assert {t.name: (t.ra_deg, t.alerts.count()) for t in survivors} == {
         "SVOM sb000001": (185, 7),
         "SN 2026abc": (150, 3),
     }

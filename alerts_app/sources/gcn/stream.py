@@ -46,4 +46,9 @@ def store_messages(messages: Sequence[Message]) -> Tally:
 def _parse(message: Message) -> list[NormalizedAlert | Unreadable]:
     payload = as_payload(message.value() or b"")
     source = GravitationalWaves() if "superevent_id" in payload else Gcn()
-    return list(source.parse_rows([payload]))
+    try:
+        return list(source.parse_rows([payload]))
+    # A message that killed the consumer would come again at each start, and hold up every burst.
+    except Exception as error:
+        logger.exception("GCN: the parser broke")
+        return [Unreadable(source.name, payload, f"the parser broke on it ({error!r})")]

@@ -18,8 +18,6 @@ from openastro.core.http import BadReplyError, Quota, Service, fetch
 LINEA = Service("LIneA", quotas=(Quota(30, 60),), deadline_s=120)
 PAGE_SIZE = 500
 MAX_PAGES = 200
-ROWS_PER_TURN = 20
-"""Each row is planned inside the funnel, for which a burst may be waiting."""
 SMALLEST_DROP_MAG = 0.2
 LINEA_FIELDS = frozenset(
     {
@@ -72,10 +70,7 @@ class Linea(OccultationFiles):
         return _undated(super().count(rows), None)
 
     def store(self, rows: Sequence[Any], poll: Poll) -> Tally:
-        tally = Tally()
-        for start in range(0, len(rows), ROWS_PER_TURN):
-            tally += super().store(rows[start : start + ROWS_PER_TURN], poll)
-        return _undated(tally, poll.now)
+        return _undated(super().store(rows, poll), poll.now)
 
     def fetch(self, poll: Poll) -> Iterator[Batch]:
         """Read the whole coming week each time, since predictions are revised."""

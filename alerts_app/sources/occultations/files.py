@@ -5,9 +5,9 @@ import json
 import logging
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 
+from alerts_app.sources.files import ARCHIVE_ERRORS, ZIP_SIGNATURE, members
 from alerts_app.sources.occultations import approach, occult
 from alerts_app.sources.occultations.values import Payload, PredictionError
 from openastro.core.tables import TableError, decode_text
@@ -19,17 +19,15 @@ MAX_BYTES = 256 * 2**20
 """Also after unpacking."""
 SNIFF_BYTES = 16_384
 
-_ZIP_SIGNATURE = b"PK\x03\x04"
 _MARKS = re.compile(r'<(\w+:)?Occultations[\s>]|<Elements>|"Elements"\s*:|"ra_star_deg"\s*:')
-_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
 
 def recognises(data: bytes) -> bool:
-    if data.startswith(_ZIP_SIGNATURE):
+    if data.startswith(ZIP_SIGNATURE):
         try:
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                return any(recognises_text(_head(archive, entry)) for entry in _entries(archive))
-        except _ZIP_FAULTS:
+                return any(recognises_text(_head(archive, entry)) for entry in members(archive))
+        except ARCHIVE_ERRORS:
             return False
     return recognises_text(data)
 
@@ -45,7 +43,7 @@ def split_events(data: bytes, warn: Callable[[str], None] = logger.warning) -> I
     """Yield each event unread, so that one bad event does not cost the others."""
     _check_size(len(data))
     found = False
-    for document in _unzipped(data) if data.startswith(_ZIP_SIGNATURE) else [data]:
+    for document in _unzipped(data) if data.startswith(ZIP_SIGNATURE) else [data]:
         for payload in _document_events(document, warn):
             found = True
             yield payload
@@ -96,18 +94,16 @@ def _json_events(text: str) -> Iterator[Payload]:
 def _unzipped(data: bytes) -> Iterator[bytes]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            entries = _entries(archive)
+            entries = members(archive)
             # zipfile reads no more than an entry declares, so a false size gains nothing.
             _check_size(sum(entry.file_size for entry in entries))
             for entry in entries:
                 if recognises_text(_head(archive, entry)):
                     yield archive.read(entry)
-    except _ZIP_FAULTS as error:
+    except PredictionError:
+        raise
+    except ARCHIVE_ERRORS as error:
         raise PredictionError(f"The zip archive cannot be read: {error}.") from None
-
-
-def _entries(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    return [entry for entry in archive.infolist() if not entry.is_dir()]
 
 
 def _head(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:

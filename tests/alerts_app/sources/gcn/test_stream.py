@@ -6,6 +6,7 @@ import json
 import threading
 from contextlib import contextmanager
 from datetime import timedelta
+from unittest.mock import Mock
 
 import pytest
 from django.core.management import CommandError, call_command
@@ -15,7 +16,8 @@ from django.utils import timezone
 from alerts_app.models.alert import Alert
 from alerts_app.sources import health, kafka
 from alerts_app.sources.gcn.source import HEARTBEAT_TOPIC, Gcn
-from alerts_app.sources.gcn.stream import gcn_stream
+from alerts_app.sources.gcn.stream import gcn_stream, store_messages
+from alerts_app.sources.gwalert import GravitationalWaves
 from alerts_app.sources.watch import watch_sources
 from openastro.core.models.messages import OperatorNotice
 from targets_app.models.target import Target
@@ -106,6 +108,17 @@ def test_heartbeats_prove_the_stream_alive_and_their_absence_raises_a_notice(bro
         assert not OperatorNotice.objects.filter(key__endswith=":gcn")
         watch_sources(timezone.now() + timedelta(minutes=minutes))
     assert "No heartbeat" in OperatorNotice.objects.get(key__endswith=":gcn").body
+
+
+def test_a_message_that_breaks_the_parser_is_kept_and_holds_up_no_burst(db, monkeypatch):
+    def broken(self, row):
+        raise AssertionError("a library's own check")
+
+    monkeypatch.setattr(GravitationalWaves, "parse", broken)
+    values = (b'{"superevent_id": "S1"}', voevent(gcn.ECLAIRS, "sb1", PLACE))
+    tally = store_messages([Mock(value=Mock(return_value=value)) for value in values])
+    assert (tally.read, tally.unreadable, Target.objects.get().name) == (1, 1, "SVOM sb1")
+    assert Alert.objects.get(feed="gcn_ligo").raw_payload == {"superevent_id": "S1"}
 
 
 def test_the_check_reads_one_heartbeat(broker):
