@@ -14,7 +14,7 @@ from rest_framework.views import APIView
 from campaigns_app import lists
 from campaigns_app.api.shapes import PlanSerializer, RankedListSerializer
 from campaigns_app.plan import plan_for
-from openastro.core.api.fields import UtcDateTimeField, validated, validated_by_kept
+from openastro.core.api.fields import ChoiceField, UtcDateTimeField, validated, validated_by_kept
 from sites_app.authentication import IsSite, IsSiteOrAdmin, calling_site
 from targets_app.models.target import Target, TargetType
 from targets_app.serializers import TargetSerializer
@@ -37,7 +37,7 @@ class ListQuery(MomentQuery):
     count = serializers.IntegerField(
         default=lists.DEFAULT_COUNT, min_value=1, max_value=lists.MAX_COUNT
     )
-    type = serializers.ChoiceField([*TargetType.values, *TYPE_OF_SHORT_NAME], required=False)
+    type = ChoiceField([*TargetType.values, *TYPE_OF_SHORT_NAME], required=False)
 
 
 class RankedListView(APIView):

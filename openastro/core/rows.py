@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import orjson
 from django.conf import settings
-from django.db import connection, models
+from django.db import DEFAULT_DB_ALIAS, connections, models
 from django.db.backends.postgresql.base import ServerBindingCursor
 
 ModelT = TypeVar("ModelT", bound=models.Model)
@@ -19,18 +19,18 @@ ModelT = TypeVar("ModelT", bound=models.Model)
 
 def prepared(query: str, values: Sequence[Any] | Mapping[str, Any]) -> list[tuple[Any, ...]]:
     """Return the rows of a constant query, which each connection plans only once."""
+    connection: Any = connections[DEFAULT_DB_ALIAS]
     connection.close_if_health_check_failed()
     connection.ensure_connection()
     wrap = connection.make_debug_cursor if connection.queries_logged else connection.make_cursor
-    cursor = wrap(_cursor_for(query))
+    cursor = wrap(_cursor_for(connection.connection, query))
     cursor.execute(query, values)
     rows: list[tuple[Any, ...]] = cursor.fetchall()
     return rows
 
 
-def _cursor_for(query: str) -> Any:
+def _cursor_for(session: Any, query: str) -> Any:
     """Keep a cursor for each query, since it remembers how to convert every column."""
-    session = connection.connection
     cursors = vars(session).setdefault("openastro_cursors", {})
     if query not in cursors:
         # Behind pgBouncer the next statement may reach another session, which lacks the plan.
@@ -52,7 +52,7 @@ def fetch_all(model: type[ModelT], condition: str, values: Sequence[Any]) -> lis
     rows = [list(row) for row in prepared(query, values)]
     for row, column in product(rows, json_columns):
         row[column] = None if row[column] is None else orjson.loads(row[column])
-    return [model.from_db(connection.alias, names, row) for row in rows]
+    return [model.from_db(DEFAULT_DB_ALIAS, names, row) for row in rows]
 
 
 def fetch_one(model: type[ModelT], condition: str, values: Sequence[Any]) -> ModelT | None:

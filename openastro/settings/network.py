@@ -20,6 +20,7 @@ REST_FRAMEWORK = {
     "DEFAULT_THROTTLE_CLASSES": ["openastro.core.api.throttling.ScopeThrottle"],
     "DEFAULT_PARSER_CLASSES": ["openastro.core.api.json.StrictJSONParser"],
     "DEFAULT_RENDERER_CLASSES": ["openastro.core.api.json.JSONRenderer"],
+    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "openastro.core.api.negotiation.Negotiation",
     "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
     "DEFAULT_PAGINATION_CLASS": "openastro.core.api.pagination.CursorPagination",
     "DEFAULT_SCHEMA_CLASS": "openastro.core.api.schema.AutoSchema",

@@ -9,7 +9,12 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from openastro.core import rates
-from openastro.core.api.fields import FiniteFloatField, UUIDTextField, validated_by_kept
+from openastro.core.api.fields import (
+    ChoiceField,
+    FiniteFloatField,
+    UUIDTextField,
+    validated_by_kept,
+)
 from sites_app import heartbeats
 from sites_app.authentication import IsThisSite, calling_site
 from sites_app.models.site import SiteStatus, SkyCondition
@@ -20,12 +25,12 @@ _OPTIONAL: dict[str, Any] = {"required": False, "allow_null": True}
 
 
 class HeartbeatSerializer(serializers.Serializer[Any]):
-    status = serializers.ChoiceField(SiteStatus.values, **_OPTIONAL)
+    status = ChoiceField(SiteStatus.values, **_OPTIONAL)
     current_target_id = UUIDTextField(**_OPTIONAL)
     ack_abort_id = UUIDTextField(**_OPTIONAL)
     weather_ok = serializers.BooleanField(**_OPTIONAL)
     sky_quality = FiniteFloatField(min_value=-10, max_value=40, **_OPTIONAL)
-    sky_condition = serializers.ChoiceField(SkyCondition.values, **_OPTIONAL)
+    sky_condition = ChoiceField(SkyCondition.values, **_OPTIONAL)
     cloud_cover_pct = FiniteFloatField(min_value=0, max_value=100, **_OPTIONAL)
     seeing_arcsec = FiniteFloatField(min_value=0, max_value=100, **_OPTIONAL)
     # A wet sensor reads a little over 100, which is no reason to keep an abort from a site.

@@ -57,6 +57,25 @@ def test_json_as_windows_saves_it_is_read(encoding):
     assert post(body).json()["name"] == "Pêra"
 
 
+def test_an_error_says_what_would_be_right():
+    site = make_site()
+    own, heartbeat = site_client(site), f"/api/v1/sites/{site.pk}/heartbeat"
+    remedies = {
+        'Send "Content-Type: application/json".': post("a=1", "application/x-www-form-urlencoded"),
+        '"Authorization: Bearer KEY".': APIClient().get("/api/v1/targets"),
+        "takes PUT, OPTIONS.": own.post(heartbeat),
+        "one of idle, observing, slewing, error.": own.put(heartbeat, {"status": "{busy}"}),
+        "one of manual, semi, robotic.": post(with_raw("automation_level", '"full"')),
+        "Upgrade header on.": own.get(f"/api/v1/sites/{site.pk}/stream"),
+    }
+    for remedy, reply in remedies.items():
+        assert reply.json()["error"]["message"].endswith(remedy)
+
+
+def test_a_reply_is_json_whatever_is_accepted():
+    assert APIClient().get("/api/v1/campaigns", HTTP_ACCEPT="text/html").json()["data"] == []
+
+
 def test_other_errors_have_the_same_shape():
     client = site_client(make_site())
     replies = {

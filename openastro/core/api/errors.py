@@ -17,6 +17,10 @@ logger = logging.getLogger(__name__)
 
 RETRY_AFTER_OUTAGE_S = 10
 CAUSES_IN_MESSAGE = 5
+_HINT_FOR_LAST_STEP = {
+    "": " Routes have no trailing slash.",
+    "stream": " The stream is a WebSocket, and a proxy must pass its Upgrade header on.",
+}
 
 
 class Conflict(exceptions.APIException):
@@ -70,7 +74,21 @@ def handle_exception(raised: Exception, context: Mapping[str, Any]) -> Response 
     error = as_api_error(raised)
     if error is None:
         return None
+    if remedy := _remedy(error, context["view"]):
+        error.detail = exceptions.ErrorDetail(f"{error.detail} {remedy}", error.default_code)
     return Response({"error": describe(error)}, error.status_code, headers=headers_of(error))
+
+
+def _remedy(error: exceptions.APIException, view: Any) -> str | None:
+    """DRF says what is wrong with these calls, but not what would be right."""
+    match error:
+        case exceptions.NotAuthenticated():
+            return 'A site sends the header "Authorization: Bearer KEY".'
+        case exceptions.UnsupportedMediaType():
+            return f'Send "Content-Type: {view.parser_classes[0].media_type}".'
+        case exceptions.MethodNotAllowed():
+            return f"This route takes {', '.join(view.allowed_methods)}."
+    return None
 
 
 def headers_of(error: exceptions.APIException) -> dict[str, str]:
@@ -84,7 +102,7 @@ def headers_of(error: exceptions.APIException) -> dict[str, str]:
 
 @csrf_exempt
 def no_such_route(request: HttpRequest) -> JsonResponse:
-    hint = " Routes have no trailing slash." if request.path.endswith("/") else ""
+    hint = _HINT_FOR_LAST_STEP.get(request.path.rpartition("/")[2], "")
     error = exceptions.NotFound(f"There is no such route, or an id in it is not a UUID.{hint}")
     return JsonResponse({"error": describe(error)}, status=error.status_code)
 

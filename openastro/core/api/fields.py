@@ -3,7 +3,7 @@
 import math
 import re
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 from uuid import UUID
 
@@ -62,7 +62,16 @@ class UUIDTextField(serializers.UUIDField):
         return super().to_internal_value(data)
 
 
+class ChoiceField(serializers.ChoiceField):
+    def __init__(self, choices: Any, **options: Any) -> None:
+        super().__init__(choices, **options)
+        self.error_messages["invalid_choice"] = (
+            f'"{{input}}" is not one of {", ".join(map(str, self.choices))}.'
+        )
+
+
 class ModelSerializer(serializers.ModelSerializer[ModelT]):
+    serializer_choice_field = ChoiceField
     serializer_field_mapping = {
         **serializers.ModelSerializer.serializer_field_mapping,
         models.FloatField: FiniteFloatField,
@@ -85,9 +94,22 @@ def validated_by_kept(
 
     One instance serves every thread, so the serializer must keep no state and need no context.
     """
-    return dict(_kept(serializer).run_validation(data))
+    given = _field_names(serializer).intersection(data) if isinstance(data, dict) else frozenset()
+    return dict(_kept(serializer, given).run_validation(data))
 
 
 @cache
-def _kept(serializer: type[serializers.Serializer[Any]]) -> serializers.Serializer[Any]:
-    return serializer()
+def _field_names(serializer: type[serializers.Serializer[Any]]) -> frozenset[str]:
+    return frozenset(serializer().fields)
+
+
+@lru_cache(maxsize=256)
+def _kept(
+    serializer: type[serializers.Serializer[Any]], given: frozenset[str]
+) -> serializers.Serializer[Any]:
+    """Leave out the fields that would only find that they were not given."""
+    reader = serializer()
+    for name, field in list(reader.fields.items()):
+        if name not in given and not field.required and field.default is serializers.empty:
+            del reader.fields[name]
+    return reader
