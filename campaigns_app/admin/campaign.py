@@ -1,5 +1,7 @@
 """A campaign and its targets on one screen."""
 
+import re
+from collections import Counter
 from typing import Any
 
 from django import forms
@@ -18,11 +20,13 @@ from campaigns_app.progress import progress_of
 from openastro.core.admin import LargeTableAdmin
 from openastro.core.tables import TableError
 from openastro.core.tables.reader import MAX_BYTES
-from targets_app.importing import TargetList, apply_targets, read_targets
+from targets_app.importing import Action, TargetList, apply_targets, read_targets
 from targets_app.models.target import Target
+from targets_app.names import name_key
 
 NAMED_MEMBERS = 30
 MOST_REFUSALS = 20
+ROW_NAME = re.compile(r"memberships-\d+-name")
 
 
 class CampaignForm(forms.ModelForm[Campaign]):
@@ -40,6 +44,12 @@ class CampaignForm(forms.ModelForm[Campaign]):
     )
     may_import = False
 
+    class Meta:
+        help_texts = {
+            "priority_multiplier": "Multiplies its targets’ priority. At 1 it lifts nothing, and "
+            "the campaign only counts progress."
+        }
+
     def clean_target_list(self) -> TargetList | None:
         if not (file := self.cleaned_data["target_list"]):
             return None
@@ -51,6 +61,10 @@ class CampaignForm(forms.ModelForm[Campaign]):
             raise ValidationError(str(error)) from None
         if refused := targets.refused[:MOST_REFUSALS]:
             raise ValidationError([f"Row {row.line}: {row.reason}" for row in refused])
+        typed = {name_key(text) for key, text in self.data.items() if ROW_NAME.fullmatch(key)}
+        for row in targets.rows:
+            if row.target and name_key(row.target.name) in typed:
+                raise ValidationError(f"Row {row.line}: {row.target} is also under New targets.")
         return targets
 
 
@@ -99,6 +113,7 @@ class CampaignAdmin(LargeTableAdmin[Campaign]):
         form.instance.targets.add(*form.cleaned_data["known_targets"])
         if listed := form.cleaned_data["target_list"]:
             form.instance.targets.add(*apply_targets(listed))
+            self.message_user(request, f"From the file: {import_summary(listed)}.")
             for note in listed.notes:
                 self.message_user(request, note, "warning")
 
@@ -146,3 +161,11 @@ class CampaignTargetAdmin(LargeTableAdmin[CampaignTarget]):
 
 def may_import_targets(request: HttpRequest) -> bool:
     return request.user.has_perms(["targets_app.add_target", "targets_app.change_target"])
+
+
+def import_summary(targets: TargetList) -> str:
+    counts = Counter(row.action for row in targets.rows)
+    return (
+        f"{counts[Action.CREATE]} new, {counts[Action.UPDATE]} changed, "
+        f"{counts[Action.UNCHANGED]} unchanged, {counts[Action.REFUSED]} refused"
+    )

@@ -1,5 +1,6 @@
 """Adds to the targets' screens what needs the scheduler: who can see one, and the urgent call."""
 
+from datetime import datetime
 from typing import Any
 from uuid import UUID
 
@@ -13,6 +14,8 @@ from django.utils import timezone
 
 from campaigns_app.follow_up import call_for_follow_up, who_can_see
 from openastro.core.confirmation import confirmation
+from sites_app.models.site import Site
+from sites_app.weather import reports
 from targets_app.admin.target import TargetAdmin
 from targets_app.models.target import Target
 
@@ -31,11 +34,19 @@ def who_can_see_tonight(request: HttpRequest, target_id: UUID) -> HttpResponse:
         "target": target,
         "able": sum(sighting.is_able for sighting in sightings),
         "rows": [
-            (sighting, sighting.windows[0].start <= now, sighting.site.is_live(now))
+            (sighting, sighting.windows[0].start <= now, _state(sighting.site, now))
             for sighting in sightings
         ],
     }
     return TemplateResponse(request, "campaigns_app/who_can_see.html", context)
+
+
+def _state(site: Site, now: datetime) -> str:
+    if not site.is_live(now):
+        return "Offline, told by e-mail" if site.gets_urgent_mail else "Offline"
+    if reports.is_closed(site, now):
+        return "Live, closed by weather"
+    return "Live" if site.accepts_aborts else "Live, takes no interruptions"
 
 
 @admin.action(description="Who can see this tonight")

@@ -10,10 +10,10 @@ from django.http import HttpRequest
 
 from campaigns_app.models.campaign import Campaign, CampaignTarget
 from openastro.core.forms import TypedNumberField
-from targets_app.admin.target import LookUpInput
+from targets_app.admin.target import LookUpInput, namesake
 from targets_app.forms import dec_field, ra_field
 from targets_app.models.target import RANGES, Target, TargetType
-from targets_app.names import name_key, targets_named
+from targets_app.names import name_key
 
 FIELDS = ["name", "ra_deg", "dec_deg", "target_type", "magnitude", "base_priority", "cadence_hours"]
 
@@ -37,8 +37,7 @@ class NewTargetForm(forms.ModelForm[CampaignTarget]):
 
     def clean_name(self) -> str:
         name: str = self.cleaned_data["name"]
-        bearers = targets_named([name]).get(name_key(name), [])
-        if known := next((target for target in bearers if not target.is_drill), None):
+        if known := namesake(name):
             raise ValidationError(f"{known} exists already. Choose it under “Add known targets”.")
         return name
 

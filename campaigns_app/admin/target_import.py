@@ -1,6 +1,5 @@
 """Importing a target list: look first, then store all of it or nothing."""
 
-from collections import Counter
 from typing import Any
 from uuid import uuid4
 
@@ -12,13 +11,13 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 
-from campaigns_app.admin.campaign import may_import_targets
+from campaigns_app.admin.campaign import import_summary, may_import_targets
 from campaigns_app.models.campaign import Campaign
 from openastro.core import redis
 from openastro.core.tables import TableError
 from openastro.core.tables.reader import MAX_BYTES
 from targets_app.admin.target import TargetAdmin
-from targets_app.importing import Action, TargetList, apply_targets, read_targets
+from targets_app.importing import Action, apply_targets, read_targets
 from targets_app.models.target import Target
 
 PREVIEW_KEPT_S = 3600
@@ -28,7 +27,10 @@ PREVIEWED_ROWS = 300
 class ImportForm(forms.Form):
     file = forms.FileField(required=False, help_text="CSV, TSV or xlsx with name, RA and Dec.")
     campaign = forms.ModelChoiceField(
-        Campaign.objects.order_by("name"), required=False, label="Add them to"
+        Campaign.objects.order_by("name"),
+        required=False,
+        label="Add them to",
+        empty_label="No campaign",
     )
     preview_id = forms.UUIDField(required=False, widget=forms.HiddenInput)
 
@@ -67,7 +69,7 @@ def _preview(file: Any) -> dict[str, Any]:
         "targets": targets,
         "file_name": file.name,
         "rows": refused_first[:PREVIEWED_ROWS],
-        "summary": _summary(targets),
+        "summary": import_summary(targets),
         "preview_id": preview_id,
     }
 
@@ -83,16 +85,8 @@ def _confirm(request: HttpRequest, wishes: dict[str, Any]) -> HttpResponse:
             if not request.user.has_perm("campaigns_app.change_campaign"):
                 raise PermissionDenied
             campaign.targets.add(*stored)
-    messages.success(request, f"Imported: {_summary(targets)}.")
+    messages.success(request, f"Imported: {import_summary(targets)}.")
     return redirect("admin:targets_app_target_changelist")
-
-
-def _summary(targets: TargetList) -> str:
-    counts = Counter(row.action for row in targets.rows)
-    return (
-        f"{counts[Action.CREATE]} new, {counts[Action.UPDATE]} changed, "
-        f"{counts[Action.UNCHANGED]} unchanged, {counts[Action.REFUSED]} refused"
-    )
 
 
 def _key(preview_id: object) -> str:

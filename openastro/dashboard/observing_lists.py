@@ -60,13 +60,15 @@ def as_nina_scheduler(entries: Sequence[Entry], now: datetime) -> str:
 
 
 def as_acp(entries: Sequence[Entry], now: datetime) -> str:
-    """An ACP plan. It runs from top to bottom, so targets are in the order in which they set."""
+    """An ACP plan. It runs from top to bottom, so it waits for each target's window in turn."""
     lines = [f"; OpenAstro plan made {now.astimezone(UTC):%Y-%m-%d %H:%M} UTC"]
-    for entry in sorted(entries, key=lambda entry: (entry.end, entry.start)):
+    for entry in sorted(entries, key=lambda entry: entry.start):
         start, end = entry.start.astimezone(UTC), entry.end.astimezone(UTC)
         lines += [
             ";",
             f"; Observe from {start:%Y-%m-%d %H:%M} to {end:%H:%M} UTC",
+            # With its date, a time that has passed is skipped, not awaited until tomorrow.
+            f"#WAITUNTIL 1, {start:%d-%b-%Y %H:%M:%S}",
             f"#FILTER {_acp_word(entry.filter_name)}",
             "#BINNING 1",
             f"#COUNT {entry.count}",

@@ -43,49 +43,34 @@ class SiteAdmin(LargeTableAdmin[Site]):
     search_fields = ["name", "owner_name", "owner_email", "observer_code", "mpc_code"]
     readonly_fields = [
         *("site_id", "limiting_mag_v", "throttled_at", "created_at", "last_seen", "last_obs_at"),
-        *("status", "current_target", "weather_report"),
+        *("status", "current_target", "weather_report", "confirmed_email"),
     ]
     actions: list[Any] = ["revoke"]
-    fieldsets = [
-        (
-            None,
-            {
-                "description": "The owner of a site added here gets its key by asking for a "
-                "sign-in link under My observatory.",
-                "fields": ["name", ("owner_name", "owner_email"), ("observer_code", "mpc_code")],
-            },
-        ),
-        (
-            "Place",
-            {
-                "fields": [
-                    ("latitude", "longitude"),
-                    *("elevation_m", "timezone", "bortle_class", "typical_seeing"),
-                    *("min_altitude_deg", "horizon_file", "horizon_mask"),
-                ]
-            },
-        ),
-        (
-            "Equipment",
-            {
-                "fields": [
-                    ("aperture_mm", "focal_length_mm"),
-                    ("camera_model", "pixel_size_um"),
-                    ("sensor_width_mm", "sensor_height_mm"),
-                    *("filters", "has_gps", "automation_level", "measured_limiting_mag"),
-                ]
-            },
-        ),
-        (
-            "State",
-            {
-                "fields": [
-                    *("is_active", "accepts_aborts", "notify_urgent", "is_simulated"),
-                    *readonly_fields,
-                ]
-            },
-        ),
-    ]
+
+    def get_fieldsets(self, request: HttpRequest, obj: Site | None = None) -> Any:
+        first_key = "Its owner gets a key by asking for a sign-in link under My observatory."
+        owner = ["name", ("owner_name", "owner_email"), ("observer_code", "mpc_code")]
+        state = [
+            *(("last_seen", "status"), "current_target", "last_obs_at", "throttled_at"),
+            *(("is_active", "accepts_aborts"), ("notify_urgent", "confirmed_email")),
+            *("is_simulated", "weather_report", ("site_id", "created_at")),
+        ]
+        place = [
+            *(("latitude", "longitude"), ("elevation_m", "timezone")),
+            *(("bortle_class", "typical_seeing"), "min_altitude_deg", "horizon_mask"),
+            *(["horizon_file"] if self.has_change_permission(request, obj) else []),
+        ]
+        equipment = [
+            *(("aperture_mm", "focal_length_mm"), ("camera_model", "pixel_size_um")),
+            *(("sensor_width_mm", "sensor_height_mm"), "filters", ("automation_level", "has_gps")),
+            ("measured_limiting_mag", "limiting_mag_v"),
+        ]
+        return [
+            (None, {"description": None if obj else first_key, "fields": owner}),
+            ("State", {"fields": state}),
+            ("Place", {"fields": place}),
+            ("Equipment", {"fields": equipment}),
+        ]
 
     def has_moderate_permission(self, request: HttpRequest) -> bool:
         return request.user.has_perm("sites_app.moderate_site")

@@ -6,7 +6,7 @@ from typing import Any
 from django import forms
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.urls import URLPattern, path, reverse, reverse_lazy
 from django.utils import timezone
@@ -17,6 +17,7 @@ from openastro.sky.angles import format_dec, format_ra
 from targets_app import sesame
 from targets_app.forms import dec_field, ra_field
 from targets_app.models.target import Target, TargetAlias
+from targets_app.names import name_key, targets_named
 from targets_app.search import named_like
 
 POSITION = {"ra_deg", "dec_deg"}
@@ -34,12 +35,20 @@ class LookUpInput(forms.TextInput):
         super().__init__({"size": 20, "data-look-up": reverse_lazy("admin:look_up_target")})
 
 
+def namesake(name: str, apart_from: Target | None = None) -> Target | None:
+    """Uploads and imports find a target by its name, so two must not share one."""
+    bearers = targets_named([name]).get(name_key(name), [])
+    return next((each for each in bearers if each != apart_from and not each.is_drill), None)
+
+
 class TargetForm(forms.ModelForm[Target]):
     ra_deg = ra_field()
     dec_deg = dec_field()
 
     class Meta:
         widgets = {"name": LookUpInput}
+        labels = {"expires_at": "Expires at (UTC)"}
+        help_texts = {"notes": "For coordinators only."}
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
@@ -51,6 +60,9 @@ class TargetForm(forms.ModelForm[Target]):
 
     def clean(self) -> dict[str, Any]:
         super().clean()
+        is_renamed = "name" in self.changed_data and not self.cleaned_data.get("is_drill")
+        if is_renamed and (known := namesake(self.cleaned_data.get("name", ""), self.instance)):
+            self.add_error("name", f"{known} has this name already. Change that target instead.")
         if not self.instance._state.adding:
             for name in self.cleaned_data.keys() - set(self.changed_data):
                 self.cleaned_data[name] = getattr(self.instance, name)
@@ -177,19 +189,30 @@ class TargetAdmin(LargeTableAdmin[Target]):
 
     @admin.action(description="Switch on", permissions=["change"])
     def switch_on(self, request: HttpRequest, targets: QuerySet[Target]) -> None:
-        self._switch(request, targets, active=True)
+        now = timezone.now()
+        over = targets.filter(
+            Q(expires_at__lte=now) | Q(retracted_at__isnull=False) | Q(merged_into__isnull=False)
+        )
+        if count := over.count():
+            why = "An expired one comes back when you move its expiry and tick Active."
+            self.message_user(request, f"Expired, retracted or merged: {count}. {why}", "warning")
+        self._switch(request, targets.exclude(pk__in=over), active=True)
 
     @admin.action(description="Switch off", permissions=["change"])
     def switch_off(self, request: HttpRequest, targets: QuerySet[Target]) -> None:
         self._switch(request, targets, active=False)
 
     def _switch(self, request: HttpRequest, targets: QuerySet[Target], active: bool) -> None:
-        changing = list(targets.exclude(active=active))
+        changing, done = (
+            list(targets.exclude(active=active)),
+            f"Switched {'on' if active else 'off'}",
+        )
         for target in changing:
             target.active = active
             target.mark_edited(["active"])
             target.save(update_fields=["active", "edited_fields", "updated_at"])
-        self.message_user(request, f"Switched {'on' if active else 'off'}: {len(changing)}.")
+            self.log_change(request, target, f"{done}.")
+        self.message_user(request, f"{done}: {len(changing)}.")
 
     def look_up_target(self, request: HttpRequest) -> JsonResponse:
         if not (self.has_add_permission(request) or self.has_change_permission(request)):

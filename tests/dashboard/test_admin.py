@@ -112,6 +112,32 @@ def test_switching_off_is_marked_as_an_edit(coordinator):
     assert Target.objects.values_list("active", "edited_fields").get() == (False, ["active"])
 
 
+def test_switching_on_says_what_it_cannot_bring_back(coordinator):
+    off, over = make_target(active=False), make_target(active=False, expires_at=NIGHT)
+    page = act(coordinator, TARGETS, "switch_on", off, over)
+    assert "Switched on: 1." in page.text and "Expired, retracted or merged: 1." in page.text
+    assert Target.objects.get(active=True) == off
+
+
+def test_a_name_in_use_is_not_given_to_a_second_target(coordinator):
+    make_target(name="T CrB").aliases.create(name="Blaze Star")
+    other = f"{TARGETS}{make_target().pk}/change/"
+    for path, name in ((f"{TARGETS}add/", "t crb"), (other, "BlazeStar")):
+        page = submit(coordinator, path, name=name, ra_deg="10", dec_deg="10")
+        assert "T CrB has this name already" in page.text
+    submit(coordinator, other, name="TEST STAR")
+    assert set(Target.objects.values_list("name", flat=True)) == {"T CrB", "TEST STAR"}
+
+
+def test_a_sites_screen_shows_how_its_data_fares(coordinator):
+    site = make_site(throttled_at=NIGHT)
+    make_observation(site, make_target(), NIGHT - timedelta(hours=12))
+    page = coordinator.get(f"{SITES}{site.pk}/change/").text
+    assert "It is throttled" in page and "Doubtful time (1)" in page
+    listed = coordinator.get(f"/admin/observations_app/observation/?q={site.pk}")
+    assert listed.request["QUERY_STRING"] in page and listed.context["cl"].result_count == 1
+
+
 def test_autocomplete_finds_an_alias(coordinator):
     make_target(name="SN 2026abc").aliases.create(name="ZTF26xyz")
     make_target()
@@ -143,12 +169,13 @@ def test_a_name_is_looked_up(coordinator, httpserver, settings, status, reply, e
 
 
 def test_who_can_see_lists_the_sites_that_have_it_up(coordinator):
-    make_site(name="North")
+    make_site(name="North", last_seen=NIGHT, accepts_aborts=False)
     make_site(name="Tiny", aperture_mm=30)
     make_site(name="Far south", latitude=-70)
     page = act(coordinator, TARGETS, "show_who_can_see", make_target(min_aperture_mm=100))
     rows = [(sighting.site.name, sighting.is_able) for sighting, *_ in page.context["rows"]]
     assert rows == [("North", True), ("Tiny", False)]
+    assert [row[-1] for row in page.context["rows"]] == ["Live, takes no interruptions", "Offline"]
 
 
 def test_an_urgent_follow_up_asks_first_and_then_calls_sites(
@@ -210,6 +237,11 @@ def test_a_campaign_and_its_targets_are_made_in_one_save(coordinator):
     [
         ({"memberships-0-name": "New", "memberships-0-ra_deg": "10"}, "This field is required"),
         ({"memberships-0-name": "test STAR"}, "exists already"),
+        (
+            {f"memberships-0-{name}": "30" for name in ("name", "ra_deg", "dec_deg")}
+            | {"target_list": SimpleUploadedFile("a.csv", b"name,ra,dec\n30,200,5\n")},
+            "also under New targets",
+        ),
         ({"target_list": SimpleUploadedFile("a.csv", b"name,ra,dec\nA,30,5\nB,30,\n")}, "Row 3"),
     ],
 )

@@ -38,16 +38,19 @@ def test_the_csv_has_numbers_and_utc_times():
     assert (row["start_utc"], row["end_utc"]) == ("2026-12-20T18:00:00Z", "2026-12-20T19:00:00Z")
 
 
-def test_an_acp_plan_starts_with_what_sets_first():
-    plan = [line for line in lists.as_acp([BURST, SOUTH], NOW).splitlines() if line[0] != ";"]
-    assert plan[:5] == [
+def test_an_acp_plan_waits_for_each_window_and_else_keeps_the_ranking():
+    late = replace(SOUTH, start=NOW + timedelta(hours=6.5), end=NOW + timedelta(hours=8))
+    text = lists.as_acp([late, BURST, replace(SOUTH, name="Sets soon")], NOW)
+    plan = [line for line in text.splitlines() if line[0] != ";"]
+    assert [line.split("\t")[0] for line in plan[5::6]] == ["GRB 261220A", "Sets soon", "alpha Cet"]
+    assert plan[-6:] == [
+        "#WAITUNTIL 1, 21-Dec-2026 00:30:00",
         "#FILTER R",
         "#BINNING 1",
         "#COUNT 15",
         "#INTERVAL 60",
         "alpha Cet\t01:00:00.00\t-00:30:00.0",
     ]
-    assert plan[-1] == "GRB 261220A\t09:40:55.20\t+28:26:24.0"
 
 
 def test_a_calendar_event_spans_the_window_in_utc():
@@ -65,7 +68,7 @@ def test_a_formula_stays_text(write):
 def test_no_name_adds_a_directive_or_an_event(name):
     entry = replace(BURST, name=name, filter_name=name)
     plan = lists.as_acp([entry], NOW).splitlines()
-    assert [line[0] for line in plan[:-1]] == list(";;;####")
+    assert [line[0] for line in plan[:-1]] == list(";;;#####")
     assert plan[-1][0] not in "#;=" and plan[-1].count("\t") == 2
     calendar = lists.as_calendar([entry], NOW)
     assert max(len(line.encode()) for line in calendar.splitlines()) <= 75

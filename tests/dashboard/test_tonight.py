@@ -81,7 +81,7 @@ def test_downloads_hold_the_list_that_the_page_shows():
 def test_coming_events_are_listed_and_an_occultation_can_be_reported(clock):
     network = make_network(NIGHT)
     owner = owner_client(network.site)
-    kinds = {event.kind for event in owner.get("/observatory").context["events"]}
+    kinds = {event.kind for event, _ in owner.get("/observatory").context["events"]}
     assert kinds == {"occultation", "transit"}
     clock.shift(timedelta(hours=2))
     path = f"/observatory/occultations/{network.occultation.pk}"

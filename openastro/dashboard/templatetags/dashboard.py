@@ -1,6 +1,7 @@
 """How values are worded on the pages."""
 
 from datetime import UTC, datetime, tzinfo
+from typing import Any
 
 from django import template
 from django.conf import settings
@@ -11,6 +12,7 @@ from django.utils.html import format_html
 
 from observations_app.models.frame import Frame
 from observations_app.models.observation import Observation
+from observations_app.stats import site_stats
 from openastro.dashboard.advice import advice_for
 from openastro.dashboard.security import tile_url
 from openastro.sky.angles import format_dec, format_ra
@@ -47,6 +49,12 @@ def map_tiles() -> str:
     # Leaflet takes the attribution as HTML, which is how the operator wrote it.
     attribution = settings.OPENASTRO_MAP_TILE_ATTRIBUTION
     return format_html('data-tiles="{}" data-attribution="{}"', tile_url(), attribution)
+
+
+@register.simple_tag
+def site_record(site: Site) -> dict[str, Any]:
+    """For the admin's screen of a site, whose own layer cannot reach observations."""
+    return site_stats(site, timezone.now())
 
 
 @register.filter

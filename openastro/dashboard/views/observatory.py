@@ -26,10 +26,12 @@ def tonight(request: HttpRequest) -> HttpResponse:
     if visit is None:
         return signing_in.with_key(request)
     site, now = visit.site, timezone.now()
+    events = _first_of_each_kind(site_events(site, now))
+    stars = Target.objects.in_bulk([event.target_id for event in events])
     context = {
         "site": site,
         "night": plan_night(site, now),
-        "events": _first_of_each_kind(site_events(site, now)),
+        "events": [(event, stars[event.target_id]) for event in events],
         "unreported": chords_to_report(site, now),
         "weather": outlook_for(site, news_for(site.pk, now).forecast, now, now).describe(),
         "formats": FORMATS,

@@ -6,8 +6,8 @@ import pytest
 from django.utils import timezone
 from playwright.sync_api import expect
 
-from sites_app.keys import find_key, rotate_key
-from tests.factories import make_target, midnight_sky, place_under
+from sites_app.keys import find_key, revoke_keys, rotate_key
+from tests.factories import make_burst, make_target, midnight_sky, place_under
 from tests.support.browser import PHONE
 from tests.support.events import site_at_midnight
 from tests.support.pages import PASSWORD, make_coordinator
@@ -113,3 +113,35 @@ def test_a_coordinators_campaign_changes_a_sites_ranking(start_stack, visit, htt
 
     volunteer.page.reload()
     expect(ranking).to_have_text(["Underdog", "Newcomer", "Favourite"])
+
+
+def test_a_list_left_open_stays_true_and_a_folder_can_be_dropped(start_stack, visit, tmp_path):
+    now = timezone.now()
+    site = site_at_midnight(now)
+    make_target(name="Routine", **midnight_sky(now))
+    volunteer = visit(start_stack(only="web"))
+    page = volunteer.page
+    page.clock.install()
+    volunteer.sign_in(rotate_key(site, now))
+
+    volunteer.open("/observatory/upload")
+    (tmp_path / "night/lights").mkdir(parents=True)
+    for name in ("lights/a_10.FIT", "lights/a_9.fits", "a_9.jpg", "._a_9.fits"):
+        (tmp_path / "night" / name).write_text("SIMPLE")
+    drag = {"items": [], "files": [str(tmp_path / "night")], "dragOperationsMask": 1}
+    devtools = volunteer.context.new_cdp_session(page)
+    for step in ("dragEnter", "dragOver", "drop"):
+        devtools.send("Input.dispatchDragEvent", {"type": step, "x": 300, "y": 400, "data": drag})
+    expect(page.locator("#receipts .badge")).to_have_count(2)
+    expect(page.locator("#receipts strong")).to_have_text(["a_10.FIT", "a_9.fits"])
+
+    volunteer.open("/observatory")
+    page.locator("summary").press("Enter")
+    make_burst(now, name="Flash", **midnight_sky(now))
+    page.clock.fast_forward("01:01")
+    expect(page.locator(".ranking strong a")).to_have_text(["Flash", "Routine"])
+    expect(page.locator(".ranking > li").last.locator("[open] summary")).to_be_focused()
+
+    revoke_keys(site, timezone.now())
+    page.clock.fast_forward("01:01")
+    expect(page.get_by_label("Your site’s key")).to_be_visible()

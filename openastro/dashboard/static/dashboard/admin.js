@@ -7,13 +7,14 @@ function labelOf(input) {
   return (label?.textContent.trim() || "Search") + part;
 }
 
-addEventListener("load", () => {
+function mend() {
   for (const input of document.querySelectorAll("#content :is(input, select, textarea):not([type=hidden], [type=submit], [aria-label])")) {
     if (![...input.labels].some((label) => label.textContent.trim())) input.setAttribute("aria-label", labelOf(input));
   }
-});
-
-// Select2 puts its clear button straight into a list, which may hold only items.
-addEventListener("load", () => {
+  // Select2 puts its clear button straight into a list, which may hold only items.
   for (const list of document.querySelectorAll("ul.select2-selection__rendered")) list.setAttribute("role", "none");
-});
+}
+
+// Widgets are built at no fixed moment, and rows are added later still.
+new MutationObserver(mend).observe(document.body, { childList: true, subtree: true });
+mend();

@@ -26,13 +26,18 @@ document.addEventListener("click", async ({ target }) => {
   }
 });
 
+const label = (node) => node.getAttribute("href") ?? node.parentElement.id;
+
 function replacePart(part, fresh) {
-  // Replacing what holds the focus would throw a keyboard user back to the top of the page.
-  if (!fresh || part.querySelector(":focus-visible")) return;
+  const focused = part.querySelector(":focus");
+  const alike = (within) => [...within.querySelectorAll(focused.tagName)].filter((node) => label(node) === label(focused));
+  const place = focused && alike(part).indexOf(focused);
   for (const { id } of part.querySelectorAll("details[id][open]")) {
     fresh.querySelector(`#${CSS.escape(id)}`)?.setAttribute("open", "");
   }
   part.replaceWith(fresh);
+  // Else a keyboard user would be thrown back to the top of the page.
+  if (focused) alike(fresh)[place]?.focus({ preventScroll: true });
 }
 
 async function refreshParts() {
@@ -41,7 +46,12 @@ async function refreshParts() {
   const reply = await fetch(location.href);
   if (!reply.ok) throw new Error(reply.statusText);
   const page = new DOMParser().parseFromString(await reply.text(), "text/html");
-  for (const part of parts) replacePart(part, page.getElementById(part.id));
+  for (const part of parts) {
+    const fresh = page.getElementById(part.id);
+    // The visit has ended, say, and last hour's list must not pass for the present one.
+    if (!fresh) return location.reload();
+    replacePart(part, fresh);
+  }
 }
 
 let refreshedAt = Date.now();

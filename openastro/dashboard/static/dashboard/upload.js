@@ -3,6 +3,7 @@ import { element } from "./dom.js";
 
 const POLL_MS = 1500;
 const POLLED_AT_ONCE = 40;
+const FRAME_NAME = /\.(fits?|fts)(\.(gz|fz))?$|\.fz$/i;
 const form = document.getElementById("upload");
 const list = document.getElementById("receipts");
 const zone = form.querySelector(".drop");
@@ -10,6 +11,11 @@ let queue = Promise.resolve();
 let unsent = 0;
 
 const rowsIn = (html) => new DOMParser().parseFromString(html, "text/html").querySelectorAll("body > li");
+
+function newRow(name, ...rest) {
+  document.getElementById("no-receipts").hidden = true;
+  return list.insertBefore(element("li", {}, element("strong", {}, name), ...rest), list.firstChild);
+}
 
 function showFailure(row, reason, retry) {
   row.replaceChildren(row.firstChild, element("span", { className: "errorlist" }, reason));
@@ -32,14 +38,12 @@ function post(body, progress) {
 function whyRefused({ status, responseText }) {
   if (status === 413 || status === 429) return responseText;
   if (status === 200 || status === 403) return "You are signed out. Reload the page and sign in again.";
-  return "The file did not reach the server.";
+  return status ? `The server could not take the file (error ${status}).` : "The file did not reach the server.";
 }
 
 function send(file, target) {
   const progress = element("progress", { value: 0, ariaLabel: `Upload of ${file.name}` });
-  const row = element("li", {}, element("strong", {}, file.name), progress);
-  list.prepend(row);
-  document.getElementById("no-receipts").hidden = true;
+  const row = newRow(file.name, progress);
   if (file.size > Number(form.dataset.maxBytes)) {
     showFailure(row, `The file is larger than the limit of ${form.dataset.maxBytes / 2 ** 20} MB.`);
     return;
@@ -59,6 +63,32 @@ function send(file, target) {
 }
 
 const sendAll = (files) => [...files].forEach((file) => send(file, form.elements.target.value));
+
+/** The frames in a folder and those below it. Capture programs keep previews and logs there too. */
+async function* framesIn(folder) {
+  const reader = folder.createReader();
+  for (let entries; (entries = await new Promise(reader.readEntries.bind(reader))).length; ) {
+    for (const entry of entries.filter(({ name }) => !name.startsWith("."))) {
+      if (entry.isDirectory) yield* framesIn(entry);
+      else if (FRAME_NAME.test(entry.name)) yield await new Promise(entry.file.bind(entry));
+    }
+  }
+}
+
+async function sendFolder(folder) {
+  const frames = [];
+  for await (const frame of framesIn(folder)) frames.push(frame);
+  sendAll(frames.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true })));
+  if (!frames.length) showFailure(newRow(folder.name), "This folder holds no FITS file.");
+}
+
+function sendDropped(items) {
+  for (const item of [...items].filter(({ kind }) => kind === "file")) {
+    const entry = item.webkitGetAsEntry();
+    if (entry?.isDirectory) sendFolder(entry);
+    else sendAll([item.getAsFile()]);
+  }
+}
 
 async function followFrames() {
   // The list has the newest first, and the pipeline takes the oldest first.
@@ -83,7 +113,7 @@ for (const type of ["dragover", "dragleave", "drop"]) {
   document.addEventListener(type, (event) => {
     event.preventDefault();
     zone.classList.toggle("over", type === "dragover");
-    if (type === "drop") sendAll(event.dataTransfer.files);
+    if (type === "drop") sendDropped(event.dataTransfer.items);
   });
 }
 addEventListener("beforeunload", (event) => unsent && event.preventDefault());
