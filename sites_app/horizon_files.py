@@ -9,6 +9,10 @@ MAX_BYTES = 200_000
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
 _ALTITUDE_FIRST = re.compile(r"\W*(alt|el).*az", re.IGNORECASE)
+# A spreadsheet's #N/A or #VALUE! stands where a number was, and is no comment.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
+_REMARK = re.compile(r"[\s,;][^\W\d].*")
+_ENDS_IN_ALTITUDE = re.compile(r"[\s,;]-?\d\d?(?:[.,]\d+)?$")
 
 
 class HorizonError(ValueError):
@@ -41,23 +45,29 @@ def _from_lines(text: str) -> list[list[float]]:
     points: list[list[float]] = []
     altitude_first = False
     for number, whole_line in enumerate(text.split("\n"), start=1):
-        line = re.sub(r"[°\"]", "", whole_line.partition("#")[0]).replace("−", "-")
+        line = re.sub(r"[°\"]", "", _COMMENT.sub("", whole_line)).replace("−", "-")
         line = line.strip().strip(",;")
         if not line:
             continue
-        if not points and re.match(r"\W*[^\W\d]", line):
-            altitude_first = bool(_ALTITUDE_FIRST.match(line))
+        if not points and _is_heading(line):
+            altitude_first |= bool(_ALTITUDE_FIRST.match(line))
             continue
         pair = _pair(line, number)
         points.append(_checked(f"Line {number}", *(pair[::-1] if altitude_first else pair)))
     return points
 
 
+def _is_heading(line: str) -> bool:
+    """Words before the first point. With an altitude at their end, they are a damaged point."""
+    return bool(re.match(r"\W*[^\W\d]", line)) and not _ENDS_IN_ALTITUDE.search(line)
+
+
 def _pair(line: str, number: int) -> list[float]:
     # A comma separates only where nothing else does; otherwise it is a decimal comma.
-    cells = re.split(r"\s*;\s*|\s*,\s+|\s+,?", line)
+    numbers = _REMARK.sub("", line).rstrip(" \t,;")
+    cells = re.split(r"\s*;\s*|\s*,\s+|\s+,?", numbers)
     if len(cells) == 1:
-        cells = line.split(",")
+        cells = numbers.split(",")
     if len(cells) != 2 or not all(_NUMBER.fullmatch(cell) for cell in cells):
         raise HorizonError(f"Line {number}: {line[:40]!r} is not an azimuth and an altitude.")
     return [float(cell.replace(",", ".")) for cell in cells]

@@ -15,6 +15,8 @@ CLEAN = [[0.0, 12.5], [90.5, 30.0], [270.0, 0.0]]
         b"0 12.5\n90.5 30\n270 0\n",
         b"# my garden\r\n\r\n0\t12.5\r\n90.5\t30 # the oak\r\n270\t0",
         b"0,12.5\n90.5,30\n270,0\n,\n",
+        b"0,12.5,the oak\n90.5,30, roof 2\n270,0,\n",
+        b"Horizon 2026\nAlt;Az\ndeg;deg\n12,5;0\n30;90,5\n0;270\n",
         b"0, 12.5\n90.5 , 30\n270 ,0\n",
         b"0;12,5\n90,5;30\n270;0\n",
         b"0 12,5\n90,5 30\n270 -1,5\n",
@@ -49,6 +51,15 @@ def test_a_horizon_reads_the_same_however_it_was_saved(data):
 def test_a_bad_horizon_is_refused_with_its_cause(data, cause):
     with pytest.raises(HorizonError, match=cause):
         read_horizon(data)
+
+
+@pytest.mark.parametrize("cell", ["NaN", "n/a", "#VALUE!", "#N/A", "about 5"])
+@pytest.mark.parametrize("line", [1, 2])
+def test_a_damaged_point_is_named_and_never_dropped(cell, line):
+    lines = ["90,30", "270,0"]
+    lines.insert(line - 1, f"{cell},12.5")
+    with pytest.raises(HorizonError, match=f"Line {line}"):
+        read_horizon("\n".join(lines).encode())
 
 
 _PIECES = [
