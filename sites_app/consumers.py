@@ -117,13 +117,14 @@ class NoSuchStreamConsumer(AsyncWebsocketConsumer):
 
 async def _refuse(consumer: AsyncWebsocketConsumer, error: APIException) -> NoReturn:
     """Answer the handshake as the API would, so that a client can tell a wait from a bad key."""
-    if "websocket.http.response" not in consumer.scope.get("extensions", {}):
+    if "websocket.http.response" not in (consumer.scope.get("extensions") or {}):
         await consumer.close()
         raise StopConsumer
     named = {"Content-Type": "application/json", **errors.headers_of(error)}
     headers = [(name.encode(), value.encode()) for name, value in named.items()]
+    send: Any = consumer.base_send
     start = {"status": error.status_code, "headers": headers}
-    await consumer.base_send({"type": "websocket.http.response.start", **start})
+    await send({"type": "websocket.http.response.start", **start})
     body = to_json({"error": errors.describe(error)})
-    await consumer.base_send({"type": "websocket.http.response.body", "body": body})
+    await send({"type": "websocket.http.response.body", "body": body})
     raise StopConsumer

@@ -65,9 +65,8 @@ class UUIDTextField(serializers.UUIDField):
 class ChoiceField(serializers.ChoiceField):
     def __init__(self, choices: Any, **options: Any) -> None:
         super().__init__(choices, **options)
-        self.error_messages["invalid_choice"] = (
-            f'"{{input}}" is not one of {", ".join(map(str, self.choices))}.'
-        )
+        message = f'"{{input}}" is not one of {", ".join(map(str, self.choices))}.'
+        self.error_messages = {**self.error_messages, "invalid_choice": message}
 
 
 class ModelSerializer(serializers.ModelSerializer[ModelT]):

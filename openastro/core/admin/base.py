@@ -1,4 +1,4 @@
-"""A base for admin screens on large tables, and the operators' own screens."""
+"""Bases for admin screens on large tables."""
 
 from functools import cached_property
 from typing import Any, TypeVar
@@ -6,11 +6,8 @@ from typing import Any, TypeVar
 import orjson
 from django.contrib import admin
 from django.core.paginator import Paginator
-from django.db.models import Model, QuerySet
+from django.db.models import Model
 from django.http import HttpRequest
-from django.utils import timezone
-
-from openastro.core.models.messages import OperatorNotice, OutgoingMessage
 
 ModelT = TypeVar("ModelT", bound=Model)
 
@@ -45,27 +42,3 @@ class RecordAdmin(LargeTableAdmin[ModelT]):
 
     def has_change_permission(self, request: HttpRequest, obj: ModelT | None = None) -> bool:
         return False
-
-
-@admin.register(OperatorNotice)
-class OperatorNoticeAdmin(RecordAdmin[OperatorNotice]):
-    list_display = ["subject", "raised_at", "resolved_at"]
-    list_filter = [("resolved_at", admin.EmptyFieldListFilter)]
-    search_fields = ["subject", "key"]
-    actions = ["resolve"]
-
-    @admin.action(description="Mark as resolved", permissions=["delete"])
-    def resolve(self, request: HttpRequest, notices: QuerySet[OperatorNotice]) -> None:
-        count = notices.filter(resolved_at=None).update(resolved_at=timezone.now())
-        self.message_user(request, f"Resolved: {count}.")
-
-
-@admin.register(OutgoingMessage)
-class OutgoingMessageAdmin(RecordAdmin[OutgoingMessage]):
-    list_display = ["subject", "medium", "recipient", "created_at", "sent_at", "last_error"]
-    list_filter = ["medium", ("sent_at", admin.EmptyFieldListFilter)]
-    search_fields = ["subject", "recipient"]
-    fields = [
-        *("subject", "medium", "recipient", "created_at", "sent_at"),
-        *("last_error", "attempts", "due_at", "expires_at"),
-    ]
