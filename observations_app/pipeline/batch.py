@@ -61,6 +61,9 @@ class Report:
     # False when the file or the catalog could not be read, so that the frame was never judged.
     was_examined: bool = True
 
+    def give_up(self, reason: str) -> None:
+        self.reason, self.was_examined = reason, False
+
     def to_json(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if key != "was_examined"}
 
@@ -84,15 +87,14 @@ def measure_files(
             series_by_band[frame.info.band] = measurement.series
             _note_measurement(report, measurement)
         except OSError as error:
-            report.reason, report.was_examined = (
-                f"The file cannot be read: {error.strerror}.",
-                False,
-            )
+            report.give_up(f"The file cannot be read: {error.strerror or error}.")
         except (NotFitsError, TooLargeError, CatalogUnavailableError) as error:
-            report.reason, report.was_examined = str(error), False
+            report.give_up(str(error))
         except FrameError as error:
             report.reason = str(error)
             report.quality_flags += (error.flag,) if error.flag else ()
+        except Exception as error:  # noqa: BLE001  One strange file must not cost the others.
+            report.give_up(f"The pipeline failed on this frame: {type(error).__name__}: {error}.")
         yield report
 
 

@@ -12,9 +12,10 @@ from typing import Any, TypeAlias
 Cards: TypeAlias = Mapping[str, Any]
 
 CARD_BYTES = 80
+LARGEST_INTEGER = 2**63  # that the API can write
 COMMENTARY = ("COMMENT", "HISTORY")
-# Only its comment tells whether an unknown program means the start or the end.
-DATE_COMMENT = "DATE-OBS_COMMENT"
+# Only its comment tells an unknown program's unit, or whether it means the start or the end.
+COMMENTS_KEPT = ("DATE-OBS", "EXPTIME", "EXPOSURE", "RA")
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _KEY_AND_VALUE = re.compile(r"(?:HIERARCH ([^=]+)|([\w -]{1,9}))=(.*)")
@@ -41,11 +42,11 @@ def parse_cards(lines: Iterable[str]) -> dict[str, Any]:
             cards[key] = cards[key].removesuffix("&") + str(_value(line[8:])[0] or "")
         elif match := _KEY_AND_VALUE.match(line):
             key = (match[1] or match[2]).strip().upper()
-            value, comment = _value(match[3])
+            value, remark = _value(match[3])
             if key and key not in COMMENTARY and cards.get(key) is None:
                 cards[key] = value
-                if key == "DATE-OBS" and comment:
-                    cards[DATE_COMMENT] = comment
+                if key in COMMENTS_KEPT and remark:
+                    cards[f"{key}_COMMENT"] = remark
     return cards
 
 
@@ -53,6 +54,11 @@ def text(cards: Cards, *keys: str) -> str:
     """Return the first of these cards that is not blank."""
     values = (str(cards[key]).strip() for key in keys if cards.get(key) is not None)
     return next(filter(None, values), "")
+
+
+def comment(cards: Cards, key: str) -> str:
+    """Return the comment of one of `COMMENTS_KEPT`, in lower case."""
+    return text(cards, f"{key}_COMMENT").lower()
 
 
 def number(cards: Cards, *keys: str, above: float = -math.inf, upto: float = 1e30) -> float | None:
@@ -66,12 +72,12 @@ def _value(field: str) -> tuple[Any, str]:
     if quoted := _QUOTED.fullmatch(field):
         return quoted[2].replace("''", "'").strip(), (quoted[3] or "").strip()
     # A slash between digits is part of an unquoted date.
-    bare, *comment = re.split(r"(?<!\d)/|/(?!\d)", field, maxsplit=1)
+    bare, *remark = re.split(r"(?<!\d)/|/(?!\d)", field, maxsplit=1)
     bare = bare.strip().strip("'")
     value = _number(bare)
     if value is None:
-        return {"T": True, "F": False, "": None}.get(bare, bare), "".join(comment).strip()
-    return value, "".join(comment).strip()
+        return {"T": True, "F": False, "": None}.get(bare, bare), "".join(remark).strip()
+    return value, "".join(remark).strip()
 
 
 def _number(word: str) -> int | float | None:
@@ -80,4 +86,4 @@ def _number(word: str) -> int | float | None:
     value = float(word.upper().replace("D", "E").replace(",", "."))
     if not math.isfinite(value):
         return None
-    return int(word) if word.lstrip("+-").isdigit() else value
+    return int(word) if word.lstrip("+-").isdigit() and abs(value) < LARGEST_INTEGER else value

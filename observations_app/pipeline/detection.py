@@ -18,6 +18,8 @@ MAX_SOURCES = 2000
 MAX_PEAKS = 10_000
 BIN_ABOVE_PIXELS = 6_000_000
 SMOOTHING_PX = 1.2
+# As a share of a pixel's noise. On a frame of one value, rounding errors would pass for stars.
+LEAST_SMOOTHED_NOISE = 0.05
 # Stars wider than this in the binned image are looked for again, binned to the second figure.
 WIDEST_BINNED_PX, BEST_BINNED_PX = 4.5, 2.7
 FEW_PEAKS = 8
@@ -60,10 +62,10 @@ class Shapes:
 
 def detect(image: Image) -> Sources:
     factor = 2 if image.light.size > BIN_ABOVE_PIXELS else 1
-    x, y, snr, size_px = _peaks(image.light, factor)
+    x, y, snr, size_px = _peaks(image.light, factor, image.noise_adu)
     if size_px > WIDEST_BINNED_PX * factor or len(x) < FEW_PEAKS:
         coarser = max(round(size_px / BEST_BINNED_PX), factor + 1)
-        again = _peaks(image.light, coarser)
+        again = _peaks(image.light, coarser, image.noise_adu)
         if size_px > WIDEST_BINNED_PX * factor or len(again[0]) > len(x):
             x, y, snr, size_px = again
     if not len(x):
@@ -82,7 +84,8 @@ def deepened(sources: Sources, image: Image, xy: complex) -> Sources:
     half = math.ceil(NEIGHBOURHOOD_FWHM * sources.fwhm_px)
     cut, dx, dy = stamps(image.light, np.array([xy.real]), np.array([xy.imag]), half)
     light = np.nan_to_num(cut[0])
-    x, y, snr, _ = _peaks(light, max(round(sources.fwhm_px / BEST_BINNED_PX), 1))
+    factor = max(round(sources.fwhm_px / BEST_BINNED_PX), 1)
+    x, y, snr, _ = _peaks(light, factor, image.noise_adu)
     if not len(x):
         return sources
     shapes = measure_shapes(light, x, y, sources.fwhm_px)
@@ -124,10 +127,11 @@ def _powers(offsets: Floats, window_px: float) -> Floats:
     return np.stack([window, window * offsets, window * offsets**2], axis=1)
 
 
-def _peaks(light: Pixels, factor: int) -> tuple[Floats, Floats, Floats, float]:
+def _peaks(light: Pixels, factor: int, noise_adu: float) -> tuple[Floats, Floats, Floats, float]:
     """Return the peaks' x, y and significance, highest first, and their usual width in pixels."""
     smooth = ndimage.gaussian_filter(binned(light, factor), SMOOTHING_PX, truncate=2.5)
-    noise = max(noise_of(smooth), 1e-7 * float(smooth.max(initial=0)), 1e-30)
+    least_noise = max(LEAST_SMOOTHED_NOISE * noise_adu, 1e-7 * float(smooth.max(initial=0)), 1e-30)
+    noise = max(noise_of(smooth), least_noise)
     rows, columns = _local_maxima(smooth, DETECTION_SIGMA * noise)
     # A ripple on a nebula or in a bright star's halo is high, but no higher than its surroundings.
     cut, dx, dy = stamps(smooth, columns.astype(float), rows.astype(float), 5)

@@ -24,7 +24,7 @@ HARMLESS_SHARE_OF_BOX = 0.4
 STRIP_ROWS = 32
 ROUNDING_NOISE_ADU = 0.29
 SPIKE_SIGMA = 5.0
-# No star, however sharp, is this many times brighter than its second-brightest neighbour.
+# A star over a pixel wide is never this many times brighter than its second-brightest neighbour.
 SHARPEST_STAR_RATIO = 12.0
 LEAST_STAR_RATIO = 2.5
 # Stars in the best part of the field may be this much sharper than the usual one.
@@ -38,6 +38,9 @@ class Image:
     greens: tuple[int, int] | None
     sky_mesh: Floats  # of the pixels that are measured
     noise_adu: float
+    # The hot pixels that were levelled, and what they held.
+    spikes: Indices
+    spike_light: Pixels
 
     def sky_adu(self, x: Floats, y: Floats) -> Floats:
         (rows, columns), (height, width) = self.sky_mesh.shape, self.light.shape
@@ -59,11 +62,12 @@ def for_detection(pixels: Counts, greens: tuple[int, int] | None) -> Image:
         _subtract(pixels[site], meshes[-1], light[site])
         noises.append(max(noise_of(light[site]), least_noise))
     missing = np.flatnonzero(np.isnan(light) if pixels.dtype.kind == "f" else [])
+    missing = _fill_specks(light, missing, is_mosaic=greens is not None)
     light.flat[missing] = 0
-    _mend_spikes(light, max(noises), SHARPEST_STAR_RATIO)
+    spikes = _mend_spikes(light, max(noises), SHARPEST_STAR_RATIO)
     measured = greens or (0,)
     sky_mesh = np.mean([meshes[site] for site in measured], axis=0)
-    return Image(light, missing, greens, sky_mesh, noises[measured[0]])
+    return Image(light, missing, greens, sky_mesh, noises[measured[0]], *spikes)
 
 
 def for_photometry(image: Image, fwhm_px: float, elongation: float) -> Image:
@@ -75,6 +79,9 @@ def for_photometry(image: Image, fwhm_px: float, elongation: float) -> Image:
         # Now that the stars' width is known, hot pixels on their flanks stand out too.
         sharpest_px = SHARPEST_SHARE * fwhm_px / math.sqrt(elongation) / FWHM_PER_SIGMA
         ratio = max(math.exp(0.5 / sharpest_px**2), LEAST_STAR_RATIO)
+        if ratio > SHARPEST_STAR_RATIO:
+            # Behind a short lens a star can fall within one pixel, and was taken for a hot one.
+            light.flat[image.spikes] = image.spike_light
         _mend_spikes(light, image.noise_adu, ratio)
     boxes = FINEST_SKY_DETAIL * fwhm_px * len(image.sky_mesh) / len(light)
     if boxes > HARMLESS_SHARE_OF_BOX:
@@ -85,8 +92,22 @@ def for_photometry(image: Image, fwhm_px: float, elongation: float) -> Image:
     return replace(image, light=light)
 
 
-def _mend_spikes(light: Pixels, noise_adu: float, star_ratio: float) -> None:
-    """Level, in place, the hot and dead pixels that stand out more sharply than a star could."""
+def _fill_specks(light: Pixels, missing: Indices, is_mosaic: bool) -> Indices:
+    """Fill, in place, the missing pixels that lie between two sound ones. Return the others."""
+    flat, row = light.reshape(-1), light.shape[1]
+    index = missing[(missing > row) & (missing < light.size - row - 1)]
+    # A green pixel's nearest green ones lie on its diagonals.
+    steps = (row - 1, row + 1) if is_mosaic else (1, row)
+    one, other = ((flat[index - step] + flat[index + step]) / 2 for step in steps)
+    flat[index] = (np.fmin(one, other) + np.fmax(one, other)) / 2
+    return missing[np.isnan(flat[missing])]
+
+
+def _mend_spikes(light: Pixels, noise_adu: float, star_ratio: float) -> tuple[Indices, Pixels]:
+    """Level, in place, the hot and dead pixels that stand out more sharply than a star could.
+
+    Return the hot ones and what they held.
+    """
     height, width = light.shape
     flat, limit = light.reshape(-1), SPIKE_SIGMA * noise_adu
     index = np.concatenate(
@@ -100,7 +121,9 @@ def _mend_spikes(light: Pixels, noise_adu: float, star_ratio: float) -> None:
     around = np.sort([flat[index + step] for step in (-1, 1, -width, width)], axis=0)
     is_hot = flat[index] > star_ratio * np.maximum(around[2], 0) + limit
     is_dead = flat[index] < np.minimum(around[1], 0) - limit
+    held = flat[index[is_hot]]
     flat[index[is_hot | is_dead]] = around[1:3, is_hot | is_dead].mean(axis=0)
+    return index[is_hot], held
 
 
 def _sky_mesh(plane: Counts) -> Floats:

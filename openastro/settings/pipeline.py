@@ -8,7 +8,7 @@ OPENASTRO_CATALOG_FILES: list[str] = [
 OPENASTRO_CATALOG_CACHE_DIR: str = env.str("OPENASTRO_CATALOG_CACHE_DIR", default="") or str(
     DATA_DIR / "catalogs"
 )
-# An empty address switches that catalog off.
+OPENASTRO_CATALOG_CACHE_MB: float = env.float("OPENASTRO_CATALOG_CACHE_MB", default=2000.0)
 OPENASTRO_GAIA_TAP_URL: str = env.str(
     "OPENASTRO_GAIA_TAP_URL", default="https://gea.esac.esa.int/tap-server/tap/sync"
 )

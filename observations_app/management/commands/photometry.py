@@ -7,7 +7,6 @@ from typing import Any
 from django.conf import settings
 from django.core.management.base import BaseCommand, CommandError
 
-from observations_app.pipeline.catalogs.configured import catalog_from_settings
 from observations_app.pipeline.catalogs.local import LocalCatalog
 from observations_app.pipeline.catalogs.stars import Catalog
 from observations_app.pipeline.errors import CatalogFileError
@@ -70,6 +69,9 @@ def _angle(parse: Callable[[str], float]) -> Callable[[str], float]:
 
 def _catalog(paths: list[Path] | None) -> Catalog:
     if not paths:
+        # Imported here, so that a run on local files need not load the HTTP client.
+        from observations_app.pipeline.catalogs.configured import catalog_from_settings
+
         return catalog_from_settings()
     catalog = LocalCatalog(paths)
     try:

@@ -1,10 +1,13 @@
 """Keeps each downloaded field on disk, so that a series costs one query."""
 
+import logging
 import math
 import os
+import re
 import tempfile
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +20,8 @@ from ..errors import CatalogUnavailableError
 from .remote import Apass, Gaia
 from .stars import Cone, Stars
 
+logger = logging.getLogger(__name__)
+
 FORMAT_VERSION = 1
 # Room for drift and dithering.
 MARGIN = 1.3
@@ -24,13 +29,19 @@ LEAST_RADIUS_DEG = 0.15
 # A much wider field holds only the brightest stars of a narrow one.
 MAX_RADIUS_RATIO = 3.0
 
+_FIELD_NAME = re.compile(r"(\d+\.\d+)_(-?\d+\.\d+)_(\d+\.\d+)\.npz")
+
 
 @dataclass(frozen=True)
 class CachedCatalog:
-    """A field is a file named for its cone, in a folder for its degree of declination."""
+    """A field is a file named for its cone, in a folder for its degree of declination.
+
+    A catalog's release never changes, so a field goes only when room is needed.
+    """
 
     remote: Gaia | Apass
     folder: Path
+    max_bytes: float = math.inf
 
     def stars(self, cone: Cone) -> Stars:
         stars = self.stars_at_hand(cone)
@@ -42,7 +53,10 @@ class CachedCatalog:
             stars = self.remote.download(field)
         except FetchError as error:
             raise CatalogUnavailableError(str(error)) from error
-        self._store(field, stars)
+        try:
+            self._store(field, stars)
+        except OSError as error:
+            logger.warning("Reference stars cannot be cached in %s: %s", self.folder, error)
         return stars.within(cone)
 
     def stars_at_hand(self, cone: Cone) -> Stars | None:
@@ -61,19 +75,36 @@ class CachedCatalog:
 
     def _fields(self, cone: Cone, reach_deg: float) -> Iterator[tuple[Cone, Path]]:
         for dec in range(math.floor(cone.dec_deg - reach_deg), math.ceil(cone.dec_deg + reach_deg)):
-            for path in self._strip(dec).glob("*_*_*.npz"):
-                yield Cone(*map(float, path.stem.split("_"))), path
+            for path in self._strip(dec).glob("*.npz"):
+                if name := _FIELD_NAME.fullmatch(path.name):
+                    yield Cone(*map(float, name.groups())), path
 
     def _load(self, path: Path) -> Stars:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             columns = {name: stored[name] for name in stored.files}
+        with suppress(OSError):  # Its time says when it was last used.
+            os.utime(path)
         return Stars(self.remote.name, columns.pop("ids"), columns)
 
     def _store(self, field: Cone, stars: Stars) -> None:
         strip = self._strip(field.dec_deg)
         strip.mkdir(parents=True, exist_ok=True)
+        self._make_room()
         arrays: dict[str, Any] = {"ids": stars.ids, **stars.columns}
         descriptor, unfinished = tempfile.mkstemp(dir=strip, suffix=".part")
         with os.fdopen(descriptor, "wb") as file:
             np.savez_compressed(file, **arrays)
-        Path(unfinished).replace(strip / f"{field.ra_deg}_{field.dec_deg}_{field.radius_deg}.npz")
+        name = f"{field.ra_deg:.4f}_{field.dec_deg:.4f}_{field.radius_deg:.4f}.npz"
+        Path(unfinished).replace(strip / name)
+
+    def _make_room(self) -> None:
+        """Delete the fields, of any catalog, that have lain unused for longest."""
+        files = []
+        for path in self.folder.glob("*.v[0-9]*/[+-][0-9][0-9]/*"):
+            with suppress(FileNotFoundError):  # Another worker is making room too.
+                files.append((path.stat(), path))
+        kept_bytes = 0
+        for stat, path in sorted(files, key=lambda file: -file[0].st_mtime):
+            kept_bytes += stat.st_size
+            if kept_bytes > self.max_bytes:
+                path.unlink(missing_ok=True)

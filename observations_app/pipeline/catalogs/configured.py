@@ -51,9 +51,10 @@ class FallbackCatalog:
 
 def catalog_from_settings() -> Catalog:
     cache = Path(settings.OPENASTRO_CATALOG_CACHE_DIR)
+    max_bytes = settings.OPENASTRO_CATALOG_CACHE_MB * 2**20
     catalogs: list[Catalog] = [LocalCatalog([Path(p) for p in settings.OPENASTRO_CATALOG_FILES])]
     if settings.OPENASTRO_GAIA_TAP_URL:
-        catalogs.append(CachedCatalog(Gaia(settings.OPENASTRO_GAIA_TAP_URL), cache))
+        catalogs.append(CachedCatalog(Gaia(settings.OPENASTRO_GAIA_TAP_URL), cache, max_bytes))
     if settings.OPENASTRO_VIZIER_URL:
-        catalogs.append(CachedCatalog(Apass(settings.OPENASTRO_VIZIER_URL), cache))
+        catalogs.append(CachedCatalog(Apass(settings.OPENASTRO_VIZIER_URL), cache, max_bytes))
     return FallbackCatalog(catalogs)

@@ -63,7 +63,7 @@ class Gaia:
     def parse(self, content: bytes) -> Stars:
         table = {name.lower(): values for name, values in _votable(content, self.name).items()}
         _require(table, ("source_id", "ra", "dec", "phot_g_mean_mag"), self.name)
-        columns = _numbers(table, GAIA_COLUMNS | GAIA_SYNTHETIC_COLUMNS)
+        columns = _numbers(table, GAIA_COLUMNS | GAIA_SYNTHETIC_COLUMNS, self.name)
         if "phot_variable_flag" in table:
             columns["variable"] = (np.array(table["phot_variable_flag"], str) == "VARIABLE") * 1.0
         ids = np.array([f"{self.name} {source_id}" for source_id in table["source_id"]], str)
@@ -94,7 +94,7 @@ class Apass:
             for name, values in _votable(content, self.name).items()
         }
         _require(table, ("RAJ2000", "DEJ2000", "Vmag"), self.name)
-        columns = _numbers(table, APASS_COLUMNS)
+        columns = _numbers(table, APASS_COLUMNS, self.name)
         for name in columns:
             if name.startswith("e_"):
                 columns[name] = np.fmax(columns[name], APASS_LEAST_ERROR)
@@ -118,8 +118,10 @@ def _votable(content: bytes, service_name: str) -> dict[str, Any]:
             if any(i.name == "QUERY_STATUS" and i.value == "ERROR" for i in document.iter_info()):
                 raise BadReplyError(f"{service_name}: the service reports an error")
             table = document.get_first_table().to_table(use_names_over_ids=True)
-    except (ValueError, IndexError, OSError, EOFError):
-        raise BadReplyError(f"{service_name}: the reply is not a whole table of stars") from None
+    except BadReplyError:
+        raise
+    except Exception as error:  # astropy lets through whatever its converters raise.
+        raise BadReplyError(f"{service_name}: the reply is not a whole table of stars") from error
     return dict(table.columns)
 
 
@@ -128,7 +130,12 @@ def _require(table: Mapping[str, Any], names: tuple[str, ...], service_name: str
         raise BadReplyError(f"{service_name}: the reply has no column {missing[0]}")
 
 
-def _numbers(table: Mapping[str, Any], names: Mapping[str, str]) -> dict[str, Floats]:
+def _numbers(
+    table: Mapping[str, Any], names: Mapping[str, str], service_name: str
+) -> dict[str, Floats]:
+    for name in names.keys() & table.keys():
+        if table[name].dtype.kind not in "iuf" or table[name].ndim != 1:
+            raise BadReplyError(f"{service_name}: the reply's column {name} holds no numbers")
     return {
         ours: np.array(np.ma.filled(table[theirs].astype(float), np.nan))
         for theirs, ours in names.items()

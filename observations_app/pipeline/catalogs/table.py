@@ -3,6 +3,8 @@
 import csv
 import logging
 import re
+from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -131,16 +133,16 @@ def _read_any_table(content: bytes, source: str) -> tuple[list[str], dict[str, F
 
 
 def _position(row: Row) -> tuple[float, float]:
-    angles = []
-    for key, parse in (("ra", parse_ra_deg), ("dec", parse_dec_deg)):
-        try:
-            in_hours = key == "ra" and row.table.headings[key].unit in HOUR_UNITS
-            angles.append((row.number(key) or 0.0) * (15 if in_hours else 1))
-        except CellError:
-            written = row.value(key) or ""
-            with row.reading(key):
-                angles.append(parse(written))
-    return angles[0], angles[1]
+    ra_unit = "h" if row.table.headings["ra"].unit in HOUR_UNITS else ""
+    return _angle(row, "ra", parse_ra_deg, ra_unit), _angle(row, "dec", parse_dec_deg)
+
+
+def _angle(row: Row, key: str, parse: Callable[[str], float], unit: str = "") -> float:
+    written = row.value(key) or ""
+    with suppress(CellError):  # It may be sexagesimal.
+        written = f"{row.required_number(key):.12f}{unit}"
+    with row.reading(key):
+        return parse(written)
 
 
 def _with_plain_column_names(text: str) -> str:

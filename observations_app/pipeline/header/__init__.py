@@ -40,7 +40,7 @@ def describe(cards: Cards) -> FrameInfo:
         telescope=text(cards, "TELESCOP"),
         camera=text(cards, "INSTRUME"),
         pixel_size_um=pointing.pixel_size_um(cards),
-        focal_length_mm=number(cards, "FOCALLEN", above=0),
+        focal_length_mm=pointing.focal_length_mm(cards),
     )
 
 

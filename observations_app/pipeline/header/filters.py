@@ -5,6 +5,7 @@ import re
 from openastro.sky.bands import CLEAR, band_of
 
 from ..cards import Cards, number, text
+from ..results import FrameInfo
 
 BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
 # The AAVSO's names for the channels of a colour camera and for imaging filters.
@@ -26,6 +27,11 @@ _IMAGING_FILTERS = {
     "blue": CAMERA_BLUE,
     "tb": CAMERA_BLUE,
 }
+_MAKERS_AND_SYSTEMS = re.compile(
+    "antlia|astrodon|astronomik|baader|chroma|optolong|zwo"
+    "|johnson|cousins|bessell?|photometric|sloan|sdss|prime|filter|band"
+)
+_SLOAN = re.compile("sloan|sdss|prime|['′’]", re.IGNORECASE)
 _WIDE_OPEN = re.compile(r"|astro|vis|empty|na|no|osc|rgb|colou?r|.*(uvir|ircut|irblock).*")
 _NARROW_RED = re.compile(r"h|s|ha(lpha|o.*|\d.*)?|.*(halpha|hα|sii|nii).*|s2.*")
 _NARROW_GREEN = re.compile(
@@ -51,6 +57,21 @@ def has_colour_planes(cards: Cards) -> bool:
 
 
 def measured_band(filter_name: str, is_colour_camera: bool) -> str:
+    """Return the band, or the filter's own name if it stands for none."""
+    band = _band(filter_name, is_colour_camera)
+    bare = _MAKERS_AND_SYSTEMS.sub("", _spelling(filter_name))
+    if band in CATALOG_BANDS or not bare:
+        return band
+    plain = _band(bare if _SLOAN.search(filter_name) else bare.upper(), is_colour_camera)
+    return plain if plain in CATALOG_BANDS else band
+
+
+def band_or_stated(info: FrameInfo, stated_filter: str) -> str:
+    """The filter that the sender states counts only if the header names none."""
+    return info.band if info.filter_name else measured_band(stated_filter, info.band != CLEAR)
+
+
+def _band(filter_name: str, is_colour_camera: bool) -> str:
     spelling = _spelling(filter_name)
     band = band_of(filter_name)
     if band == CLEAR or _WIDE_OPEN.fullmatch(spelling) or spelling.upper() in BAYER_PATTERNS:

@@ -1,5 +1,6 @@
 """Where the telescope stood and pointed, and its image scale."""
 
+import re
 from collections.abc import Callable
 from datetime import datetime
 
@@ -10,7 +11,7 @@ from openastro.sky import angles
 from openastro.sky.coordinates import ARCSEC_PER_DEG, ra_dec_deg, separation_deg, unit_vectors
 from openastro.sky.timescales import jd_utc
 
-from ..cards import Cards, number, text
+from ..cards import Cards, comment, number, text
 from ..results import Place, Position
 from .dialects import Dialect
 from .wcs import claimed_positions
@@ -56,8 +57,8 @@ def mount_pointing(cards: Cards, dialect: Dialect, when: datetime | None) -> Pos
     if not found:
         return None
     ra_deg, dec_deg = found[0]
-    if ra_deg < 24 and any(abs(ra_deg * 15 - other) < 1 < other - ra_deg for other, _ in found[1:]):
-        ra_deg *= 15  # decimal hours, as a second pair of cards shows
+    if ra_deg < 24 and _is_in_hours(cards, ra_deg, [other for other, _ in found[1:]]):
+        ra_deg *= 15
     equinox = number(cards, "EQUINOX", above=1800, upto=2200) or 2000.0
     if when and (dialect.pointing_is_of_date or text(cards, "EQUINOX").upper() == "JNOW"):
         equinox = float(erfa.epj(jd_utc(when), 0.0))
@@ -67,15 +68,26 @@ def mount_pointing(cards: Cards, dialect: Dialect, when: datetime | None) -> Pos
     return float(ra), float(dec)
 
 
+def _is_in_hours(cards: Cards, ra: float, others_deg: list[float]) -> bool:
+    """Decimal hours show in a second pair of cards, or else in the comment."""
+    if others_deg:
+        return any(abs(ra * 15 - other) < 1 < other - ra for other in others_deg)
+    return number(cards, "RA") == ra and bool(re.search(r"\b(h|hours?)\b", comment(cards, "RA")))
+
+
+def focal_length_mm(cards: Cards) -> float | None:
+    return number(cards, "FOCALLEN", "FOCAL", above=0)
+
+
 def pixel_size_um(cards: Cards) -> float | None:
     """Return the size of a pixel as saved, that is after binning."""
-    unbinned = number(cards, "PIXSIZE1", above=0)
+    unbinned = number(cards, "PIXSIZE1", "PIXSZ", above=0)
     binning = number(cards, "XBINNING", "CCDXBIN", above=0) or 1
     return number(cards, "XPIXSZ", above=0) or (unbinned and unbinned * binning)
 
 
 def optical_scale_arcsec(cards: Cards) -> float | None:
-    pixel_um, focal_mm = pixel_size_um(cards), number(cards, "FOCALLEN", above=0)
+    pixel_um, focal_mm = pixel_size_um(cards), focal_length_mm(cards)
     stated = number(cards, "PIXSCALE", "SCALE", "IM_SCALE", "SECPIX", "SECPIX1", above=0)
     computed = pixel_um and focal_mm and ARCSEC_PER_UM_AT_1_MM * pixel_um / focal_mm
     return next((scale for scale in (stated, computed) if scale and _is_scale(scale)), None)

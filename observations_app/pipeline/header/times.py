@@ -6,13 +6,14 @@ from datetime import UTC, datetime, timedelta
 
 from openastro.sky.timescales import MJD_ZERO_JD, TT_MINUS_TAI_S, from_jd_utc, tai_minus_utc_s
 
-from ..cards import DATE_COMMENT, Cards, number, text
+from ..cards import Cards, comment, number, text
 from .dialects import Dialect
 
 MAX_EXPOSURE_S = 1e6
 # Cards of one exposure may differ by a shutter delay and a download.
 MID_TOLERANCE_S = 2.0
 READOUT_ALLOWANCE_S = 30.0
+SLOWEST_READOUT_S = 120.0
 # Some programs round a Julian date to three decimals.
 JULIAN_TOLERANCE_S = 90.0
 # A clock that has lost its battery starts from 1970 or 1980.
@@ -22,6 +23,9 @@ TAI_AHEAD_OF_S = {"TAI": 0.0, "TT": -TT_MINUS_TAI_S, "TDB": -TT_MINUS_TAI_S, "GP
 UTC_NAMES = ("", "UTC", "UT", "UT1", "GMT")
 CLOCK_KEYS = ("TIME-OBS", "UT-OBS", "UTSTART", "UT-START", "UT", "UTC", "TIME-BEG", "UTC-OBS")
 
+SECONDS_PER = {"ms": 1e-3, "msec": 1e-3, "milli": 1e-3, "micro": 1e-6, "minutes": 60.0}
+
+_UNIT = re.compile(r"\b(s|secs?|seconds?|ms|msec|minutes)\b|\b(milli|micro)-?s")
 _MOMENT = re.compile(
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _]+(\d\d?)[:-](\d\d)(?:[:-](\d\d?(?:[.,]\d*)?))?"
     r" ?(?:Z|UTC?|([+-])(\d\d):?(\d\d)?)?"
@@ -40,14 +44,21 @@ def exposure_s(cards: Cards) -> float | None:
     """Return the open-shutter time, of all frames if this is a stack."""
     totals = ("LIVETIME", "TOTALEXP") if frames_stacked(cards) > 1 else ()
     keys = (*totals, "EXPTIME", "EXPOSURE", "EXP_TIME", "EXPOS", "ITIME", "LIVETIME", "TOTALEXP")
-    return number(cards, *keys, above=0, upto=MAX_EXPOSURE_S)
+    return next(filter(None, (_seconds(cards, key) for key in keys)), None)
+
+
+def _seconds(cards: Cards, key: str) -> float | None:
+    unit = _UNIT.search(comment(cards, key))
+    factor = SECONDS_PER.get(unit[1] or unit[2], 1.0) if unit else 1.0
+    value = number(cards, key, above=0, upto=MAX_EXPOSURE_S / factor)
+    return value and value * factor
 
 
 def frames_stacked(cards: Cards) -> int:
     if count := number(cards, "STACKCNT", "NCOMBINE", "SNAPSHOT", "NSTACK", above=1, upto=1e6):
         return int(count)
     one_s = number(cards, "SUBEXP", above=1e-6)
-    total_s = number(cards, "EXPTIME", above=0, upto=MAX_EXPOSURE_S)
+    total_s = _seconds(cards, "EXPTIME")
     return max(round(total_s / one_s), 1) if one_s and total_s else 1
 
 
@@ -93,9 +104,7 @@ def _from_dates(cards: Cards, dialect: Dialect) -> Timing | None:
         dialect.colour_planes_mean_stack and number(cards, "NAXIS") == 3
     )
     if is_stack and dialect.stack_is_dated_by_last_frame:
-        last_s = (
-            0 if dialect.date_is_end else number(cards, "EXPTIME", above=0, upto=MAX_EXPOSURE_S)
-        )
+        last_s = 0 if dialect.date_is_end else _seconds(cards, "EXPTIME")
         doubt = "This stack records only when it ended, so its mid-time is unknown."
         end = stamp + timedelta(seconds=last_s or 0)
         return Timing(end=end, doubt=f"{doubt} Send the single frames.")
@@ -119,8 +128,17 @@ def _from_start(cards: Cards, start: datetime, mid: datetime | None, is_stack: b
         return replace(unbroken, doubt="This stack does not record the gaps between its frames.")
     if not length:
         return replace(unbroken, doubt="The header has no exposure time to find the mid-time with.")
-    if end and (end - start - length).total_seconds() < -MID_TOLERANCE_S:
+    return _checked_against_end(start, length, end) if end else unbroken
+
+
+def _checked_against_end(start: datetime, length: timedelta, end: datetime) -> Timing:
+    unbroken = _around(start + length / 2, length)
+    spare_s = (end - start - length).total_seconds()
+    if spare_s < -MID_TOLERANCE_S:
         return replace(unbroken, doubt="DATE-END comes before the end of the exposure.")
+    if spare_s > SLOWEST_READOUT_S:
+        doubt = "DATE-END is long after the end of the exposure, so this was taken for a stack."
+        return Timing(start, start + (end - start) / 2, end, doubt)
     return unbroken
 
 
@@ -136,12 +154,13 @@ def _stamp(cards: Cards) -> datetime | None:
 
 def _share_elapsed(cards: Cards, dialect: Dialect) -> float:
     """Return how much of the exposure had passed at DATE-OBS."""
-    comment = text(cards, DATE_COMMENT).lower()
-    if "DATE-BEG" in cards or re.search("start|begin", comment):
+    said = comment(cards, "DATE-OBS")
+    if "DATE-BEG" in cards or re.search("start|begin", said):
         return 0.0
-    if dialect.date_is_end or re.search(r"\bend\b", comment):
+    # SharpCap 3 notes when the frame was received.
+    if dialect.date_is_end or re.search(r"\b(end|received)\b", said):
         return 1.0
-    return 0.5 if re.search(r"\b(mid|middle|midpoint|cent(er|re))\b", comment) else 0.0
+    return 0.5 if re.search(r"\b(mid|middle|midpoint|cent(er|re))\b", said) else 0.0
 
 
 def _stamp_doubt(cards: Cards, dialect: Dialect, found: Timing) -> str:
@@ -149,7 +168,7 @@ def _stamp_doubt(cards: Cards, dialect: Dialect, found: Timing) -> str:
     if not re.search(r":\d\d.*(Z|[+-]\d\d:?\d\d)$", written) and "UT-OBS" not in cards:
         if dialect.date_may_be_local:
             return f"A {dialect.name} may write local time, and the header names no time zone."
-        if "local" in text(cards, DATE_COMMENT).lower():
+        if "local" in comment(cards, "DATE-OBS"):
             return "DATE-OBS is local time, and the header names no time zone."
     if julian := _julian(cards, "MJD-OBS", "JD", "JD-OBS", "JD_UTC"):
         slack = timedelta(seconds=JULIAN_TOLERANCE_S)

@@ -32,6 +32,7 @@ class Fluxes:
     error_adu: Floats
     sky_error_adu: Floats  # the error if there were no star
     fill: Floats  # the brightest pixel, as a share of the way from the sky to saturation
+    sampling_error: float
 
     @property
     def snr(self) -> Floats:
@@ -39,7 +40,7 @@ class Fluxes:
 
     @property
     def mag_error(self) -> Floats:
-        return MAG_PER_RELATIVE_FLUX / self.snr
+        return MAG_PER_RELATIVE_FLUX * np.hypot(1 / self.snr, self.sampling_error)
 
     def instrumental_mag(self, exposure_s: float) -> Floats:
         return -2.5 * np.log10(np.where(self.adu > 0, self.adu, np.nan) / exposure_s)
@@ -78,6 +79,7 @@ class Photometer:
             np.fmax(np.sqrt(variance), least),
             np.fmax(np.sqrt(sky_variance), least),
             self.fill(xy),
+            self.detector.sampling_error,
         )
 
     def _sky(self, xy: Points) -> tuple[Floats, Floats, Floats]:

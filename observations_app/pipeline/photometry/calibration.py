@@ -18,6 +18,9 @@ COLOUR_SIGNIFICANCE = 3.0
 # With fewer stars their scatter may be small by luck, so the expected errors count too.
 STARS_TO_TRUST_SCATTER = 8
 CATALOG_ERROR_SCALES = (0.03, 30.0)
+MIN_STARS_FOR_VIGNETTING = 12
+VIGNETTING_ROUNDS = 3
+VIGNETTING_SIGNIFICANCE = 4.0
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,30 @@ def calibrate(
     )
     scale = scales[min(np.sum(misfits > 1), len(scales) - 1)]
     return _fit(offsets, np.hypot(noise, scale * catalog_errors), colours)[0]
+
+
+def calibrate_at_target(
+    offsets: Floats, noise: Floats, catalog_errors: Floats, colours: Floats, outward: Floats
+) -> Calibration:
+    """Calibrate, allowing for a frame that is dimmer away from its centre if the stars show it.
+
+    `outward` is each star's squared distance from the centre, less the target's.
+    """
+    plain = fit = calibrate(offsets, noise, catalog_errors, colours)
+    if fit.kept.sum() < MIN_STARS_FOR_VIGNETTING:
+        return plain
+    slope = 0.0
+    for _ in range(VIGNETTING_ROUNDS):
+        errors = np.hypot(noise, fit.scatter)[fit.kept]
+        (step, _), covariance = np.polyfit(
+            outward[fit.kept], fit.residuals[fit.kept], 1, w=1 / errors, cov="unscaled"
+        )
+        slope += step
+        fit = calibrate(offsets - slope * outward, noise, catalog_errors, colours)
+    slope_error = math.sqrt(covariance[0, 0])
+    if abs(slope) < VIGNETTING_SIGNIFICANCE * slope_error:
+        return plain
+    return replace(fit, error=math.hypot(fit.error, slope_error * outward[fit.kept].mean()))
 
 
 def _fit(offsets: Floats, errors: Floats, colours: Floats) -> tuple[Calibration, float]:

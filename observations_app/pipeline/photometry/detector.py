@@ -9,6 +9,7 @@ from openastro.sky.arrays import Floats
 
 from ..frame import Field, Frame
 from ..grids import binned, nearest, noise_of, sample, stamps
+from ..image import FWHM_PER_SIGMA
 from ..pixels import Counts
 from ..statistics import level_of
 
@@ -35,13 +36,23 @@ class Detector:
     variance_per_adu: float
     # How much noisier a sum of pixels is than if they were independent, as a ratio of variances.
     correlation: float
+    # The share by which a star's flux depends on where it falls among the colours of a mosaic.
+    sampling_error: float
 
 
 def characterise(frame: Frame, field: Field) -> Detector:
     # Each green pixel of a mosaic also stands in for a red or a blue one.
     reuse = 2.0 if frame.greens else 1.0
     ceiling = min(_clipping_level(frame), _plateau_level(field))
-    return Detector(ceiling, reuse / _gain(frame, field), _correlation(field))
+    return Detector(
+        ceiling, reuse / _gain(frame, field), _correlation(field), _sampling_error(field)
+    )
+
+
+def _sampling_error(field: Field) -> float:
+    """A Gaussian star's overlap with the chequerboard of green pixels, as a root mean square."""
+    sigma_px = field.sources.fwhm_px / FWHM_PER_SIGMA
+    return 2 * math.exp(-((math.pi * sigma_px) ** 2)) if field.image.greens else 0.0
 
 
 def _clipping_level(frame: Frame) -> float:

@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from openastro.sky.bands import CLEAR
-
 from ..catalogs.magnitudes import colours, magnitudes
 from ..detection import deepened
 from ..errors import FrameError
 from ..frame import Field, Frame
-from ..header.filters import measured_band
+from ..header.filters import band_or_stated
 from ..results import Request
 from .apertures import LEAST_WIDTH_PX, STANDARD_RADIUS, Fluxes, Photometer
 from .bands import Passband, passband
@@ -47,9 +45,7 @@ class Exposure:
         seconds = frame.info.exposure_s or request.exposure_s
         if not seconds:
             raise FrameError("The header has no exposure time. Add an EXPTIME card, in seconds.")
-        band = frame.info.band
-        if not frame.info.filter_name:
-            band = measured_band(request.filter_name, is_colour_camera=band != CLEAR)
+        band = band_or_stated(frame.info, request.filter_name)
         return cls(photometer, spot, passband(band, field.stars.take(field.match.stars)), seconds)
 
     def radius_px(self, series: Series) -> float:

@@ -75,7 +75,10 @@ def read_target(exposure: Exposure, earlier: Series | None) -> Reading:
     radius_px = exposure.radius_px(series)
     flux = exposure.target_flux(radius_px)
     if math.isnan(flux.adu[0]):
-        raise FrameError("The target is cut off by the frame's edge. Centre it.", Flag.WRONG_FIELD)
+        raise FrameError(
+            "The target is cut off by the frame's edge or by a blank area. Centre it.",
+            Flag.WRONG_FIELD,
+        )
     return Reading(exposure, series, ensemble, radius_px, flux)
 
 

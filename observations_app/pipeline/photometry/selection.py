@@ -11,7 +11,7 @@ from ..errors import FrameError
 from ..flags import Flag
 from ..grids import Points
 from .apertures import STANDARD_RADIUS, Photometer
-from .calibration import Calibration, calibrate
+from .calibration import Calibration, calibrate_at_target
 from .crowding import stray_light_adu
 from .series import Member
 
@@ -51,7 +51,11 @@ def select(
     best = np.argsort(variance)[:MAX_MEMBERS]
     chosen, measured, errors = chosen[best], measured[best], errors[best]
     tints = colours(stars)
-    fit = calibrate(mags[chosen] - measured, errors, catalog_errors[chosen], tints[chosen])
+    centre = field.match.plate.sensor.centre
+    outward = np.abs(xy[chosen] - centre) ** 2 - abs(target_xy - centre) ** 2
+    fit = calibrate_at_target(
+        mags[chosen] - measured, errors, catalog_errors[chosen], tints[chosen], outward
+    )
     members = (
         Member(
             catalog_id=str(stars.ids[i]),

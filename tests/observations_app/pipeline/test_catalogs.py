@@ -1,4 +1,5 @@
 import io
+import os
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -96,6 +97,25 @@ def test_a_damaged_cache_file_is_fetched_again(services, tmp_path):
     next(tmp_path.rglob("*.npz")).write_bytes(b"PK\x03\x04")
     assert catalog.stars_at_hand(CONE) is None
     assert len(catalog.stars(CONE)) == len(catalog.stars_at_hand(CONE)) == count
+
+
+def test_a_full_cache_drops_the_field_unused_for_longest(services, tmp_path):
+    gaia = services(GAIA_REPLY, OUTAGE).catalogs[0]
+    used, unused, new = (Cone(150.0, 20.0 + 0.2 * step, 0.1) for step in (-1, 0, 1))
+    for cone in (used, unused):
+        gaia.stars(cone)
+    for path in tmp_path.rglob("*.npz"):
+        os.utime(path, (0, 0))
+    gaia.stars(used)
+
+    replace(gaia, max_bytes=1.5 * path.stat().st_size).stars(new)
+
+    assert [gaia.stars_at_hand(cone) is None for cone in (used, unused, new)] == [0, 1, 0]
+
+
+def test_a_cache_that_cannot_be_written_costs_no_frame(services, tmp_path):
+    (tmp_path / "cache").write_text("a file in the folder's place")
+    assert len(services(GAIA_REPLY, OUTAGE).stars(CONE)) > 100
 
 
 def test_comparison_stars_come_from_the_cache_alone(services, httpserver):

@@ -8,6 +8,7 @@ from astropy.coordinates import EarthLocation, SkyCoord
 from astropy.time import Time
 from django.core.management import CommandError, call_command
 
+from observations_app.pipeline import batch
 from tests.support.synthetic_sky import make_sky, write_frame
 
 SKY = make_sky(150.0, -20.0)
@@ -62,6 +63,15 @@ def test_an_unreadable_file_fails_the_command_after_the_others_are_measured(tmp_
         False,
         True,
     ]
+
+
+def test_a_frame_that_breaks_the_pipeline_does_not_stop_the_others(tmp_path, monkeypatch):
+    monkeypatch.setattr(batch, "measure_frame", lambda *_: 1 / 0)
+    frame, out = write_frame(tmp_path / "a.fits", SKY), io.StringIO()
+    catalog = SKY.write_catalog(tmp_path / "stars.csv")
+    with pytest.raises(CommandError, match=r"pipeline failed.* 1 more"):
+        call_command("photometry", frame, frame, *POSITION, "--catalog", catalog, stdout=out)
+    assert len(out.getvalue().splitlines()) == 2
 
 
 @pytest.mark.parametrize(

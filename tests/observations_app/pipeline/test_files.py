@@ -128,7 +128,7 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path_factory, f
 def test_broken_cards_keep_their_values():
     lines = [
         "DATE-OBS= 2025-02-01T23:30:00 / unquoted",
-        "EXPTIME =                 30,5",
+        "EXPTIME =                 30,5 / [ms]",
         "filter  = 'V",
         "OBSERVER= 'O''Neill / Sons' / quotes",
         "CCD-TEMP=                  NaN",
@@ -143,6 +143,7 @@ def test_broken_cards_keep_their_values():
         "DATE-OBS": "2025-02-01T23:30:00",
         "DATE-OBS_COMMENT": "unquoted",
         "EXPTIME": 30.5,
+        "EXPTIME_COMMENT": "[ms]",
         "FILTER": "V",
         "OBSERVER": "O'Neill / Sons",
         "CCD-TEMP": "NaN",

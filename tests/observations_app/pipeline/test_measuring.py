@@ -87,6 +87,43 @@ def test_a_good_frame_gives_the_magnitude_zero_point_and_position(rig, shot):
     assert found.flags == ()
 
 
+def test_a_star_within_one_pixel_is_not_taken_for_a_hot_one(rig):
+    found = rig.measure(fwhm_px=0.7, offset_px=(0.5, 0.5), target_mag=13.5)
+    assert found.magnitude == pytest.approx(13.5, abs=0.02)
+
+
+def test_the_error_of_a_sharp_star_on_a_mosaic_allows_for_where_it_falls(rig):
+    found = [
+        rig.measure(fwhm_px=1.3, colour="RGGB", offset_px=(x, 0.5), target_mag=13.5)
+        for x in (0.5, 1.5)
+    ]
+    assert abs(found[0].magnitude - found[1].magnitude) > 0.1
+    assert all(abs(one.magnitude - 13.5) < 2.5 * one.mag_error for one in found)
+
+
+@pytest.mark.parametrize("colour", ["", "RGGB"])
+@pytest.mark.parametrize(("blank", "where"), [(0, np.s_[181, 242]), (np.nan, np.s_[:, 243])])
+def test_a_dead_pixel_or_column_on_the_target_does_not_cost_the_frame(rig, colour, blank, where):
+    def retouch(pixels):
+        pixels[where] = blank
+        return pixels
+
+    assert rig.measure(retouch=retouch, colour=colour).magnitude == pytest.approx(12.5, abs=0.04)
+
+
+@pytest.mark.parametrize("offset_px", [(0, 0), (190, 130)], ids=["centre", "corner"])
+def test_a_frame_without_a_flat_is_calibrated_where_the_target_is(rig, offset_px):
+    rows, columns = np.indices((360, 480))
+    flat = 1 - 0.3 * np.hypot(columns - 239.5, rows - 179.5) ** 2 / 300**2
+    found = rig.measure(offset_px=offset_px, retouch=lambda pixels: (pixels * flat).astype("f4"))
+    assert found.magnitude == pytest.approx(12.5, abs=0.015)
+
+
+def test_a_frame_of_one_value_has_no_stars(rig):
+    with pytest.raises(FrameError, match="Too few stars"):
+        rig.measure(width=1092, height=736, retouch=lambda pixels: pixels * 0 + 65535)
+
+
 def test_a_flipped_mosaic_is_noticed_by_its_stars_when_its_sky_is_grey(rig, monkeypatch):
     monkeypatch.setattr(synthetic_sky, "SKY_RESPONSE", dict.fromkeys("RGB", 1.0))
     assert rig.load(colour="GRBG", cards={"BAYERPAT": "RGGB"}).greens == (0, 3)
