@@ -104,7 +104,7 @@ OPTIONAL: tuple[tuple[Column, Reader], ...] = (
     (Column("aliases", ("alias", "other names")), lambda row, key: row.words(key) or None),
     (Column("notes", ("note", "comments", "comment", "remarks", "description")), Row.value),
 )
-COLUMNS = (NAME, positions.RA, positions.DEC, positions.EQUINOX, *(pair[0] for pair in OPTIONAL))
+COLUMNS = (NAME, *positions.COLUMNS, *(pair[0] for pair in OPTIONAL))
 
 
 def check_columns(table: Table) -> None:

@@ -23,11 +23,24 @@ DEC = Column(
     (
         *("Dec", "Declination", "DEJ2000", "dec_degrees", "DecJ2000", "DE_ICRS", "Dec_ICRS"),
         *("Dec2000", "DE2000", "J2000 Dec", "DecJ2000 deg", "Declination2000", "Declination deg"),
-        *("de_deg", "Decl", "DE", "dec_dms", "dec_d", "dec_str", "delta", "δ"),
+        *("de_deg", "Decl", "DEd", "dec_d", "DE", "dec_dms", "dec_str", "delta", "δ"),
     ),
     required=True,
 )
 EQUINOX = Column("equinox")
+# Catalogs and spreadsheets also give each part of an angle a column of its own.
+PARTS = {
+    RA.key: (
+        Column("ra_minutes", ("RAm", "RA min", "RA mm")),
+        Column("ra_seconds", ("RAs", "RA sec", "RA ss")),
+    ),
+    DEC.key: (
+        Column("dec_minutes", ("DEm", "Dec m", "Dec min", "Dec mm", "Dec arcmin")),
+        Column("dec_seconds", ("DEs", "Dec s", "Dec sec", "Dec ss", "Dec arcsec")),
+    ),
+}
+DEC_SIGN = Column("dec_sign", ("DE-", "sign"))
+COLUMNS = (RA, DEC, EQUINOX, *PARTS[RA.key], *PARTS[DEC.key], DEC_SIGN)
 # So many right ascensions, spread so widely and all under 24, are more likely hours than degrees.
 SUSPICIOUS_ROWS = 5
 SUSPICIOUS_SPREAD = 12.0
@@ -52,7 +65,8 @@ def check_position_columns(table: Table) -> None:
         if _OTHER_EQUINOX.search(heading.unit):
             raise TableError(f"The column {heading.text!r} is not for J2000, which is needed.")
     cells = [row.cells.get(RA.key, "") for row in table.rows]
-    if unit_of(table, RA.key) or not all(_PLAIN_NUMBER.fullmatch(cell) for cell in cells):
+    is_stated = unit_of(table, RA.key) or PARTS[RA.key][0].key in table.headings
+    if is_stated or not all(_PLAIN_NUMBER.fullmatch(cell) for cell in cells):
         return
     values = [float(cell.replace(",", ".")) for cell in cells]
     if max(values) >= 24:
@@ -67,12 +81,25 @@ def read_position(row: Row) -> tuple[float, float]:
     equinox = row.value(EQUINOX.key)
     if equinox and not re.fullmatch(r"j?2000([.,]0*)?|icrs", equinox.lower()):
         raise CellError(f"the equinox is {equinox!r}, but J2000 is needed")
-    ra_text, dec_text = row.value(RA.key) or "", row.value(DEC.key) or ""
+    ra_text, dec_text = _joined(row, RA.key), _joined(row, DEC.key)
     with row.reading(RA.key):
         ra_deg = parse_ra_deg(_with_unit(ra_text, unit_of(row.table, RA.key)))
     with row.reading(DEC.key):
         dec_deg = parse_dec_deg(_with_unit(dec_text, unit_of(row.table, DEC.key)))
     return ra_deg, dec_deg
+
+
+def _joined(row: Row, key: str) -> str:
+    """The angle's text, with the minutes, seconds and sign that other columns hold."""
+    text = row.value(key) or ""
+    minutes, seconds = (row.value(part.key) for part in PARTS[key])
+    if PARTS[key][0].key not in row.table.headings or not re.fullmatch(r"\D?\d+", text):
+        return text
+    if minutes is None:
+        raise CellError(f"{row.table.headings[PARTS[key][0].key].text}: the value is missing")
+    sign = row.text(DEC_SIGN.key) if key == DEC.key else ""
+    mark = "°" if unit_of(row.table, key) == "deg" else ""
+    return f"{sign}{text}{mark} {minutes} {seconds or ''}"
 
 
 def _with_unit(text: str, unit: str) -> str:

@@ -1,13 +1,18 @@
+import contextlib
 import io
 import json
 
 import pytest
 from django.core.management import CommandError, call_command
+from hypothesis import given
+from hypothesis import strategies as st
 
 from openastro.core.tables import TableError
 from targets_app.importing import apply_targets, read_targets
+from targets_app.importing.fields import COLUMNS
 from targets_app.models.target import Target
 from tests.factories import make_target
+from tests.support.cells import CELLS
 
 pytestmark = pytest.mark.django_db
 
@@ -129,3 +134,26 @@ def test_right_ascensions_that_look_like_hours_are_not_taken_in_silence():
 def test_a_missing_file_is_a_sentence(tmp_path):
     with pytest.raises(CommandError, match="cannot be read"):
         call_command("import_targets", tmp_path / "absent.csv")
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("RA_h,RA_m,RA_s,Dec_d,Dec_m,Dec_s", "2,2,30,-00,30,36"),
+        ("RAh,RAm,RAs,DE-,DEd,DEm,DEs", "02,02,30.0,-,00,30,36"),
+        ("RA,RA min,Dec,Dec min", "2,2.5,-0,30.6"),
+        ("RA deg,RA min,Dec,sign", "30,37.5,-0.51,Leo"),
+    ],
+)
+def test_an_angle_spread_over_columns_is_put_together(headings, cells):
+    [row] = read_targets(f"Name,{headings}\nStar,{cells}\n".encode()).rows
+    assert (row.values["ra_deg"], row.values["dec_deg"]) == pytest.approx((30.625, -0.51))
+
+
+@given(st.sampled_from([column.key for column in COLUMNS[3:]]), st.lists(CELLS, max_size=4))
+def test_any_cells_give_a_target_that_can_be_stored_or_a_reason(heading, cells):
+    row = [*["Star", "30", "10", "1"][: 4 - len(cells)], *cells]
+    with contextlib.suppress(TableError):
+        listed = read_targets(f"name;ra;dec;{heading}\n{';'.join(row)}".encode())
+        assert all(row.reason for row in listed.refused)
+        assert all(0 <= target.ra_deg < 360 for target in apply_targets(listed))
