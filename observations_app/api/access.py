@@ -1,10 +1,9 @@
 """Who sees what. Anyone can register, so another site sees only what the public sees."""
 
-from typing import Any
 from uuid import UUID
 
 from django.db.models import Q
-from rest_framework import exceptions, negotiation
+from rest_framework import exceptions
 from rest_framework.request import Request
 
 from observations_app.models.observation import Observation, ObservationQuerySet
@@ -14,13 +13,6 @@ from sites_app.models.site import Site
 from targets_app.models.target import Target
 
 VIEW_RIGHT = "observations_app.view_observation"
-
-
-class FileNegotiation(negotiation.DefaultContentNegotiation):
-    """For a view that sends a file, whatever `Accept` says. Its errors are still JSON."""
-
-    def select_renderer(self, request: Request, renderers: Any, format_suffix: Any = None) -> Any:
-        return renderers[0], renderers[0].media_type
 
 
 def may_see_all(request: Request, site_id: UUID) -> bool:

@@ -83,8 +83,6 @@ class FrameDetail(_FrameView, generics.RetrieveAPIView[Frame]):
 
 
 class FrameFile(_FrameView):
-    content_negotiation_class = access.FileNegotiation
-
     @extend_schema(responses=FILE_REPLY)
     def get(self, request: Request, frame_id: UUID) -> FileResponse:
         """The file as it was uploaded."""
@@ -92,8 +90,6 @@ class FrameFile(_FrameView):
 
 
 class ObservationFile(_FrameView):
-    content_negotiation_class = access.FileNegotiation
-
     @extend_schema(responses=FILE_REPLY)
     def get(self, request: Request, obs_id: UUID) -> FileResponse:
         """The observation's frame as it was uploaded."""

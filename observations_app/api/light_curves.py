@@ -22,7 +22,7 @@ from observations_app.exports.light_curve import FORMATS, export_light_curve, fi
 from observations_app.models.light_curve import LightCurvePoint
 from observations_app.models.observation import Observation
 from openastro.core.api.callers import is_admin
-from openastro.core.api.fields import validated
+from openastro.core.api.fields import ChoiceField, validated
 from sites_app.authentication import IsSiteOrAdmin
 from sites_app.models.site import Site
 from targets_app.models.target import Target
@@ -59,12 +59,10 @@ class LightCurve(_CurveView, generics.ListAPIView[LightCurvePoint]):
 
 
 class ExportQuerySerializer(serializers.Serializer[Any]):
-    format = serializers.ChoiceField(list(FORMATS), default="csv")
+    format = ChoiceField(list(FORMATS), default="csv")
 
 
 class LightCurveExport(_CurveView):
-    content_negotiation_class = access.FileNegotiation
-
     @extend_schema(
         parameters=[ExportQuerySerializer],
         filters=True,
@@ -88,7 +86,6 @@ class AstrometryExport(generics.GenericAPIView[Observation]):
     permission_classes = [IsSiteOrAdmin]
     queryset = Observation.objects.none()
     filterset_class = MeasurementFilter
-    content_negotiation_class = access.FileNegotiation
     rate_scope = "light_curves"
 
     @extend_schema(filters=True, responses={(200, "text/plain"): OpenApiTypes.STR})

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 
+from observations_app.bands import VISUAL
 from observations_app.exports.curve import Curve, Point
 from openastro.core.tables import spreadsheet_safe
 from openastro.core.tables.cells import clean
@@ -27,7 +28,7 @@ def as_aavso(curve: Curve) -> bytes:
     by_observer = defaultdict(list)
     for point in curve.points:
         # A relative magnitude needs a named comparison star, and a visual one another format.
-        if not point.is_relative and point.filter_used != "Vis":
+        if not point.is_relative and point.filter_used != VISUAL:
             code = point.observer_code or curve.sites[point.site_id].observer_code
             by_observer[_field(code)].append(point)
     first, *_ = by_observer or [NO_VALUE]

@@ -6,7 +6,7 @@ from collections import defaultdict
 from django.db.models import QuerySet
 
 from observations_app.bands import curve_band
-from observations_app.exports.curve import MAX_EXPORTED_ROWS, ExportError, check_length
+from observations_app.exports.curve import ExportError, check_length
 from observations_app.models.frame import Frame
 from observations_app.models.observation import Observation
 from observations_app.pipeline.flags import Flag
@@ -39,7 +39,7 @@ def export_astrometry(target: Target, observations: QuerySet[Observation]) -> by
         .defer("comparison_stars", "frame__comparison_stars", "frame__fits_header")
         .order_by("obs_mid")
     )
-    check_length(measured[: MAX_EXPORTED_ROWS + 1].count())
+    check_length(measured)
     by_site = defaultdict(list)
     for observation in measured:
         by_site[observation.site_id].append(observation)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from uuid import UUID
 
 from django.db.models import QuerySet
@@ -55,8 +55,8 @@ class Curve:
         return f"Observed for OpenAstro by: {'; '.join(names) or 'no site yet'}"
 
 
-def check_length(count: int) -> None:
-    if count > MAX_EXPORTED_ROWS:
+def check_length(rows: QuerySet[Any]) -> None:
+    if rows.order_by()[: MAX_EXPORTED_ROWS + 1].count() > MAX_EXPORTED_ROWS:
         raise ExportError(
             f"An export holds at most {MAX_EXPORTED_ROWS:,} rows. Narrow it with after and before."
         )
@@ -64,7 +64,7 @@ def check_length(count: int) -> None:
 
 def load_curve(target: Target, points: QuerySet[LightCurvePoint], *, provenance: bool) -> Curve:
     """`provenance` adds each point's observer code and catalog, at the cost of two joins."""
-    check_length(points[: MAX_EXPORTED_ROWS + 1].count())
+    check_length(points)
     columns = [name for name in Point._fields if name not in Point._field_defaults]
     if provenance:
         columns += ["observation__observer_code", "observation__frame__catalog_name"]

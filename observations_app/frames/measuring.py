@@ -11,6 +11,7 @@ from observations_app import checks, limits, recording
 from observations_app.files import store
 from observations_app.frames import results
 from observations_app.frames.choosing import target_in_field, tile_in_field
+from observations_app.frames.uploads import max_upload_bytes
 from observations_app.geometry import Aim, aim_at, aim_at_tile, aim_of, night_of
 from observations_app.models.frame import Frame, Series
 from observations_app.models.instrument import InstrumentSource
@@ -19,7 +20,9 @@ from observations_app.network.instruments import instrument_for, usual_zero_poin
 from observations_app.pipeline import stages
 from observations_app.pipeline.catalogs.configured import catalog_from_settings
 from observations_app.pipeline.errors import FrameError
+from observations_app.pipeline.fitsfile import MAX_BYTES
 from observations_app.pipeline.flags import Flag
+from observations_app.pipeline.header.filters import band_or_stated
 from observations_app.pipeline.results import FrameInfo, Hints, Measurement, Request
 from targets_app.models.target import Target, TargetType
 from targets_app.names import targets_named
@@ -35,7 +38,8 @@ class NoTargetError(FrameError):
 def measure(frame: Frame, now: datetime) -> None:
     """Put the result on `frame`, making its observation if it has none. Raises as the stages do."""
     with store.local_copy(frame.fits_path) as path:
-        image = stages.load_frame(path)
+        # A frame that was accepted is read, even if the limit has been lowered since.
+        image = stages.load_frame(path, max(max_upload_bytes(), MAX_BYTES))
     info = image.info
     frame.obs_mid = info.mid
     frame.band = info.band[: limits.MAX_FILTER_LENGTH]
@@ -44,7 +48,8 @@ def measure(frame: Frame, now: datetime) -> None:
     observation = frame.observation or _new_observation(frame, info, field, expected)
     if frame.observation and observation.origin == Origin.FRAME:
         _read_times_again(observation, info, now)
-    measured = _measure_in_series(frame, image, field, observation)
+    series = _join_series(frame, info, observation)
+    measured = stages.measure_frame(image, field, _request(frame, observation, series))
     _check_range(measured)
     results.take_measurement(frame, measured, is_tile=observation.pointing is not None)
     if frame.observation is None:
@@ -53,6 +58,8 @@ def measure(frame: Frame, now: datetime) -> None:
         _compare_clocks(frame, info, observation)
         if _has_twin(frame, observation):
             _mark_duplicate(frame)
+    if observation.pointing is None:
+        _count_in(series, frame, measured)
 
 
 def _expected_target(frame: Frame, info: FrameInfo) -> Target | None:
@@ -141,22 +148,16 @@ def _times(info: FrameInfo) -> tuple[datetime, datetime, datetime]:
     return min(info.start or mid - half, mid), mid, max(info.end or mid + half, mid)
 
 
-def _measure_in_series(
-    frame: Frame, image: stages.Frame, field: stages.Field, observation: Observation
-) -> Measurement:
-    site, info, aim = frame.site, image.info, aim_of(observation)
-    if not aim.is_known:
-        raise NoTargetError(
-            f"There is no ephemeris of {observation.target.name} for the time of this frame, so it "
-            "cannot be found. Submit the observation with its measured position."
-        )
+def _join_series(frame: Frame, info: FrameInfo, observation: Observation) -> Series:
+    """Lock the frame's series: its frames take turns, each seeing what the last one chose."""
+    site = frame.site
+    frame.band = band_or_stated(info, observation.filter_used)[: limits.MAX_FILTER_LENGTH]
     frame.obs_mid = frame.obs_mid or observation.obs_mid
     frame.num_frames = min(max(info.frames_stacked, observation.num_frames), limits.MAX_FRAMES)
     frame.night = night_of(site, observation.obs_mid)
     frame.instrument = instrument_for(
         site, InstrumentSource.FRAMES, telescope=info.telescope, camera=info.camera
     )
-    # The lock makes frames of one series take turns, each seeing what the last one chose.
     series, _ = Series.objects.select_for_update(no_key=True).get_or_create(
         site=site,
         target=observation.target,
@@ -164,24 +165,35 @@ def _measure_in_series(
         band=frame.band,
         night=frame.night,
     )
+    return series
+
+
+def _request(frame: Frame, observation: Observation, series: Series) -> Request:
+    aim = aim_of(observation)
+    if not aim.is_known:
+        raise NoTargetError(
+            f"There is no ephemeris of {observation.target.name} for the time of this frame, so it "
+            "cannot be found. Submit the observation with its measured position."
+        )
     is_single = frame.num_frames == 1
-    request = Request(
+    return Request(
         aim.ra_deg,
         aim.dec_deg,
-        site=site.place,
+        site=frame.site.place,
         series=_series_state(series, observation),
         position_error_arcsec=0.0 if observation.pointing else aim.error_deg * 3600,
         obs_mid=observation.obs_mid,
         exposure_s=observation.exposure_sec,
         filter_name=observation.filter_used,
-        usual_zero_point=usual_zero_point(frame.instrument, frame.band) if is_single else None,
+        usual_zero_point=usual_zero_point(series.instrument, frame.band) if is_single else None,
     )
-    measured = stages.measure_frame(image, field, request)
-    frame.band = measured.band[: limits.MAX_FILTER_LENGTH]
-    if observation.pointing is None:
-        series.state = measured.series
+
+
+def _count_in(series: Series, frame: Frame, measured: Measurement) -> None:
+    """An exposure joins its series' running means once, however often it is measured."""
+    if frame.series_id != series.pk and checks.DUPLICATE_FRAME not in frame.quality_flags:
+        frame.series, series.state = series, measured.series
         series.save()
-    return measured
 
 
 def _series_state(series: Series, observation: Observation) -> dict[str, Any] | None:

@@ -70,6 +70,6 @@ def _fail_by_our_fault(frame: Frame, cause: str) -> None:
 
 def _fail(frame: Frame, reason: str, flag: str | None, score: int) -> None:
     # Rows made during the failed run were rolled back, so forget any that the frame points at.
-    frame.refresh_from_db(fields=["observation", "instrument"])
+    frame.refresh_from_db(fields=["observation", "instrument", "series"])
     results.take_failure(frame, reason, flag, score)
     results.finish(frame, timezone.now())

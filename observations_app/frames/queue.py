@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from observations_app.models.frame import UNFINISHED, Frame, FrameState, Series
 from observations_app.models.observation import Observation
@@ -53,10 +53,8 @@ def reset(frames: QuerySet[Frame], now: datetime) -> list[UUID]:
     chosen.update(state=FrameState.QUEUED, queued_at=now, retry_at=None, waits=0, attempts=0)
     Observation.objects.filter(frame__in=ids).update(processed_at=None)
     # A series chooses its comparison stars anew only if none of its frames keeps the old ones.
-    keys = ("instrument", "band", "night", "observation__target")
-    for instrument, band, night, target in set(chosen.values_list(*keys)):
-        same = {"instrument": instrument, "band": band, "night": night}
-        kept = Frame.objects.filter(observation__target=target, state=FrameState.MEASURED, **same)
-        if instrument and not kept.exists():
-            Series.objects.filter(target=target, **same).update(state=None)
+    others = Frame.objects.filter(series=OuterRef("pk")).exclude(pk__in=ids)
+    whole = Series.objects.filter(~Exists(others), pk__in=chosen.values("series"))
+    whole.update(state=None)
+    chosen.filter(series__state__isnull=True).update(series=None)
     return ids

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from datetime import datetime
 
-from observations_app import checks, recording
+from observations_app import checks, limits, recording
 from observations_app.models.frame import Frame, FrameState
 from observations_app.models.observation import Observation, Quality
 from observations_app.network.standing import lock_standing, review_throttle
@@ -37,7 +37,7 @@ def blank(row: Frame | Observation, names: tuple[str, ...] | list[str]) -> None:
 
 def take_measurement(frame: Frame, measured: Measurement, *, is_tile: bool) -> None:
     frame.state = FrameState.MEASURED
-    frame.exposure_sec = measured.exposure_s
+    frame.band, frame.exposure_sec = measured.band[: limits.MAX_FILTER_LENGTH], measured.exposure_s
     frame.magnitude, frame.mag_error = measured.magnitude, measured.mag_error
     frame.is_limit = measured.is_limit
     frame.flux_adu, frame.snr = measured.flux_adu, measured.snr
@@ -48,7 +48,7 @@ def take_measurement(frame: Frame, measured: Measurement, *, is_tile: bool) -> N
     frame.limiting_mag, frame.fwhm_arcsec = measured.limiting_mag, measured.fwhm_arcsec
     frame.catalog_name, frame.catalog_band = measured.catalog_name[:255], measured.catalog_band
     frame.comparison_stars = [asdict(star) for star in measured.comparison_stars]
-    findings = list(zip(measured.flags, measured.notes, strict=False))
+    findings = list(zip(measured.flags, measured.notes, strict=True))
     if is_tile:
         blank(frame, [*PHOTOMETRY, *POSITION, "position_error_arcsec"])
         findings = [(flag, note) for flag, note in findings if flag in FIELD_FLAGS]
@@ -72,7 +72,7 @@ def finish(frame: Frame, now: datetime) -> None:
     if frame.observation:
         observation = frame.observation
         # An admin may have moved or excluded it while the frame was being measured.
-        observation.refresh_from_db(fields=["target", "excluded"])
+        observation.refresh_from_db(fields=["target", "excluded", "excluded_singly"])
         fill_observation(observation, frame, now)
         recording.revise(observation, frame)
     if frame.quality_score == Quality.BAD:

@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from typing import get_args
 
 from observations_app import limits
+from observations_app.bands import VISUAL
 from openastro.core.tables import CellError, Column, Row, Table, TableError
 from openastro.core.tables.cells import clean, is_blank
 from openastro.core.tables.columns import squeeze
@@ -103,7 +104,7 @@ def _read_extended(text: str) -> ParsedFile:
 
 def _read_visual(text: str) -> ParsedFile:
     report = _split_report(text, (NAME, DATE, MAGNITUDE), fields=8)
-    rows = read_rows(report.table.rows, lambda r: _star_record(r, report.headers[r.line], "Vis"))
+    rows = read_rows(report.table.rows, lambda r: _star_record(r, report.headers[r.line], VISUAL))
     return ParsedFile("aavso-visual", rows)
 
 

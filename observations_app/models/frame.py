@@ -58,6 +58,14 @@ class Frame(models.Model):
     instrument = models.ForeignKey(
         Instrument, models.SET_NULL, null=True, blank=True, related_name="frames", db_index=False
     )
+    series = models.ForeignKey(
+        "Series",
+        models.SET_NULL,
+        null=True,
+        blank=True,
+        related_name="frames",
+        help_text="The series in whose running means it is counted.",
+    )
     night = models.DateField(null=True, blank=True)
     band = models.CharField(max_length=limits.MAX_FILTER_LENGTH, blank=True)
     obs_mid = models.DateTimeField(null=True, blank=True)

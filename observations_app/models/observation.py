@@ -98,6 +98,9 @@ class Observation(models.Model):
     quality_flags = name_list()
     quality_score = models.SmallIntegerField(choices=Quality.choices, default=Quality.GOOD)
     excluded = models.BooleanField(default=False, help_text="Set aside by a coordinator.")
+    excluded_singly = models.BooleanField(
+        default=False, db_default=False, help_text="For its own sake, and not only with its site."
+    )
 
     content_digest = models.CharField(max_length=32, blank=True, editable=False)
     pipeline_version = models.CharField(max_length=32, blank=True)

@@ -16,7 +16,6 @@ from sites_app.models.site import Site
 
 BAD_RUN_LENGTH = 10
 
-
 _ENSURE_STANDING = """
 INSERT INTO observations_app_standing (site_id) VALUES (%s) ON CONFLICT DO NOTHING RETURNING 1
 """
@@ -75,6 +74,7 @@ def exclude_site(site: Site, now: datetime) -> int:
 
 
 def include_site(site: Site) -> int:
+    """Take the site's data back, except what was excluded singly."""
     return _set_site_excluded(site, None)
 
 
@@ -83,15 +83,20 @@ def _set_site_excluded(site: Site, since: datetime | None) -> int:
     standing = lock_standing(site)
     standing.excluded_at = since
     standing.save()
-    return set_excluded(site.observations.all(), excluded=since is not None)
+    return _change_use(site.observations.filter(excluded_singly=False), excluded=since is not None)
 
 
 @transaction.atomic
 def set_excluded(observations: QuerySet[Observation], *, excluded: bool) -> int:
-    """Set observations aside, or take them back. Nothing is deleted."""
-    changing = observations.filter(excluded=not excluded).order_by()
-    for site in Site.objects.filter(pk__in=changing.values("site_id")).order_by("pk"):
+    """Set single observations aside, or take them back. Nothing is deleted."""
+    for site in Site.objects.filter(pk__in=observations.values("site_id")).order_by("pk"):
         lock_standing(site)
+    observations.update(excluded_singly=excluded)
+    return _change_use(observations, excluded=excluded)
+
+
+def _change_use(observations: QuerySet[Observation], *, excluded: bool) -> int:
+    changing = observations.filter(excluded=not excluded).order_by()
     coverages = curves.lock_coverage(changing.values_list("target_id", flat=True).distinct())
     LightCurvePoint.objects.filter(observation__in=changing).update(excluded=excluded)
     count = changing.update(excluded=excluded)

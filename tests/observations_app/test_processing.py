@@ -231,6 +231,33 @@ def test_a_series_keeps_its_stars_through_drift_and_a_flip(site, target, shoot):
     assert 0.3 < site.instruments.get().noise_floor_mmag < 5
 
 
+def test_an_exposure_counts_once_in_its_series(site, target, shoot):
+    first, second = (measure(site, shoot(5 * n, seed=n)) for n in range(2))
+    state = Series.objects.get().state
+    assert state["frames"] == 2
+
+    measure(site, shoot(packing="fz"))
+    tasks.reprocess(Frame.objects.filter(pk=second.pk))
+    assert processed(second).magnitude == pytest.approx(second.magnitude, abs=0.001)
+    assert Series.objects.get().state == state
+
+    tasks.reprocess(Frame.objects.filter(pk__in=[first.pk, second.pk]))
+    assert Series.objects.get().state is None
+    assert [processed(one).magnitude for one in (first, second)] == [
+        first.magnitude,
+        second.magnitude,
+    ]
+    assert Series.objects.get().state == state
+
+
+def test_filters_that_only_the_site_names_each_keep_their_series(site, target, shoot):
+    for n, name in enumerate("BVB"):
+        sent = make_observation(site, target, NIGHT + timedelta(minutes=n), filter_used=name)
+        measure_for(sent, shoot(n, seed=n, cards={"FILTER": None}))
+
+    assert dict(Series.objects.values_list("band", "state__frames")) == {"B": 2, "V": 1}
+
+
 def test_the_registry_learns_the_instrument_and_notices_a_shift_once(site, target, shoot):
     frame = measure(site, shoot(colour_term=0.1))
     instrument = site.instruments.get()

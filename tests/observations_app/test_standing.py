@@ -4,7 +4,12 @@ from django.utils import timezone
 
 from observations_app.models.coverage import Coverage
 from observations_app.models.light_curve import LightCurvePoint
-from observations_app.network.standing import clear_throttle, exclude_site, include_site
+from observations_app.network.standing import (
+    clear_throttle,
+    exclude_site,
+    include_site,
+    set_excluded,
+)
 from openastro.core.models.messages import OperatorNotice
 from tests.factories import NIGHT, make_site
 from tests.support.observations import make_observation
@@ -49,3 +54,16 @@ def test_an_excluded_sites_data_is_kept_but_not_used(site, target):
 
     assert include_site(site) == 2
     assert used() == (3, 3, 180, 2)
+
+
+def test_including_a_site_leaves_out_what_was_excluded_singly(site, target):
+    before, during, sound = (make_observation(site, target) for _ in range(3))
+    set_excluded(site.observations.filter(pk=before.pk), excluded=True)
+    exclude_site(site, NIGHT)
+    set_excluded(site.observations.filter(pk=during.pk), excluded=True)
+
+    assert include_site(site) == 1
+    assert LightCurvePoint.objects.shown().get().observation == sound
+
+    assert set_excluded(site.observations.all(), excluded=False) == 2
+    assert exclude_site(site, NIGHT) == include_site(site) == 3
