@@ -11,6 +11,7 @@ from alerts_app.funnel import evidence as rank
 from alerts_app.funnel.cases import ADMIN_SOURCE, Case, Family
 from alerts_app.funnel.evidence import Evidence, Report, best
 from alerts_app.normalized import LensFit
+from targets_app.models.target import BURST_TYPES
 
 PROMOTED_FOR = timedelta(days=3)
 
@@ -74,7 +75,7 @@ def describe(members: Sequence[Evidence]) -> Profile | None:
         measured=best((member.measured for member in standing), rank.by_measurement),
         latest=latest,
         lens=fitted.alert.lens if fitted else None,
-        trigger_time=_trigger_time(first),
+        trigger_time=_trigger_time(first, classified.case),
         discovery_time=discovery_time,
         expires_at=_expiry(standing, classified.case, latest, fitted, first, discovery_time),
         priority_floor=max((m.latest.alert.priority or 0.0) for m in standing if m.latest),
@@ -104,12 +105,14 @@ def _name(standing: Sequence[Evidence], located: Report, classified: Report) -> 
     return (best((member.named for member in standing), order) or located).name
 
 
-def _trigger_time(first: Report | None) -> datetime | None:
+def _trigger_time(first: Report | None, case: Case) -> datetime | None:
     if first is None:
         return None
     if first.case.is_trigger:
         return first.started_at
-    return first.alert.trigger_time or first.alert.discovery_time
+    stated = first.alert.trigger_time or first.alert.discovery_time
+    # With no time, an afterglow seen days ago would count as new, and interrupt the sites.
+    return stated or (first.started_at if case.target_type in BURST_TYPES else None)
 
 
 def _discovery_time(standing: Sequence[Evidence], classified: Report) -> datetime | None:

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from alerts_app.funnel.intake import submit_batch
 from alerts_app.models.alert import Alert
 from alerts_app.sources.gcn.notices import parse_notice
+from campaigns_app.handover.eligibility import is_calling
 from campaigns_app.models.campaign import Campaign
 from observations_app.models.observation import Observation
 from sites_app.models.abort import Abort
@@ -250,6 +251,14 @@ def test_an_optical_counterpart_joins_the_burst_and_keeps_the_xrt_position():
         17.5,
         "grb_afterglow",
     )
+
+
+@pytest.mark.parametrize("kind", ["grb_afterglow", "kilonova_candidate"])
+@pytest.mark.parametrize(("days_ago", "calls"), [(0.01, True), (2, False)])
+def test_an_optical_afterglow_is_at_least_as_old_as_its_detection(kind, days_ago, calls):
+    send(sighting(alert_type=kind, days_ago=days_ago, magnitude=15))
+    assert the_target().trigger_time == NIGHT - timedelta(days=days_ago)
+    assert is_calling(the_target(), NIGHT) == calls
 
 
 def test_a_transient_known_before_the_burst_is_not_its_counterpart():
