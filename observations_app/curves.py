@@ -12,7 +12,7 @@ from observations_app.models.coverage import Coverage
 from observations_app.models.frame import Frame, FrameState
 from observations_app.models.light_curve import LightCurvePoint, SiteOffset
 from observations_app.models.observation import Observation, Quality
-from openastro.core.rows import fetch_all, prepared
+from openastro.core.rows import fetch_all, insert, prepared
 
 OVERLAP = timedelta(minutes=30)
 
@@ -102,7 +102,10 @@ def add_points(coverage: Coverage, points: Sequence[LightCurvePoint]) -> None:
             point.zero_point_applied = corrections[point.filter_used]
             point.magnitude += corrections[point.filter_used]
             point.ensemble_corrected = True
-    LightCurvePoint.objects.bulk_create(points, batch_size=1000)
+    if len(points) == 1:
+        insert(points[0])
+    else:
+        LightCurvePoint.objects.bulk_create(points, batch_size=1000)
     if not coverage.offsets_stale:
         times = [point.obs_mid for point in points]
         nearby = [coverage.pk, min(times) - OVERLAP, max(times) + OVERLAP, site_id]

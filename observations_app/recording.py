@@ -52,7 +52,7 @@ def _record(site: Site, observations: Sequence[Observation], now: datetime) -> l
         curves.add_points(coverages[target_id], list(filter(None, map(curves.point_for, group))))
         coverages[target_id].save()
     if new:
-        tallies.count_in(site, new)
+        tallies.count_in(new)
         _note_activity(site, new, now)
     for observation in new:
         announce_stored(observation)

@@ -23,9 +23,9 @@ def site_stats(site: Site, now: datetime) -> dict[str, Any]:
     totals = site.tallies.aggregate(
         target_count=Count("target_id", distinct=True),
         total_exposure_sec=Sum("exposure_sec", default=0.0),
-        **{f"all_{level}": Sum(level, default=0) for level in LEVELS.values()},
+        **{f"all_{level}": Sum(level, default=0) for level in LEVELS},
     )
-    quality = {level: totals.pop(f"all_{level}") for level in LEVELS.values()}
+    quality = {level: totals.pop(f"all_{level}") for level in LEVELS}
     by_target = site.tallies.values("target_id", name=F("target__name")).annotate(
         observation_count=Sum(F("good") + F("warning") + F("bad")), last_obs_at=Max("last_obs_at")
     )

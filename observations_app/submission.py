@@ -10,6 +10,7 @@ from typing import Any
 import orjson
 
 from observations_app.checks import assess
+from observations_app.models.frame import Frame
 from observations_app.models.observation import Observation
 from observations_app.network.instruments import note_reported_zero_points
 from observations_app.pipeline import PIPELINE_VERSION
@@ -59,6 +60,8 @@ def _build(site: Site, submission: Mapping[str, Any], now: datetime) -> Observat
     )
     observation.content_digest = _digest(fields)
     observation.target = observation.target.survivor()
+    # It can have no frame yet, and whoever shows it need not ask the database.
+    Frame.observation.field.remote_field.set_cached_value(observation, None)
     assess(observation, now, sent_at)
     return observation
 

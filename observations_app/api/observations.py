@@ -16,11 +16,13 @@ from observations_app import limits
 from observations_app.api import access
 from observations_app.api.filters import ObservationFilter
 from observations_app.api.serializers import ObservationDetailSerializer, ObservationSerializer
-from observations_app.api.submissions import SubmissionSerializer
+from observations_app.api.submissions import SubmissionSerializer, sent_by
 from observations_app.models.observation import Observation
 from observations_app.submission import Outcome, Receipt, submit
 from openastro.core.api.errors import Conflict, ErrorDetailSerializer, describe
+from openastro.core.api.fields import validated_by_kept
 from sites_app.authentication import IsSite, IsSiteOrAdmin, calling_site
+from sites_app.models.site import Site
 
 STATUS = {
     Outcome.CREATED: status.HTTP_201_CREATED,
@@ -61,9 +63,8 @@ class ObservationList(_ObservationView, generics.ListAPIView[Observation]):
     def post(self, request: Request) -> Response:
         """Submit one observation. The same `obs_id` and content again gives 200."""
         site = calling_site(request)
-        reader = SubmissionSerializer(data=request.data, context={"site": site})
-        reader.is_valid(raise_exception=True)
-        [receipt] = submit(site, [reader.validated_data], timezone.now())
+        submission = sent_by(site, validated_by_kept(SubmissionSerializer, request.data))
+        [receipt] = submit(site, [submission], timezone.now())
         if receipt.outcome == Outcome.CONFLICT:
             raise Conflict(CONFLICT)
         return Response(_AS_OWNER.to_representation(receipt.observation), STATUS[receipt.outcome])
@@ -101,8 +102,8 @@ class ObservationBatch(APIView):
             raise exceptions.ValidationError(
                 f"The body must be a list of at most {limits.MAX_BATCH:,} observations."
             )
-        reader = SubmissionSerializer(context={"site": site})
-        checked = [_check(reader, item) for item in items]
+        reader = SubmissionSerializer(context={"found": {}})
+        checked = [_check(reader, site, item) for item in items]
         sound = [item for item in checked if isinstance(item, dict)]
         receipts = iter(submit(site, sound, timezone.now()))
         results = [
@@ -112,9 +113,11 @@ class ObservationBatch(APIView):
         return Response({"results": results})
 
 
-def _check(reader: SubmissionSerializer, item: object) -> dict[str, Any] | exceptions.APIException:
+def _check(
+    reader: SubmissionSerializer, site: Site, item: object
+) -> dict[str, Any] | exceptions.APIException:
     try:
-        return dict(reader.run_validation(item))
+        return sent_by(site, dict(reader.run_validation(item)))
     except exceptions.ValidationError as error:
         return error
 

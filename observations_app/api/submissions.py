@@ -1,7 +1,6 @@
 """What a site may send as an observation."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 from uuid import UUID
 
@@ -12,6 +11,7 @@ from observations_app.models.observation import RANGES, Quality
 from observations_app.submission import complete_times
 from openastro.core.api.fields import FiniteFloatField, UtcDateTimeField, UUIDTextField
 from openastro.core.rows import fetch_one
+from sites_app.models.site import Site
 from targets_app.models.search import Pointing
 from targets_app.models.target import Target
 
@@ -32,7 +32,7 @@ class ComparisonStarSerializer(serializers.Serializer[Any]):
 
 
 class AimedSerializer(serializers.Serializer[Any]):
-    """Turns `target_id` and `pointing_id` into rows. A batch looks each one up once."""
+    """Turns `target_id` and `pointing_id` into rows. A batch keeps them in `context["found"]`."""
 
     target_id = UUIDTextField(**OPTIONAL)
     pointing_id = UUIDTextField(help_text="The search tile, if it was one.", **OPTIONAL)
@@ -47,12 +47,8 @@ class AimedSerializer(serializers.Serializer[Any]):
                 raise serializers.ValidationError({"pointing_id": "This is another target's tile."})
         return values
 
-    @cached_property
-    def _found(self) -> dict[tuple[type, UUID], Any]:
-        return {}
-
     def _find(self, model: type[Target | Pointing], pk: UUID, field: str) -> Any:
-        found = self._found
+        found = self.context.get("found", {})
         if (model, pk) not in found:
             found[model, pk] = fetch_one(model, f"{field} = %s", [pk])
         if found[model, pk] is None:
@@ -101,8 +97,6 @@ class SubmissionSerializer(AimedSerializer):
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         values = super().validate(attrs)
-        if values.pop("site_id", self.context["site"].pk) != self.context["site"].pk:
-            raise serializers.ValidationError({"site_id": "A key submits for its own site only."})
         values["obs_mid"], values["obs_end"] = complete_times(
             values["obs_start"],
             values["exposure_sec"],
@@ -114,6 +108,13 @@ class SubmissionSerializer(AimedSerializer):
         values["submission_flags"] = [flag.upper() for flag in values.pop("quality_flags", [])]
         values["submission_score"] = values.pop("quality_score", Quality.GOOD.value)
         return values
+
+
+def sent_by(site: Site, values: dict[str, Any]) -> dict[str, Any]:
+    """Take `site_id` out of a checked submission, refusing that of another site."""
+    if values.pop("site_id", site.pk) != site.pk:
+        raise serializers.ValidationError({"site_id": ["A key submits for its own site only."]})
+    return values
 
 
 def _check_times(values: Mapping[str, Any]) -> None:

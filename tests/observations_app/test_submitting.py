@@ -7,6 +7,7 @@ from astropy import units
 from astropy.coordinates import AltAz, EarthLocation, SkyCoord, get_body
 from astropy.time import Time
 from django.db import connection
+from django.test.utils import CaptureQueriesContext
 from rest_framework.test import APIClient
 
 from observations_app.models.light_curve import LightCurvePoint
@@ -286,3 +287,16 @@ def test_a_refused_item_of_a_batch_is_named_by_its_id(api, target):
 
     assert [result["status"] for result in results] == [400] * 4
     assert [result["obs_id"] for result in results] == [str(sent["obs_id"]), None, None, None]
+
+
+def test_the_reply_asks_for_no_frame_and_a_batch_costs_no_more_queries(api, target):
+    sent = {"target_id": target.pk, "obs_start": NIGHT, "exposure_sec": 60, "magnitude": 12}
+    api.post("/api/v1/observations", sent)
+
+    with CaptureQueriesContext(connection) as one:
+        assert api.post("/api/v1/observations", sent).json()["frame"] is None
+    with CaptureQueriesContext(connection) as many:
+        api.post("/api/v1/observations/batch", [sent] * 20)
+
+    assert len(one) == len(many)
+    assert Observation.objects.count() == 22
