@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from django.db import InterfaceError, OperationalError, connection
+from django.db.models import QuerySet
 from django_celery_beat.models import PeriodicTask
 from django_celery_beat.schedulers import DatabaseScheduler, ModelEntry
 
@@ -66,6 +67,11 @@ class SingleScheduler(DatabaseScheduler):  # type: ignore[misc]
             connection.close()
             self._leading = False
             return TICK_SEC
+
+    def enabled_models_qs(self) -> QuerySet[Any]:
+        """The library loads a daily job only near its hour: a server off by day would run none."""
+        jobs: QuerySet[Any] = PeriodicTask.objects.enabled()
+        return jobs
 
     def _hold_lease(self) -> bool:
         # Named after the supervisor, so that a restarted beat need not wait for its own lease.

@@ -1,7 +1,8 @@
 import os
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
+from celery.schedules import crontab
 from django.conf import settings
 from django.utils import timezone
 from django_celery_beat.models import IntervalSchedule, PeriodicTask
@@ -65,3 +66,21 @@ def test_of_two_beats_one_sends_and_the_other_takes_over_without_repeating(
     redis_client.delete(LEASE_KEY)
     assert [tick(1), tick(0), tick(1)] == [1, 1, 1]
     assert redis_client.get(LEASE_KEY).endswith(b":1")
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_server_that_runs_only_at_night_does_its_daily_job_once_each_night(
+    redis_client, time_machine
+):
+    def jobs_sent_by(day, hour):
+        time_machine.move_to(datetime(2026, 3, day, hour, tzinfo=UTC))
+        beat = SingleScheduler(app)
+        beat.tick()
+        beat.tick()
+        return redis_client.llen("default")
+
+    time_machine.move_to(datetime(2026, 3, 1, 20, tzinfo=UTC))
+    install_schedules({"Daily": WATCH | {"schedule": crontab(minute=10, hour=12)}})
+
+    nights = [(1, 21), (2, 20), (2, 23), (5, 20)]
+    assert [jobs_sent_by(*start) for start in nights] == [0, 1, 1, 2]
