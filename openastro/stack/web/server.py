@@ -8,6 +8,8 @@ from contextlib import suppress
 import uvicorn
 from django.conf import settings
 
+from openastro.stack.web.protocol import Protocol
+
 # Longer than a site's 30 s between heartbeats, so that it keeps one connection.
 KEEP_ALIVE_SEC = 75
 STOP_GRACE_SEC = 4
@@ -23,6 +25,7 @@ def run_web(listener: socket.socket) -> None:
     gc.set_threshold(COLLECT_AFTER_OBJECTS)
     config = uvicorn.Config(
         "openastro.asgi:application",
+        http=Protocol,
         lifespan="off",
         log_config=None,
         access_log=settings.OPENASTRO_ACCESS_LOG,
