@@ -1,17 +1,23 @@
+import bz2
+import gzip
 import io
+import lzma
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pytest
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
+from django.core.management import call_command
 from django.db import connection
 from hypothesis import given
 from hypothesis import strategies as st
 
 from openastro.core.models.messages import OperatorNotice
-from openastro.stack import database
+from openastro.stack import database, presence
 from openastro.stack.backup import archive, daily
+from openastro.stack.backup.restoring import restore_backup
 from openastro.stack.backup.saving import listing
 from openastro.stack.processes import StackError
 
@@ -28,8 +34,8 @@ def archive_of(members, **stated):
 
 
 def read(data):
-    with archive.reading(io.BytesIO(data)) as reader:
-        return {name: reader.open(name).read() for name in reader.manifest.sha256}
+    reader = archive.read(io.BytesIO(data))
+    return {name: reader.open(name).read() for name in reader.manifest.sha256}
 
 
 MEMBERS = {archive.DATABASE: b"rows" * 200, "files/frames/é.fits": b"pixels" * 200}
@@ -54,11 +60,31 @@ def test_a_bad_backup_is_refused_with_its_cause(data, cause):
         read(data)
 
 
-@given(st.integers(0, len(WHOLE) - 1), st.integers(0, 255), st.booleans())
-def test_a_damaged_backup_is_refused_or_gives_the_right_content(at, byte, is_cut):
-    damaged = WHOLE[:at] if is_cut else WHOLE[:at] + bytes([byte]) + WHOLE[at + 1 :]
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
+@given(share=st.floats(0, 1), byte=st.integers(0, 255), is_cut=st.booleans())
+def test_a_damaged_backup_is_refused_or_gives_the_right_content(pack, share, byte, is_cut):
+    whole = pack(WHOLE)
+    at = int(share * len(whole))
+    damaged = whole[:at] if is_cut else whole[:at] + bytes([byte]) + whole[at + 1 :]
+
+    assert read(whole) == MEMBERS
     with suppress(StackError):
         assert read(damaged) == MEMBERS
+
+
+def test_a_compressed_backup_is_checked_without_unpacking_it_again_for_each_file():
+    class Counting(io.BytesIO):
+        rewinds = 0
+
+        def seek(self, *place):
+            self.rewinds += place == (0,)
+            return super().seek(*place)
+
+    frames = {f"files/{number}": bytes(20_000) for number in range(50)}
+    file = Counting(gzip.compress(archive_of(MEMBERS | frames)))
+
+    assert len(archive.read(file).manifest.names_under(archive.FILES)) == 51
+    assert file.rewinds < 10
 
 
 @pytest.mark.django_db
@@ -108,3 +134,19 @@ def test_a_failed_daily_job_tells_the_operators_and_drops_nothing(storage, setti
 
     assert '"absent" does not exist' in OperatorNotice.objects.get().body
     assert len(daily.stored_times()) == 2
+
+
+def test_a_path_that_ends_in_a_slash_is_a_folder_even_if_it_is_new(storage, tmp_path):
+    saved = Path(call_command("backup", f"{tmp_path}/new/"))
+
+    assert saved.parent == tmp_path / "new"
+    assert read(saved.read_bytes())["files/frames/a.fits"] == b"x"
+
+
+def test_behind_pgbouncer_restore_knows_a_running_server_by_its_workers(settings, monkeypatch):
+    settings.OPENASTRO_POOLED_DATABASE_URL = settings.DATABASE_URL
+    presence.announce("beat")
+    monkeypatch.setattr(presence, "PRESENT_FOR_SEC", 0)
+
+    with pytest.raises(StackError, match="Stop the server"):
+        restore_backup(io.BytesIO(WHOLE), replace=True)

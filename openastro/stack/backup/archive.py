@@ -1,6 +1,5 @@
 """The backup file: a plain tar, whose last member lists the others with their SHA-256."""
 
-import hashlib
 import io
 import json
 import tarfile
@@ -11,6 +10,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import PurePosixPath
 from typing import IO
 
+from observations_app.files.store import sha256_and_size
 from openastro.stack.processes import StackError
 
 FORMAT_VERSION = 1
@@ -42,8 +42,7 @@ class Writer:
     def add(self, name: str, content: IO[bytes]) -> None:
         member = tarfile.TarInfo(name)
         member.mode, member.mtime = 0o600, int(time.time())
-        self._manifest.sha256[name] = _sha256(content)
-        member.size = content.tell()
+        self._manifest.sha256[name], member.size = sha256_and_size(content)
         content.seek(0)
         self._tar.addfile(member, content)
 
@@ -63,11 +62,12 @@ class Reader:
         self._tar = tar
         self._members = {member.name: member for member in tar if member.isfile()}
         self.manifest = self._read_manifest()
-        for name in {DATABASE, *self.manifest.sha256}:
+        # In the order of the tar: each step back in a compressed one unpacks it from its start.
+        for name in dict.fromkeys([DATABASE, *self.manifest.sha256]):
             path = PurePosixPath(name)
             if path.is_absolute() or ".." in path.parts:
                 raise StackError(f"The backup holds a name that leads outside it: {name}.")
-            if _sha256(self.open(name)) != self.manifest.sha256.get(name):
+            if sha256_and_size(self.open(name))[0] != self.manifest.sha256.get(name):
                 raise StackError(f"The backup is damaged: {name} does not match its checksum.")
 
     def open(self, name: str) -> IO[bytes]:
@@ -86,18 +86,13 @@ class Reader:
             raise StackError(f"The backup is damaged: {MANIFEST} cannot be read.") from error
 
 
-@contextmanager
-def reading(file: IO[bytes]) -> Iterator[Reader]:
+def read(file: IO[bytes]) -> Reader:
     """Also reads a backup that was compressed afterwards with gzip, bzip2 or xz."""
     try:
-        with tarfile.open(fileobj=file) as tar:
-            yield Reader(tar)
-    except (tarfile.TarError, EOFError) as error:
-        raise StackError("This is not an OpenAstro backup, or it was cut short.") from error
-
-
-def _sha256(content: IO[bytes]) -> str:
-    digest = hashlib.sha256()
-    while chunk := content.read(2**20):
-        digest.update(chunk)
-    return digest.hexdigest()
+        return Reader(tarfile.open(fileobj=file))
+    except StackError:
+        raise
+    except Exception as error:  # each decompressor has errors of its own
+        raise StackError(
+            "This is not an OpenAstro backup, or it is damaged or cut short."
+        ) from error

@@ -21,38 +21,27 @@ EMPTY_THE_DATABASE = b"BEGIN; DROP SCHEMA public CASCADE; CREATE SCHEMA public;\
 NEWER_SERVERS_ONLY = b"SET transaction_timeout = 0;\n"
 
 
-def dump(path: Path) -> int:
+def dump(into: IO[bytes]) -> int:
     """Write one consistent snapshot. Returns the major version of the tool that wrote it."""
     tools, version = _tools(0)
-    argv: Argv = [
-        tools / "pg_dump",
-        "--format=custom",
-        "--file",
-        path,
-        "--dbname",
-        _connection_text(),
-    ]
-    done = subprocess.run(argv, env=_environment(), capture_output=True, text=True, check=False)
+    # Without a name it would append to its output, and so fail to mend its table of contents.
+    argv: Argv = [tools / "pg_dump", "-Fc", "--file=/dev/stdout", "--dbname", _connection_text()]
+    done = subprocess.run(
+        argv, env=_environment(), stdout=into, stderr=subprocess.PIPE, text=True, check=False
+    )
     if done.returncode:
         raise StackError(f"The database could not be saved: {done.stderr.strip()}")
     return version
 
 
-def load(path: Path, dump_version: int) -> None:
+def load(saved: IO[bytes], dump_version: int) -> None:
     """Replace the whole database. One transaction does it, so a failure changes nothing."""
     tools, _ = _tools(dump_version)
-    unpack: Argv = [
-        tools / "pg_restore",
-        "--no-owner",
-        "--no-acl",
-        "--no-comments",
-        "--file=-",
-        path,
-    ]
+    unpack: Argv = [tools / "pg_restore", "--no-owner", "--no-acl", "--no-comments", "--file=-"]
     run: Argv = [tools / "psql", "-Xq", "--set=ON_ERROR_STOP=1", "--dbname", _connection_text()]
     with (
         tempfile.TemporaryFile() as errors,
-        subprocess.Popen(unpack, stdout=subprocess.PIPE, stderr=errors) as script,
+        subprocess.Popen(unpack, stdin=saved, stdout=subprocess.PIPE, stderr=errors) as script,
     ):
         psql = subprocess.Popen(
             run, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=errors, env=_environment()

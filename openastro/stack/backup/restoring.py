@@ -15,7 +15,7 @@ from alerts_app.models.alert import Alert
 from campaigns_app.models.campaign import Campaign
 from observations_app.files import store
 from openastro import datadir
-from openastro.stack import database
+from openastro.stack import database, presence
 from openastro.stack.backup import archive, dumps
 from openastro.stack.processes import StackError, wait_until
 from sites_app.models.site import Site
@@ -28,22 +28,22 @@ LEAVING_CLIENTS_SEC = 2
 
 def restore_backup(file: IO[bytes], *, replace: bool) -> archive.Manifest:
     _check_database(replace=replace)
-    with archive.reading(file) as backup:
-        manifest = backup.manifest
-        if database.comes_from_newer_code(manifest.migrations):
-            raise StackError(
-                f"The backup is from a newer OpenAstro ({manifest.openastro_version}). "
-                "Upgrade, then restore it."
-            )
-        # Files go first, so that no row ever points at a missing one.
-        for name in manifest.names_under(archive.FILES):
-            store.put(name, backup.open(archive.FILES + name))
-        with tempfile.NamedTemporaryFile(dir=settings.DATA_DIR) as dump:
-            shutil.copyfileobj(backup.open(archive.DATABASE), dump)
-            dump.flush()
-            dumps.load(Path(dump.name), manifest.pg_dump_version)
-        for name in manifest.names_under(archive.SECRETS):
-            _restore_secret(name, backup.open(archive.SECRETS + name).read())
+    backup = archive.read(file)
+    manifest = backup.manifest
+    if database.comes_from_newer_code(manifest.migrations):
+        raise StackError(
+            f"The backup is from a newer OpenAstro ({manifest.openastro_version}). "
+            "Upgrade, then restore it."
+        )
+    # Files go first, so that no row ever points at a missing one.
+    for name in manifest.names_under(archive.FILES):
+        store.put(name, backup.open(archive.FILES + name))
+    with tempfile.TemporaryFile(dir=settings.DATA_DIR) as dump:
+        shutil.copyfileobj(backup.open(archive.DATABASE), dump)
+        dump.seek(0)
+        dumps.load(dump, manifest.pg_dump_version)
+    for name in manifest.names_under(archive.SECRETS):
+        _restore_secret(name, backup.open(archive.SECRETS + name).read())
     database.migrate()
     with suppress(RedisError):  # what it holds describes the database that was replaced
         cache.clear()
@@ -51,9 +51,7 @@ def restore_backup(file: IO[bytes], *, replace: bool) -> archive.Manifest:
 
 
 def _check_database(*, replace: bool) -> None:
-    # Behind pgBouncer the other sessions are its idle pool, and tell us nothing.
-    is_pooled = bool(settings.OPENASTRO_POOLED_DATABASE_URL)
-    if not (is_pooled or wait_until(lambda: not _has_other_clients(), LEAVING_CLIENTS_SEC)):
+    if not _server_has_stopped():
         raise StackError("The database is in use. Stop the server, then restore.")
     tables = connection.introspection.table_names()
     in_use = any(
@@ -64,6 +62,13 @@ def _check_database(*, replace: bool) -> None:
             "This database already holds data. Restore into an empty data folder, "
             "or add --replace to discard what is here."
         )
+
+
+def _server_has_stopped() -> bool:
+    if settings.OPENASTRO_POOLED_DATABASE_URL:
+        # The other sessions are then pgBouncer's idle pool, and tell us nothing.
+        return wait_until(lambda: not presence.running_processes(), presence.PRESENT_FOR_SEC)
+    return wait_until(lambda: not _has_other_clients(), LEAVING_CLIENTS_SEC)
 
 
 def _has_other_clients() -> bool:

@@ -4,7 +4,6 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
-from pathlib import Path
 from typing import IO
 
 from django.conf import settings
@@ -22,11 +21,11 @@ NAME_FORMAT = "openastro-backup-%Y%m%dT%H%M%SZ.tar"
 
 def write_backup(file: IO[bytes], now: datetime, *, with_files: bool) -> archive.Manifest:
     # The database goes first. A file is stored before its row, so each saved row finds its file.
-    with tempfile.NamedTemporaryFile(dir=settings.DATA_DIR) as dump:
+    with tempfile.TemporaryFile(dir=settings.DATA_DIR) as dump:
         manifest = archive.Manifest(
             created_at=now.isoformat(),
             openastro_version=__version__,
-            pg_dump_version=dumps.dump(Path(dump.name)),
+            pg_dump_version=dumps.dump(dump),
             migrations=database.applied_migrations(),
             has_files=with_files,
         )

@@ -17,19 +17,20 @@ class Command(BaseCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument(
-            "path", nargs="?", type=Path, default=Path(), help="a new file, or a folder (this one)"
+            "path", nargs="?", default=".", help="a new file, or a folder (this one)"
         )
         parser.add_argument("--no-files", action="store_true", help="leave out the stored files")
 
-    def handle(self, *args: Any, path: Path, no_files: bool, **options: Any) -> str:
+    def handle(self, *args: Any, path: str | Path, no_files: bool, **options: Any) -> str:
         now = timezone.now()
         if database.is_blank():
             raise CommandError("This database is empty. Is OPENASTRO_DATA_DIR the server's?")
-        if path.is_dir():
-            path /= f"{now:{NAME_FORMAT}}"
+        is_folder = str(path).endswith("/") or Path(path).is_dir()
+        path = Path(path, f"{now:{NAME_FORMAT}}" if is_folder else "")
         if path.exists():
             raise CommandError(f"{path} exists already. Choose another name.")
         try:
+            datadir.private_dir(path.parent)
             with datadir.writing_whole(path) as file:
                 write_backup(file, now, with_files=not no_files)
         except OSError as error:
