@@ -37,6 +37,8 @@ def private_dir(path: Path) -> Path:
 def stored_secret(folder: Path, name: str) -> str:
     """The secret of this name, generated on first use. Racing processes get the same one."""
     path = folder / "secrets" / name
+    if path.exists() and not path.read_text().strip():
+        path.unlink(missing_ok=True)  # an empty secret would let anybody in
     if not path.exists():
         private_dir(folder)
         with tempfile.NamedTemporaryFile("w", dir=private_dir(path.parent)) as draft:

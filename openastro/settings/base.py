@@ -2,8 +2,6 @@
 
 from urllib.parse import urlsplit
 
-from django.core.exceptions import ImproperlyConfigured
-
 from openastro.core.offline import is_loopback
 from openastro.datadir import PACKAGE_DIR
 
@@ -84,9 +82,9 @@ WHITENOISE_USE_FINDERS = True
 WHITENOISE_MAX_AGE = 3600
 
 # Without a mail server that may be reached, messages go to the log.
-OPENASTRO_EMAIL_URL: str = env.str("OPENASTRO_EMAIL_URL", default="")
-if OPENASTRO_EMAIL_URL and not OPENASTRO_EMAIL_URL.startswith(("smtp:", "smtp+tls:", "smtp+ssl:")):
-    raise ImproperlyConfigured("OPENASTRO_EMAIL_URL must look like smtp+tls://user:pass@host:587.")
+OPENASTRO_EMAIL_URL: str = env.url_like(
+    "OPENASTRO_EMAIL_URL", "smtp+tls://user:password@host:587", ("smtp", "smtp+tls", "smtp+ssl")
+)
 _may_send = OPENASTRO_EMAIL_URL and (
     not OPENASTRO_OFFLINE or is_loopback(urlsplit(OPENASTRO_EMAIL_URL).hostname)
 )

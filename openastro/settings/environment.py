@@ -1,8 +1,11 @@
 """The environment reader, the data folder and the switches that every topic uses."""
 
+import math
 import os
 import secrets
+from collections.abc import Callable
 from typing import Any
+from urllib.parse import urlsplit
 
 import environ
 from django.core.exceptions import ImproperlyConfigured
@@ -31,10 +34,41 @@ class _Environment(environ.Env):  # type: ignore[misc]
         if cast is bool and text.lower() not in _SWITCH_WORDS:
             raise ImproperlyConfigured(f"{var} must be 1 or 0, not {text!r}.")
         try:
-            # The library's own reader of floats drops whatever it does not understand.
-            return float(text) if cast is float else self.parse_value(text, cast)
+            return _number(text) if cast is float else self.parse_value(text, cast)
         except ValueError as error:
             raise ImproperlyConfigured(f"{var} cannot be read: {error}.") from error
+
+    def optional_service(self, name: str, default: str) -> str:
+        """The address of a service that we can do without. An empty one switches it off."""
+        return os.environ.get(name, default).strip()
+
+    def url_like(
+        self,
+        name: str,
+        example: str,
+        schemes: tuple[str, ...],
+        default: str = "",
+        parse: Callable[[str], object] = lambda url: urlsplit(url).port,
+    ) -> str:
+        """A URL that `parse` accepts. It may hold a password, so a refusal does not repeat it."""
+        url: str = self.get_value(name, default=default)
+        advice = f"{name} must look like {example}."
+        if url and url.partition("://")[0].lower() not in schemes:
+            raise ImproperlyConfigured(advice)
+        try:
+            if url:
+                parse(url)
+        except ValueError:
+            hint = " In a password, write / as %2F, # as %23 and ? as %3F." if "@" in url else ""
+            raise ImproperlyConfigured(advice + hint) from None
+        return url
+
+
+def _number(text: str) -> float:
+    """The library's own reader of floats drops whatever it does not understand."""
+    if not math.isfinite(number := float(text)):
+        raise ValueError(f"{text!r} is not a finite number")
+    return number
 
 
 env: Any = _Environment()
@@ -57,6 +91,6 @@ OPENASTRO_METRICS_SECRET = _secret("OPENASTRO_METRICS_SECRET", "metrics_secret")
 
 OPENASTRO_OFFLINE: bool = env.bool("OPENASTRO_OFFLINE", default=False)
 OPENASTRO_DRILLS: bool = env.bool("OPENASTRO_DRILLS", default=False)
-OPENASTRO_PUBLIC_URL: str = env.str("OPENASTRO_PUBLIC_URL", default="http://127.0.0.1:8000").rstrip(
-    "/"
-)
+OPENASTRO_PUBLIC_URL: str = env.url_like(
+    "OPENASTRO_PUBLIC_URL", "https://astro.example.org", ("http", "https"), "http://127.0.0.1:8000"
+).rstrip("/")

@@ -76,8 +76,10 @@ def _rate(scope: str) -> tuple[int, int]:
 
 OPENASTRO_RATES = {scope: _rate(scope) for scope in _RATES}
 
-OPENASTRO_OPERATOR_EMAILS: list[str] = env.list("OPENASTRO_OPERATOR_EMAILS", default=[])
-OPENASTRO_OPERATOR_WEBHOOK_URL: str = env.str("OPENASTRO_OPERATOR_WEBHOOK_URL", default="")
+OPENASTRO_OPERATOR_EMAILS: list[str] = env.list("OPENASTRO_OPERATOR_EMAILS", str.strip, default=[])
+OPENASTRO_OPERATOR_WEBHOOK_URL: str = env.url_like(
+    "OPENASTRO_OPERATOR_WEBHOOK_URL", "https://chat.example.org/hook", ("http", "https")
+)
 
 OPENASTRO_PRIORITY_WEIGHT: float = env.float("OPENASTRO_PRIORITY_WEIGHT", default=0.5)
 OPENASTRO_OBSERVABILITY_WEIGHT: float = env.float("OPENASTRO_OBSERVABILITY_WEIGHT", default=0.3)
@@ -87,14 +89,13 @@ OPENASTRO_ABORT_MIN_ALTITUDE_DEG: float = env.float("OPENASTRO_ABORT_MIN_ALTITUD
 # How long a web process reuses what it knows of who observes what, and of the latest coverage.
 OPENASTRO_ACTIVITY_MAX_AGE_S: float = env.float("OPENASTRO_ACTIVITY_MAX_AGE_S", default=2.0)
 
-# An empty address switches that forecast service off.
-OPENASTRO_OPEN_METEO_URL: str = env.str(
+OPENASTRO_OPEN_METEO_URL: str = env.optional_service(
     "OPENASTRO_OPEN_METEO_URL", default="https://api.open-meteo.com/v1/forecast"
 )
-OPENASTRO_7TIMER_URL: str = env.str(
+OPENASTRO_7TIMER_URL: str = env.optional_service(
     "OPENASTRO_7TIMER_URL", default="https://www.7timer.info/bin/api.pl"
 )
-OPENASTRO_OPENWEATHERMAP_URL: str = env.str(
+OPENASTRO_OPENWEATHERMAP_URL: str = env.optional_service(
     "OPENASTRO_OPENWEATHERMAP_URL", default="https://api.openweathermap.org/data/3.0/onecall"
 )
 OPENASTRO_OPENWEATHERMAP_KEY: str = env.str("OPENASTRO_OPENWEATHERMAP_KEY", default="")

@@ -10,7 +10,7 @@ from .environment import OPENASTRO_PUBLIC_URL, env
 _ONE_YEAR_SEC = 365 * 86400
 
 _public = urlsplit(OPENASTRO_PUBLIC_URL)
-if _public.scheme not in ("http", "https") or not _public.hostname or _public.path:
+if not _public.hostname or _public.path:
     raise ImproperlyConfigured(
         "OPENASTRO_PUBLIC_URL must look like https://astro.example.org, with no path."
     )

@@ -1,8 +1,7 @@
 """PostgreSQL, Redis and Celery: the embedded services unless the environment names others."""
 
+import ssl
 from typing import Any
-
-from django.core.exceptions import ImproperlyConfigured
 
 from openastro import datadir
 
@@ -16,35 +15,41 @@ _DATABASE_CONNECTION_AGE_SEC = 600
 _REDIS_TIMEOUT_SEC = 2
 
 
-def _database(name: str, url: str) -> dict[str, Any]:
-    if not url.startswith(("postgres://", "postgresql://")):
-        raise ImproperlyConfigured(f"{name} must look like postgres://user:password@host/name.")
+def _database_url(name: str, default: str = "") -> str:
+    example, schemes = "postgres://user:password@host/name", ("postgres", "postgresql")
+    return str(env.url_like(name, example, schemes, default, parse=env.db_url_config))
+
+
+def _database(url: str) -> dict[str, Any]:
     config: dict[str, Any] = env.db_url_config(url)
     config["OPTIONS"] = _DATABASE_OPTIONS | config.get("OPTIONS", {})
     return {"CONN_MAX_AGE": _DATABASE_CONNECTION_AGE_SEC, "CONN_HEALTH_CHECKS": True, **config}
 
 
-DATABASE_URL: str = env.str("DATABASE_URL", default=datadir.database_url(DATA_DIR))
-OPENASTRO_DIRECT_DATABASE = _database("DATABASE_URL", DATABASE_URL)
+DATABASE_URL = _database_url("DATABASE_URL", default=datadir.database_url(DATA_DIR))
+OPENASTRO_DIRECT_DATABASE = _database(DATABASE_URL)
 DATABASES = {"default": OPENASTRO_DIRECT_DATABASE}
 
 # pgBouncer in transaction mode, where a cursor would not outlive its transaction.
-OPENASTRO_POOLED_DATABASE_URL: str = env.str("OPENASTRO_POOLED_DATABASE_URL", default="")
+OPENASTRO_POOLED_DATABASE_URL = _database_url("OPENASTRO_POOLED_DATABASE_URL")
 if OPENASTRO_POOLED_DATABASE_URL:
-    DATABASES["default"] = _database("OPENASTRO_POOLED_DATABASE_URL", OPENASTRO_POOLED_DATABASE_URL)
+    DATABASES["default"] = _database(OPENASTRO_POOLED_DATABASE_URL)
     DATABASES["default"]["DISABLE_SERVER_SIDE_CURSORS"] = True
 
-if _replica_url := env.str("OPENASTRO_REPLICA_DATABASE_URL", default=""):
-    DATABASES["replica"] = _database("OPENASTRO_REPLICA_DATABASE_URL", _replica_url)
+if _replica_url := _database_url("OPENASTRO_REPLICA_DATABASE_URL"):
+    DATABASES["replica"] = _database(_replica_url)
     DATABASE_ROUTERS = ["openastro.stack.replica.Router"]
     MIDDLEWARE.append("openastro.stack.replica.ReplicaMiddleware")
 
 OPENASTRO_BACKUP_DAYS: int = max(env.int("OPENASTRO_BACKUP_DAYS", default=14), 1)
 OPENASTRO_BACKUP_MONTHS: int = max(env.int("OPENASTRO_BACKUP_MONTHS", default=6), 0)
 
-REDIS_URL: str = env.str("REDIS_URL", default=datadir.redis_url(DATA_DIR))
-if not REDIS_URL.startswith(("redis://", "rediss://", "unix://")):
-    raise ImproperlyConfigured("REDIS_URL must look like redis://:password@host:6379/0.")
+REDIS_URL: str = env.url_like(
+    "REDIS_URL",
+    "redis://:password@host:6379/0",
+    ("redis", "rediss", "unix"),
+    default=datadir.redis_url(DATA_DIR),
+)
 REDIS_OPTIONS = {"socket_connect_timeout": _REDIS_TIMEOUT_SEC, "socket_timeout": _REDIS_TIMEOUT_SEC}
 
 CACHES = {
@@ -66,9 +71,12 @@ CHANNEL_LAYERS = {
 CELERY_BROKER_URL = REDIS_URL.replace("unix://", "redis+socket://").replace(
     "?db=", "?virtual_host="
 )
+if REDIS_URL.startswith("rediss://") and "ssl_cert_reqs" not in REDIS_URL:
+    # Celery alone would accept any certificate.
+    CELERY_BROKER_USE_SSL = {"ssl_cert_reqs": ssl.CERT_REQUIRED}
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
-CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": _REDIS_TIMEOUT_SEC}
+CELERY_BROKER_TRANSPORT_OPTIONS = REDIS_OPTIONS
 CELERY_TASK_DEFAULT_QUEUE = "default"
 # What is urgent, what calls outside services and what is heavy each wait in a queue of their own.
 CELERY_TASK_ROUTES = {

@@ -1,5 +1,6 @@
 """The `openastro` command: `up`, and every management command with the services it needs."""
 
+import gc
 import os
 import signal
 import sys
@@ -10,7 +11,7 @@ from importlib.util import find_spec
 import django
 from django.core import management
 from django.core.exceptions import ImproperlyConfigured
-from django.db import InterfaceError, OperationalError, connections
+from django.db import DatabaseError, InterfaceError, connections
 
 from openastro import __version__
 from openastro.datadir import PACKAGE_DIR
@@ -32,6 +33,8 @@ STANDALONE_COMMANDS = {
 SCHEMA_COMMANDS = {"backup", "dbshell", "migrate", "restore", "showmigrations", "sqlmigrate"}
 CHECKOUT_CLIENT = PACKAGE_DIR.parent / "client"
 HELP_FLAGS = {"-h", "--help", "--version"}
+# Its imports make a million objects and no garbage: collecting would take half a second.
+PHOTOMETRY_GC_THRESHOLD = 1_000_000
 EXIT_INTERRUPTED = 128 + signal.SIGINT
 EXIT_BROKEN_PIPE = 128 + signal.SIGPIPE
 
@@ -59,7 +62,7 @@ def main() -> None:
         dispatch(sys.argv[1:])
     except (StackError, ImproperlyConfigured) as error:
         sys.exit(str(error))
-    except (OperationalError, InterfaceError) as error:
+    except (DatabaseError, InterfaceError) as error:
         sys.exit(f"The database failed: {' '.join(str(error).split())}")
     except KeyboardInterrupt:
         sys.exit(EXIT_INTERRUPTED)
@@ -67,6 +70,10 @@ def main() -> None:
         # The reader, such as `head`, has enough. Python would complain again while flushing.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(EXIT_BROKEN_PIPE)
+    except OSError as error:
+        sys.exit(
+            f"Cannot use {error.filename}: {error.strerror}." if error.filename else str(error)
+        )
 
 
 def dispatch(arguments: list[str]) -> None:
@@ -79,6 +86,8 @@ def dispatch(arguments: list[str]) -> None:
             up.main(options)
         case ["demo", *options]:
             run_demo(options)
+        case ["photometry", *_]:
+            run_photometry(arguments)
         case ["help", "up" | "demo" as name]:
             dispatch([name, "--help"])
         case _:
@@ -93,6 +102,14 @@ def run_demo(options: list[str]) -> None:
         paths = [os.environ.get("PYTHONPATH"), str(copy)]
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     sys.exit(import_module("openastro.stack.demo.launch").main(options))
+
+
+def run_photometry(arguments: list[str]) -> None:
+    """It uses no model, and loading the apps would take longer than measuring a frame."""
+    gc.set_threshold(PHOTOMETRY_GC_THRESHOLD)
+    command = management.load_command_class("observations_app", "photometry")
+    command.run_from_argv(["openastro", *arguments])
+    gc.freeze()  # or the exit would look through them all
 
 
 def run_management_command(arguments: list[str]) -> None:

@@ -17,7 +17,7 @@ CONSUMER_SWITCHES = {
 
 
 def configured_consumers() -> list[str]:
-    return [name for name, switch in CONSUMER_SWITCHES.items() if getattr(settings, switch, False)]
+    return [name for name, switch in CONSUMER_SWITCHES.items() if getattr(settings, switch)]
 
 
 def expected_processes() -> list[str]:

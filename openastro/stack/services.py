@@ -21,7 +21,7 @@ def is_embedded(service: str) -> bool:
 def embedded_services() -> Iterator[list[Use]]:
     """Hold the embedded services. They start in the background, and stop with their last user."""
     folder = datadir.data_dir()
-    _check_writable(folder)
+    _check_is_ours(folder)
     with ExitStack() as held:
         yield [
             held.enter_context(Use(folder, service))
@@ -30,11 +30,20 @@ def embedded_services() -> Iterator[list[Use]]:
         ]
 
 
-def _check_writable(folder: Path) -> None:
+def _check_is_ours(folder: Path) -> None:
     try:
-        tempfile.TemporaryFile(dir=datadir.private_dir(folder)).close()
+        # Some file systems show a file of ours under another user's number.
+        with tempfile.TemporaryFile(dir=datadir.private_dir(folder)) as probe:
+            our_uid = os.fstat(probe.fileno()).st_uid
     except OSError as error:
         raise StackError(
             f"Cannot write to the data folder {folder}: {error.strerror}. "
             "Set OPENASTRO_DATA_DIR to a folder of your own."
         ) from error
+    # Under sudo we would leave files that the folder's own user could no longer open.
+    for path in (folder / "secrets", folder / "run"):
+        if path.exists() and (uid := path.stat().st_uid) != our_uid:
+            raise StackError(
+                f"The data folder {folder} belongs to another user (uid {uid}). "
+                "Run openastro as that user, or take the folder over with chown -R."
+            )

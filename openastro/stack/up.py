@@ -66,11 +66,14 @@ def main(arguments: list[str]) -> None:
 def _shape_settings(address: Address, *, offline: bool) -> None:
     if offline:
         os.environ["OPENASTRO_OFFLINE"] = "1"
-    if not os.environ.get("OPENASTRO_PUBLIC_URL"):
+    hosts = os.environ.get("OPENASTRO_ALLOWED_HOSTS", "").strip()
+    if not os.environ.get("OPENASTRO_PUBLIC_URL", "").strip():
         os.environ["OPENASTRO_PUBLIC_URL"] = address.url
         if address.host in EVERY_INTERFACE:
             # Nothing tells us the names by which others know this machine.
-            os.environ.setdefault("OPENASTRO_ALLOWED_HOSTS", "*")
+            hosts = hosts or "*"
+    # A load balancer's health check asks for the machine by its address.
+    os.environ["OPENASTRO_ALLOWED_HOSTS"] = f"{hosts},{address.url_host}"
 
 
 def add_address_arguments(parser: argparse.ArgumentParser) -> None:

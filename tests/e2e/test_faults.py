@@ -101,6 +101,25 @@ def test_without_redis_sites_carry_on_and_afterwards_queued_work_is_found(server
     traffic.assert_all_kept_once()
 
 
+def test_a_redis_that_freezes_holds_no_request_for_long(server, stack, traffic):
+    """It keeps its connections and never answers, as when the network between is cut."""
+    site, burst = site_in_the_dark(stack)
+    with traffic:
+        traffic.upload()
+        server.redis.process.send_signal(signal.SIGSTOP)
+        try:
+            traffic.upload()
+            target_id = post_alert(stack, burst).json()["target_id"]
+            assert site.heartbeat().json()["priority_target_id"] == target_id
+        finally:
+            server.redis.process.send_signal(signal.SIGCONT)
+        retract(stack, burst)
+    hurry_the_sweep(stack)
+
+    assert traffic.seen_statuses() <= SUCCESSES
+    traffic.assert_all_kept_once()
+
+
 def test_a_socket_that_outlived_redis_still_gets_its_abort(server, stack):
     site, burst = site_in_the_dark(stack)
     socket = site.listen()
@@ -171,19 +190,29 @@ def test_killing_a_worker_in_the_middle_of_a_frame(server, stack, traffic):
     traffic.assert_all_kept_once()
 
 
-def test_killing_the_gcn_consumer_in_the_middle_of_a_message(server, stack):
+def test_killing_the_gcn_consumer_in_the_middle_of_a_message(server, stack, traffic):
     notices = gcn.one_burst(time=datetime.now(UTC))
     stored = (
         "SELECT count(*), count(DISTINCT target_id) FROM alerts_app_alert WHERE source <> 'test'"
     )
     eventually(lambda: stack.sql(stored) == [(1, 0)], 120)
 
-    with stalled_at(server, "alerts_app_alert") as wait_for_a_write:
-        server.kafka.publish(TOPIC, *notices)
-        wait_for_a_write()
-        stack.kill("gcn_consumer")
+    # The traffic's own alerts must not pass for the consumer's, so only those write to the gate.
+    stack.sql(
+        "CREATE TABLE gate (); CREATE FUNCTION pass_gate() RETURNS trigger LANGUAGE plpgsql "
+        "AS 'BEGIN INSERT INTO gate DEFAULT VALUES; RETURN NULL; END'; "
+        "CREATE TRIGGER gate AFTER INSERT ON alerts_app_alert FOR EACH ROW "
+        "WHEN (NEW.source <> 'test') EXECUTE FUNCTION pass_gate()"
+    )
 
-    eventually(lambda: stack.sql(stored) == [(1 + len(notices), 1)], 120)
+    with traffic:
+        with stalled_at(server, "gate") as wait_for_a_write:
+            server.kafka.publish(TOPIC, *notices)
+            wait_for_a_write()
+            stack.kill("gcn_consumer")
+        eventually(lambda: stack.sql(stored) == [(1 + len(notices), 1)], 120)
+
+    traffic.assert_all_kept_once()
 
 
 def test_killing_everything(server, stack, traffic):

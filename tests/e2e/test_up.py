@@ -93,6 +93,19 @@ def test_a_process_that_dies_is_replaced(stack, name):
     stack.wait_until_healthy()
 
 
+def test_a_second_server_on_the_folder_shares_the_services_and_leaves_them_running(stack):
+    started = stack.sql("SELECT pg_postmaster_start_time()")
+    behind_a_balancer = {"OPENASTRO_PUBLIC_URL": "https://astro.example.org"}
+    second = Stack(stack.data_dir, behind_a_balancer, only="web")
+    second.options += ["--host", "127.0.0.7"]
+    second.url = second.url.replace("127.0.0.1", "127.0.0.7")
+
+    with second:
+        assert second.get("/healthz").json()["parts"]["beat"] == "ok"
+
+    assert stack.sql("SELECT pg_postmaster_start_time()") == started
+
+
 def test_ctrl_c_leaves_nothing_behind(stack):
     processes = stack.processes()
 

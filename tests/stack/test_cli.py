@@ -1,10 +1,22 @@
+import os
+import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
-from openastro import __version__
+from openastro import __version__, datadir
+from openastro.stack.embedded.keeper import Use
+from openastro.stack.processes import StackError
+from tests.support.services import NOBODY
 from tests.support.stack import REPOSITORY, Stack, free_port
+
+
+def setting(stack, name):
+    show = f"from openastro import settings; print(settings.{name})"
+    python = [sys.executable, "-c", show]
+    return subprocess.check_output(python, env=stack.env, cwd=REPOSITORY, text=True).strip()
 
 
 def test_help_and_version_touch_nothing(tmp_path):
@@ -36,6 +48,12 @@ def test_a_command_that_needs_no_database_runs_without_a_data_folder(tmp_path):
         ("DATABASE_URL", "sqlite:///openastro.db"),
         ("OPENASTRO_EMAIL_URL", "mail.example.org"),
         ("REDIS_URL", "localhost:6379"),
+        ("OPENASTRO_MAX_UPLOAD_MB", "nan"),
+        ("OPENASTRO_PUBLIC_URL", "http://[::1"),
+        ("OPENASTRO_OPERATOR_WEBHOOK_URL", "chat.example.org/hook"),
+        ("DATABASE_URL", "postgres://me:hush/now@127.0.0.1/openastro"),
+        ("REDIS_URL", "redis://:hush/now@127.0.0.1/0"),
+        ("OPENASTRO_EMAIL_URL", "smtp://me:hush/now@127.0.0.1"),
     ],
 )
 def test_a_bad_setting_is_named_in_one_sentence(tmp_path, name, value):
@@ -44,18 +62,28 @@ def test_a_bad_setting_is_named_in_one_sentence(tmp_path, name, value):
     assert done.returncode == 1
     assert done.stderr.startswith(name)
     assert done.stderr.count("\n") == 1
+    assert "hush" not in done.stderr
+
+
+def test_an_empty_setting_is_unset_except_that_it_switches_a_forecast_off(tmp_path):
+    stack = Stack(tmp_path, {"OPENASTRO_7TIMER_URL": "", "OPENASTRO_WEB_THREADS": ""})
+
+    assert setting(stack, "OPENASTRO_7TIMER_URL") == ""
+    assert setting(stack, "OPENASTRO_WEB_THREADS") == "8"
+
+
+def test_an_emptied_secret_is_generated_again(tmp_path):
+    first = datadir.stored_secret(tmp_path, "metrics_secret")
+    (tmp_path / "secrets/metrics_secret").write_text("\n")
+
+    assert datadir.stored_secret(tmp_path, "metrics_secret") not in ("", first)
 
 
 @pytest.mark.parametrize(("host", "backend"), [("mail.invalid", "console"), ("127.0.0.1", "smtp")])
 def test_offline_mail_goes_only_to_this_machine(tmp_path, host, backend):
-    env = Stack(tmp_path, {"OPENASTRO_EMAIL_URL": f"smtp://{host}:25"}).env
-    show = "from openastro.settings import EMAIL_BACKEND; print(EMAIL_BACKEND)"
+    stack = Stack(tmp_path, {"OPENASTRO_EMAIL_URL": f"smtp://{host}:25"})
 
-    shown = subprocess.check_output(
-        [sys.executable, "-c", show], env=env, cwd=REPOSITORY, text=True
-    )
-
-    assert f".{backend}." in shown
+    assert f".{backend}." in setting(stack, "EMAIL_BACKEND")
 
 
 def test_an_unreachable_database_is_one_sentence(tmp_path):
@@ -76,3 +104,22 @@ def test_a_service_that_cannot_start_says_why(tmp_path):
 
     assert done.stderr.startswith("The embedded postgres did not start")
     assert "postgresql.conf" in done.stderr
+
+
+def test_a_service_that_cannot_start_on_a_full_disk_says_so(tmp_path, monkeypatch):
+    (tmp_path / "postgres").mkdir()
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=0))
+
+    with Use(tmp_path, "postgres") as postgres, pytest.raises(StackError, match="is full"):
+        postgres.wait_ready()
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can write in another user's folder")
+def test_sudo_does_not_take_a_data_folder_from_its_user(tmp_path):
+    (tmp_path / "secrets").mkdir()
+    os.chown(tmp_path / "secrets", NOBODY, NOBODY)
+
+    done = Stack(tmp_path).run("backup", tmp_path, check=False)
+
+    assert f"belongs to another user (uid {NOBODY})" in done.stderr
+    assert not (tmp_path / "postgres").exists()

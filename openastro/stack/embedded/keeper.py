@@ -7,6 +7,7 @@ the last lock is gone, however its holder ended.
 
 import fcntl
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -27,6 +28,7 @@ TICK_SEC = 0.1
 RESTART_PAUSE_SEC = 1
 MAX_LOG_BYTES = 10_000_000
 LOG_LINES_SHOWN = 3
+ROOM_TO_START_BYTES = 50 * 2**20
 
 
 class Kept:
@@ -87,11 +89,12 @@ class Use(Kept):
         return self._has_keeper() and self.service.is_ready()
 
     def _failure(self) -> StackError:
+        failed = f"The embedded {self.service.name} did not start."
+        # On a full disk the log cannot say so.
+        if shutil.disk_usage(self.folder).free < ROOM_TO_START_BYTES:
+            return StackError(f"{failed} The disk that holds {self.folder} is full.")
         lines = self.log_path.read_text(errors="replace").splitlines()[-LOG_LINES_SHOWN:]
-        return StackError(
-            f"The embedded {self.service.name} did not start. {self.log_path} ends: "
-            + " | ".join(lines)
-        )
+        return StackError(f"{failed} {self.log_path} ends: {' | '.join(lines)}")
 
     def _has_keeper(self) -> bool:
         handle = self._open_lock("keeper")

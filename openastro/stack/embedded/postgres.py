@@ -86,18 +86,9 @@ class Postgres:
             os.close(handle)
 
     def is_ready(self) -> bool:
-        probe: Argv = [
-            installation() / "bin" / "pg_isready",
-            "-q",
-            "-U",
-            NAME,
-            "-d",
-            NAME,
-            "-p",
-            "5432",
-        ]
-        host = datadir.postgres_socket_dir(self.cluster.parent)
-        return subprocess.run([*probe, "-h", host], check=False).returncode == 0
+        url = datadir.database_url(self.cluster.parent)
+        probe: Argv = [installation() / "bin" / "pg_isready", "--quiet", "--dbname", url]
+        return subprocess.run(probe, check=False).returncode == 0
 
     @property
     def _identity(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from openastro import datadir
 from openastro.stack.embedded.locks import claim_folder
 from openastro.stack.processes import Process, package_dir, spawn
 
-OLDEST_MAJOR_VERSION = 7  # the rate limits need EXPIRE NX
+OLDEST_MAJOR_VERSION = 7  # the oldest that the tests have run on
 
 
 def server_program() -> Path:
