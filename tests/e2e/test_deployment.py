@@ -183,3 +183,15 @@ def test_the_example_environment_names_real_settings_and_all_that_compose_needs(
 
     assert needed <= named
     assert {name for name in named - needed if f'"{name}"' not in source} == set()
+
+
+def test_the_image_is_not_root_and_its_user_owns_the_volume_that_compose_mounts():
+    text = (REPOSITORY / "Dockerfile").read_text()
+    steps = dict(re.findall(r"^([A-Z]+) (.*)", text, re.MULTILINE))
+    user, folder = steps["USER"], steps["VOLUME"]
+    compose = load_compose(OPENASTRO_DOMAIN="localhost", POSTGRES_PASSWORD="")
+
+    assert re.search(rf"useradd .*--uid [1-9]\d* {user} ", text)
+    assert re.search(rf"install -d -o {user} .* {folder}\n", text)
+    assert f"OPENASTRO_DATA_DIR={folder} " in steps["ENV"]
+    assert all(ours["volumes"] == [f"data:{folder}"] for ours in our_services(compose).values())
