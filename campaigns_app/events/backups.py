@@ -73,7 +73,7 @@ def _best_backup(
 def _appoint(backup: Chord, cloudy: Chord, now: datetime) -> None:
     backup.role, backup.backup_for = ChordRole.BACKUP, cloudy
     backup.save(update_fields=["role", "backup_for"])
-    if backup.site.notify_urgent:
+    if backup.site.gets_urgent_mail:
         outbox.send_mail(
             backup.site.owner_email,
             f"[OpenAstro] Your site is the backup for {backup.prediction.body}",

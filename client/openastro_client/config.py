@@ -27,7 +27,8 @@ APP_NAME = "openastro-client"
 CONFIG_VARIABLE = "OPENASTRO_CLIENT_CONFIG"
 REPEATED_ADVICE = "That name is in the file already: change it there, and keep only one."
 SPELLING_ADVICE = (
-    "Decimals take a point, text takes straight quotes, and a Windows path takes single quotes."
+    "Decimals take a point, text takes straight quotes, and a Windows path takes single quotes. "
+    "If the line looks right, type its spaces again."
 )
 
 

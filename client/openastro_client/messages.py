@@ -91,6 +91,11 @@ class Target(Message):
         return offset(listed, east_deg, north_deg)
 
     @property
+    def transit_end(self) -> datetime | None:
+        """When this site's part of a transit's window closes."""
+        return None if self.transit is None else self.timing.optimal_window_end
+
+    @property
     def key(self) -> tuple[str, str | int | None]:
         """Two tiles of one search are two places to point."""
         return self.target_id, self.pointing_id

@@ -339,6 +339,31 @@ def test_an_answered_abort_is_not_lost_to_one_fault(scripted, night):
     assert run.went_to(star, burst)
 
 
+def in_transit(star):
+    timing = {"optimal_window_end": (datetime.now(UTC) + 3 * HOUR).isoformat()}
+    return star | {"transit": {"epoch": 1}, "timing": timing}
+
+
+def test_a_transit_is_not_lost_to_one_fault(scripted, night):
+    host = in_transit(target("host", north=-10))
+    scripted.targets = [host, target("star")]
+    with night(refusing(host, times=1), pace=Pace(poll_gap_sec=600)) as run:
+        run.wait_for("start_exposure")
+    assert run.went_to(host)
+
+
+def test_a_routine_visit_runs_on_into_the_stars_transit(scripted, night):
+    host, other = target("host", seconds=0.05, minutes=10), target("other", north=-10)
+    scripted.targets = [host, other]
+    with night() as run:
+        run.wait_for("start_exposure")
+        scripted.targets, polls = [other, in_transit(host)], scripted.polls
+        eventually(lambda: scripted.polls > polls + 1)
+        with time_machine.travel(time.time() + 900):
+            run.wait_for("start_exposure", run.orders.count("start_exposure") + 3)
+    assert run.went_to(host)
+
+
 def test_an_urgent_target_that_the_mount_refuses_does_not_end_the_night(scripted, night):
     star, burst = target("star"), target("burst", north=-10, urgent=True)
     scripted.targets = [burst, star]

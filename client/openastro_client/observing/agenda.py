@@ -109,9 +109,8 @@ def planned_end(target: Target, now: datetime) -> datetime:
     if span := occultation_span(target):
         return span[1]
     # The advised duration counts from the poll, which without a network may be hours ago.
-    if target.transit is not None and target.timing.optimal_window_end:
-        return target.timing.optimal_window_end
-    return now + timedelta(minutes=target.observation_settings.total_duration_min)
+    advised = timedelta(minutes=target.observation_settings.total_duration_min)
+    return target.transit_end or now + advised
 
 
 def occultation_span(target: Target) -> tuple[datetime, datetime] | None:

@@ -124,12 +124,12 @@ class Observer:
             self._around.contact.ask_for_list()
 
     def _plan_after_fault(self, visit: Visit) -> None:
-        """The server repeats no answered abort, and goes on listing what a mount refuses."""
+        """Go back to what cannot be had later, but not to what the mount keeps refusing."""
         target = visit.target
         if visit.is_slewing and self._unreached == target.key:
             log.warning("Setting %s aside for a while: two slews to it failed.", target.name)
             self._around.agenda.set_aside(target)
-        elif target.urgent:
+        elif target.urgent or target.transit_end:
             self._next_target = target
         self._unreached = target.key if visit.is_slewing else None
 
@@ -143,9 +143,11 @@ class Observer:
             frame = self._telescope.expose(self._exposure_sec(visit.target))
             self._around.record(Exposure(visit.target, visit.band, frame))
             self._faults, self._unreached = 0, None
+            self._reconsider(visit)
+            # A visit that began as routine stays on once the star's transit is announced.
+            end = visit.target.transit_end or end
             if utc_now() + timedelta(seconds=max(next_start - time.monotonic(), 0)) >= end:
                 return
-            self._reconsider(visit)
             while time.monotonic() < next_start:
                 self._rest(min(next_start - time.monotonic(), REST_SEC))
                 self._reconsider(visit)
