@@ -23,6 +23,8 @@ BORTLE_CLASSES = [
     (8, "8 · City"),
     (9, "9 · City centre"),
 ]
+# A tenth of a metre. Else 40°25′ comes back on the form as 40.416666666666664.
+PLACE_DECIMALS = 6
 DECIMALS = (
     *("elevation_m", "min_altitude_deg", "typical_seeing"),
     *("pixel_size_um", "sensor_width_mm", "sensor_height_mm"),
@@ -96,6 +98,12 @@ class SiteForm(PlaceForm):
         super().__init__(data if data is None else _with_presets(data), *args, **options)
         for name in ("min_altitude_deg", "automation_level"):
             self.fields[name].required = False
+
+    def clean_latitude(self) -> float:
+        return round(float(self.cleaned_data["latitude"]), PLACE_DECIMALS)
+
+    def clean_longitude(self) -> float:
+        return round(float(self.cleaned_data["longitude"]), PLACE_DECIMALS)
 
     def clean_min_altitude_deg(self) -> float:
         altitude_deg: float | None = self.cleaned_data["min_altitude_deg"]

@@ -6,12 +6,14 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from openastro.core.tables import csv_lines, spreadsheet_safe
 from openastro.sky.angles import format_dec, format_ra
 
 CALENDAR_LINE_BYTES = 75
+# Generous guesses at what a plan spends on top of its exposures.
+S_PER_SLEW, S_PER_READOUT = 180, 10
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Entry:
     exposure_sec: float
     count: int
     remark: str = ""
+    is_timed: bool = False
+    """It must begin when its window does: a burst, a transit or an occultation."""
 
 
 def as_csv(entries: Sequence[Entry], now: datetime) -> str:
@@ -62,7 +66,7 @@ def as_nina_scheduler(entries: Sequence[Entry], now: datetime) -> str:
 def as_acp(entries: Sequence[Entry], now: datetime) -> str:
     """An ACP plan. It runs from top to bottom, so it waits for each target's window in turn."""
     lines = [f"; OpenAstro plan made {now.astimezone(UTC):%Y-%m-%d %H:%M} UTC"]
-    for entry in sorted(entries, key=lambda entry: entry.start):
+    for entry in _in_turn(entries, now):
         start, end = entry.start.astimezone(UTC), entry.end.astimezone(UTC)
         lines += [
             ";",
@@ -114,6 +118,22 @@ FORMATS = {
     "acp.txt": ListFormat("ACP", "text/plain", as_acp),
     "tonight.ics": ListFormat("Calendar", "text/calendar", as_calendar),
 }
+
+
+def _in_turn(entries: Sequence[Entry], now: datetime) -> Iterator[Entry]:
+    """By the start of their windows, except that nothing may make a timed entry begin late."""
+    waiting, free_at = sorted(entries, key=lambda entry: entry.start), now
+    while waiting:
+        timed = next((entry for entry in waiting if entry.is_timed), None)
+        entry = timed if timed and _done_at(waiting[0], free_at) > timed.start else waiting[0]
+        waiting.remove(entry)
+        free_at = _done_at(entry, free_at)
+        yield entry
+
+
+def _done_at(entry: Entry, free_at: datetime) -> datetime:
+    seconds = S_PER_SLEW + entry.count * (entry.exposure_sec + S_PER_READOUT)
+    return max(entry.start, free_at) + timedelta(seconds=seconds)
 
 
 def _named_position(entry: Entry) -> tuple[str, str, str]:

@@ -78,6 +78,7 @@ class Pick:
         return reasons.discounts(self.entry)
 
     def for_download(self) -> observing_lists.Entry:
+        timing = self.entry["timing"]
         marks = {
             "Drill": self.target.is_drill,
             "Time-critical": self.entry["urgent"],
@@ -95,6 +96,7 @@ class Pick:
             exposure_sec=self.exposure_sec,
             count=self.count,
             remark=". ".join(mark for mark, applies in marks.items() if applies),
+            is_timed=bool(self.entry["urgent"] or timing["event_time"] or timing["ingress_time"]),
         )
 
 

@@ -53,6 +53,14 @@ def test_an_acp_plan_waits_for_each_window_and_else_keeps_the_ranking():
     ]
 
 
+def test_routine_targets_fill_the_time_before_a_transit_and_do_not_delay_it():
+    # Each takes 20.5 minutes, so two fit.
+    routine = [replace(BURST, name=name) for name in "ABC"]
+    transit = replace(BURST, name="Transit", start=NOW + timedelta(minutes=50), is_timed=True)
+    plan = lists.as_acp([transit, *routine], NOW).splitlines()
+    assert [line.split("\t")[0] for line in plan if "\t" in line] == ["A", "B", "Transit", "C"]
+
+
 def test_a_calendar_event_spans_the_window_in_utc():
     lines = lists.as_calendar([replace(BURST, name="a,b;c")], NOW).split("\r\n")
     assert {"DTSTART:20261220T180000Z", "DTEND:20261220T230000Z"} <= set(lines)

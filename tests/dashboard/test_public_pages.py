@@ -206,7 +206,7 @@ def test_the_plot_gets_each_point_with_its_own_site_and_filter(client):
 def test_a_signed_in_owner_sees_when_a_target_is_up_for_them(client):
     owner = owner_client(make_site())
     up, never_up = make_target(), make_target(dec_deg=-80)
-    assert "Up in the dark" in owner.get(f"/targets/{up.pk}").text
+    assert "Within reach" in owner.get(f"/targets/{up.pk}").text
     assert "Out of reach" in owner.get(f"/targets/{never_up.pk}").text
     assert "Garden dome" not in client.get(f"/targets/{up.pk}").text
 

@@ -94,6 +94,18 @@ def test_coming_events_are_listed_and_an_occultation_can_be_reported(clock):
     assert path not in page.text
 
 
+def test_an_event_is_dated_by_its_start_and_a_short_one_timed_to_the_second():
+    site = make_network(NIGHT).site
+    page = owner_client(site).get("/observatory")
+    events = {event.kind: event for event, _ in reversed(page.context["events"])}
+    brief = events["occultation"]
+    assert f"Record Fri 20 Mar, {brief.start:%H:%M:%S}–{brief.end:%H:%M:%S} UTC" in page.text
+    # The transit ends on Saturday, when it would be a night too late to turn up.
+    assert events["transit"].end.day == 21 and "Record Fri 20 Mar, 22:" in page.text
+    timed = {pick.target.name: pick.for_download().is_timed for pick in page.context["night"].picks}
+    assert (timed["Burst"], timed[brief.name], timed["Star"]) == (True, True, False)
+
+
 def test_contributions_say_how_to_improve():
     site = make_site()
     make_observation(site, make_target(), NIGHT - timedelta(hours=12))

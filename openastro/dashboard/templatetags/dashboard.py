@@ -1,6 +1,6 @@
 """How values are worded on the pages."""
 
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any
 
 from django import template
@@ -29,6 +29,8 @@ register.filter("dec", format_dec)
 UNKNOWN = "—"
 # Each unit is used from two of it on: "90 min" says more than "1 h".
 TIME_UNITS = (("years", 365 * 86_400), ("days", 86_400), ("h", 3600), ("min", 60))
+# Cut to the minute, an occultation's recording could end before the event.
+TIMED_TO_THE_SECOND = timedelta(minutes=15)
 WEATHER_CREDITS = {
     "open_meteo": "Weather data by Open-Meteo.com (CC BY 4.0)",
     "owm": "Weather data provided by OpenWeather",
@@ -72,7 +74,14 @@ def hours(start: datetime, end: datetime, zone: tzinfo = UTC) -> str:
     first, last = start.astimezone(zone), end.astimezone(zone)
     # On the night that the clocks change, each end names its own zone.
     first_zone = "" if first.tzname() == last.tzname() else f" {first:%Z}"
-    return f"{first:%H:%M}{first_zone}–{last:%H:%M %Z}"
+    clock = "%H:%M:%S" if end - start < TIMED_TO_THE_SECOND else "%H:%M"
+    return f"{first:{clock}}{first_zone}–{last:{clock}} {last:%Z}"
+
+
+@register.filter
+def day(when: datetime, zone: tzinfo = UTC) -> str:
+    local = when.astimezone(zone)
+    return f"{local:%a} {local.day} {local:%b}"
 
 
 @register.filter
