@@ -60,6 +60,9 @@ class Adviser:
     def settings(self, target: Target, offer: Offer | None, duration_min: float) -> dict[str, Any]:
         magnitude = offer.magnitude if offer and offer.magnitude is not None else target.magnitude
         exposure_s = min(self.exposure_s(magnitude), target.max_exposure_sec or np.inf)
+        if offer and offer.longest_exposure_s:
+            rounded_s = EXPOSURES_S[max(bisect_right(EXPOSURES_S, offer.longest_exposure_s) - 1, 0)]
+            exposure_s = min(exposure_s, rounded_s)
         is_series = target.requires_high_cadence or duration_min > ROUTINE_VISIT_MIN
         settings = {
             "recommended_exposure_sec": exposure_s,

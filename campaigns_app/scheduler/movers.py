@@ -30,6 +30,7 @@ class MoverBook:
                     ra_deg=sighting.ra_deg,
                     dec_deg=sighting.dec_deg,
                     magnitude=sighting.magnitude,
+                    longest_exposure_s=_untrailed_s(sighting, site),
                     details={"motion": _motion(sighting, track, sky)},
                 )
 
@@ -39,6 +40,12 @@ def _refusal(sighting: Sighting, site: Site) -> str | None:
     if field_deg and error_arcmin and error_arcmin > MAX_ERROR_FIELDS * max(field_deg) * 60:
         return f"Its position is uncertain by {error_arcmin:.0f}′, more than this site's field."
     return None
+
+
+def _untrailed_s(sighting: Sighting, site: Site) -> float | None:
+    """Return how long the object takes to cross a star's image; longer frames only trail it."""
+    width_arcsec = max(site.optics.fwhm_arcsec, site.optics.scale_arcsec or 0.0)
+    return 60.0 * width_arcsec / sighting.rate if sighting.rate else None
 
 
 def _motion(sighting: Sighting, track: SkyTrack, sky: LocalSky) -> dict[str, object]:

@@ -24,6 +24,8 @@ class Offer:
     ra_deg: float | None = None
     dec_deg: float | None = None
     magnitude: float | None = None
+    longest_exposure_s: float | None = None
+    """Shortens the advised exposure only: short frames can be stacked to the same depth."""
     event_time: datetime | None = None
     """The site's own mid-time; an occultation's boost and urgency follow from it."""
     transit: tuple[datetime, datetime] | None = None
