@@ -1,11 +1,10 @@
 """Decodes the one plane of an image that is measured."""
 
 import io
-import math
 import warnings
 import zlib
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from astropy.io import fits
@@ -34,9 +33,11 @@ def read_pixels(path: Path, found: FitsFile, max_bytes: int) -> Counts:
     scaling = number(found.cards, "BSCALE") or 1.0, number(found.cards, "BZERO") or 0.0
     if stored.itemsize == 2 and scaling == (1, UNSIGNED_ZERO) and blank is None:
         # What most cameras write. As integers it takes half the memory, and so half the time.
-        return np.asarray(
-            stored.view(stored.dtype.str.replace("i", "u")) ^ np.uint16(UNSIGNED_ZERO)
-        )
+        counts = stored.view(np.uint16)
+        if not stored.dtype.isnative:
+            counts.byteswap(inplace=True)
+        counts ^= np.uint16(UNSIGNED_ZERO)
+        return np.ascontiguousarray(counts)
     with np.errstate(over="ignore", invalid="ignore"):
         pixels = _scaled(stored, *scaling)
         if blank is not None:
@@ -59,7 +60,9 @@ def _plain(path: Path, found: FitsFile, max_bytes: int) -> NDArray[Any]:
     kind = np.dtype(PIXEL_TYPES[int(number(found.cards, "BITPIX") or 0)])
     with unpacked(path, max_bytes) as stream:
         stream.seek(found.data_offset)
-        return np.frombuffer(stream.read(math.prod(found.shape) * kind.itemsize), kind)
+        stored = np.empty(found.shape, kind)
+        cast(io.BufferedIOBase, stream).readinto(stored.reshape(-1).view(np.uint8).data)
+    return stored
 
 
 def _tiled(path: Path, found: FitsFile, max_bytes: int) -> NDArray[Any]:

@@ -9,10 +9,10 @@ OPENASTRO_CATALOG_CACHE_DIR: str = env.str("OPENASTRO_CATALOG_CACHE_DIR", defaul
     DATA_DIR / "catalogs"
 )
 OPENASTRO_CATALOG_CACHE_MB: float = env.float("OPENASTRO_CATALOG_CACHE_MB", default=2000.0)
-OPENASTRO_GAIA_TAP_URL: str = env.str(
+OPENASTRO_GAIA_TAP_URL: str = env.optional_service(
     "OPENASTRO_GAIA_TAP_URL", default="https://gea.esac.esa.int/tap-server/tap/sync"
 )
-OPENASTRO_VIZIER_URL: str = env.str(
+OPENASTRO_VIZIER_URL: str = env.optional_service(
     "OPENASTRO_VIZIER_URL", default="https://vizier.cds.unistra.fr/viz-bin/votable"
 )
 # The astrometry.net program to try when a frame's position is unknown or wrong.

@@ -11,7 +11,7 @@ import numpy as np
 from openastro.core.tables import CellError, Column, Row, TableError, decode_text, read_table
 from openastro.core.tables.columns import check_header, match_header
 from openastro.core.tables.grids import is_workbook
-from openastro.core.tables.reader import check_size
+from openastro.core.tables.reader import check_size, is_summary
 from openastro.sky.angles import parse_dec_deg, parse_ra_deg
 from openastro.sky.arrays import Floats
 
@@ -106,6 +106,7 @@ def _read_clean_csv(text: str) -> tuple[list[str], dict[str, Floats]] | None:
         headings["ra"].unit in HOUR_UNITS
         or not 0 < len(rows) <= MAX_ROWS
         or any(row[0].startswith("#") for row in rows)
+        or is_summary(rows[-1])
     ):
         return None
     columns["variable"] = np.array(

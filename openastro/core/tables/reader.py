@@ -121,13 +121,17 @@ def _take_units_row(records: list[Record], table: Table) -> None:
 
 
 def _drop_summary_rows(records: list[Record], table: Table) -> None:
-    while len(records) > 1:
-        line, cells = records[-1]
-        label = next(cell for cell in cells if cell)
-        if label.lower().rstrip(":") not in SUMMARY_LABELS:
-            return
-        table.notes.append(f"Row {line} ({label}) was skipped as a summary.")
-        records.pop()
+    while len(records) > 1 and is_summary(records[-1][1]):
+        line, cells = records.pop()
+        table.notes.append(f"Row {line} ({_label(cells)}) was skipped as a summary.")
+
+
+def is_summary(cells: Sequence[str]) -> bool:
+    return _label(cells).strip().lower().rstrip(":") in SUMMARY_LABELS
+
+
+def _label(cells: Sequence[str]) -> str:
+    return next(filter(None, cells), "")
 
 
 def _rows(records: list[Record], header: _Header, table: Table) -> list[Row]:

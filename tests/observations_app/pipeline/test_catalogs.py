@@ -165,6 +165,10 @@ def test_right_ascension_in_decimal_hours_is_converted():
     assert parse_catalog(b"RA (hours),Dec,V\n10.5,20,12\n", "stars.csv")["ra"][0] == 157.5
 
 
+def test_a_row_of_totals_is_no_star():
+    assert len(parse_catalog(b"name,ra,dec,V\nA,10,20,12\nTotal,10,20,12\n", "stars.csv")) == 1
+
+
 def test_a_file_from_a_spreadsheet_reads_like_a_clean_one():
     content = "My stars\nName;RA;Dec;V (mag)\nA;10:00:00;-20:30:00;12,5\n".encode("utf-16")
     stars = parse_catalog(content, "stars.csv")
