@@ -169,11 +169,6 @@ def cadence(target: Target) -> str:
 
 
 @register.filter
-def in_hours(seconds: float) -> str:
-    return f"{seconds / 3600:,.1f}"
-
-
-@register.filter
 def measurement(result: Frame | Observation) -> str:
     if result.magnitude is None:
         return UNKNOWN

@@ -6,6 +6,7 @@ import pytest
 from django.utils import timezone
 from playwright.sync_api import expect
 
+from openastro.core import redis
 from sites_app.keys import find_key, revoke_keys, rotate_key
 from tests.factories import make_burst, make_target, midnight_sky, place_under
 from tests.support.browser import PHONE
@@ -119,19 +120,23 @@ def test_a_list_left_open_stays_true_and_a_folder_can_be_dropped(start_stack, vi
     now = timezone.now()
     site = site_at_midnight(now)
     make_target(name="Routine", **midnight_sky(now))
-    volunteer = visit(start_stack(only="web"))
+    volunteer = visit(start_stack({"OPENASTRO_RATE_UPLOADS": "1/3600"}, only="web"))
     page = volunteer.page
     page.clock.install()
     volunteer.sign_in(rotate_key(site, now))
 
     volunteer.open("/observatory/upload")
     (tmp_path / "night/lights").mkdir(parents=True)
-    for name in ("lights/a_10.FIT", "lights/a_9.fits", "a_9.jpg", "._a_9.fits"):
+    for name in ("lights/a_10.FIT", "lights/a_9.fits", "a_9.jpg", "._a_9.fits", "Stacked_a.fit"):
         (tmp_path / "night" / name).write_text("SIMPLE")
     drag = {"items": [], "files": [str(tmp_path / "night")], "dragOperationsMask": 1}
     devtools = volunteer.context.new_cdp_session(page)
     for step in ("dragEnter", "dragOver", "drop"):
         devtools.send("Input.dispatchDragEvent", {"type": step, "x": 300, "y": 400, "data": drag})
+    expect(page.locator("#receipts")).to_contain_text("Leave this page open: it goes on in")
+    assert "429" in volunteer.problems.pop()
+    redis.attempt(lambda client: client.delete(f"rate:uploads:site:{site.pk}"))
+    page.clock.fast_forward("01:00:00")
     expect(page.locator("#receipts .badge")).to_have_count(2)
     expect(page.locator("#receipts strong")).to_have_text(["a_10.FIT", "a_9.fits"])
 

@@ -4,6 +4,8 @@ import { element } from "./dom.js";
 const POLL_MS = 1500;
 const POLLED_AT_ONCE = 40;
 const FRAME_NAME = /\.(fits?|fts)(\.(gz|fz))?$|\.fz$/i;
+// A smart telescope saves its stack beside the frames, whose light it would count again.
+const STACK_NAME = /^Stacked/i;
 const form = document.getElementById("upload");
 const list = document.getElementById("receipts");
 const zone = form.querySelector(".drop");
@@ -35,8 +37,22 @@ function post(body, progress) {
   });
 }
 
+/** A long night passes the hourly limit, and a restart takes a moment: the queue waits for both. */
+async function postPatiently(body, progress) {
+  for (;;) {
+    const reply = await post(body, progress);
+    const waitSeconds = Number(reply.getResponseHeader("Retry-After"));
+    if (!waitSeconds) return reply;
+    const cause = reply.status === 429 ? "The limit on uploads is reached" : "The server is busy";
+    const note = element("span", {}, `${cause}. Leave this page open: it goes on in ${Math.ceil(waitSeconds / 60)} min.`);
+    progress.after(note);
+    await new Promise((done) => setTimeout(done, waitSeconds * 1000));
+    note.remove();
+  }
+}
+
 function whyRefused({ status, responseText }) {
-  if (status === 413 || status === 429) return responseText;
+  if (status === 413) return responseText;
   if (status === 200 || status === 403) return "You are signed out. Reload the page and sign in again.";
   return status ? `The server could not take the file (error ${status}).` : "The file did not reach the server.";
 }
@@ -54,7 +70,7 @@ function send(file, target) {
   body.set("file", file);
   unsent++;
   queue = queue.then(async () => {
-    const reply = await post(body, progress);
+    const reply = await postPatiently(body, progress);
     unsent--;
     const [receipt] = reply.status === 200 ? rowsIn(reply.responseText) : [];
     if (receipt) row.replaceWith(receipt);
@@ -70,7 +86,7 @@ async function* framesIn(folder) {
   for (let entries; (entries = await new Promise(reader.readEntries.bind(reader))).length; ) {
     for (const entry of entries.filter(({ name }) => !name.startsWith("."))) {
       if (entry.isDirectory) yield* framesIn(entry);
-      else if (FRAME_NAME.test(entry.name)) yield await new Promise(entry.file.bind(entry));
+      else if (FRAME_NAME.test(entry.name) && !STACK_NAME.test(entry.name)) yield await new Promise(entry.file.bind(entry));
     }
   }
 }
