@@ -1,10 +1,12 @@
-"""A light curve as CSV, ECSV or VOTable. All three have the same columns."""
+"""A light curve as CSV, ECSV or VOTable. All three have the same columns.
 
+We write the rows ourselves: on a long curve astropy would hold a web process for half a minute.
+"""
+
+import csv
 import io
-import math
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterator
+from xml.sax.saxutils import escape, quoteattr
 
 from observations_app.exports.curve import Curve, Point
 from openastro.core.tables import csv_lines
@@ -26,35 +28,65 @@ COLUMNS: dict[str, tuple[type, str | None, str, str]] = {
     "site": (str, None, "meta.id;instr.obsty", "The site to credit"),
     "site_id": (str, None, "meta.id", "Its id"),
 }
+VOTABLE_TYPES = {
+    float: 'datatype="double"',
+    int: 'datatype="long"',
+    bool: 'datatype="boolean"',
+    str: 'datatype="unicodeChar" arraysize="*"',
+}
 MAG_DECIMALS = 5
 
 
 def as_csv(curve: Curve) -> bytes:
     # Without the byte-order mark, Excel garbles accented names.
-    text = "".join(csv_lines(list(COLUMNS), (_row(curve, point) for point in curve.points)))
+    text = "".join(csv_lines(list(COLUMNS), _rows(curve)))
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
 def as_ecsv(curve: Curve) -> bytes:
-    table = _table(curve)
-    table.meta.update(
-        target=curve.name, ra_deg=curve.ra_deg, dec_deg=curve.dec_deg, credit=curve.credit
-    )
+    from astropy.table import Column, Table  # slow to import
+
+    columns = [
+        Column(name=name, dtype=kind, unit=unit, description=description, meta={"ucd": ucd})
+        for name, (kind, unit, ucd, description) in COLUMNS.items()
+    ]
+    about = {"target": curve.name, "ra_deg": curve.ra_deg, "dec_deg": curve.dec_deg}
     buffer = io.StringIO()
-    table.write(buffer, format="ascii.ecsv")
+    Table(columns, meta=about | {"credit": curve.credit}).write(buffer, format="ascii.ecsv")
+    writer = csv.writer(buffer, delimiter=" ", quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerows(_rows(curve))
     return buffer.getvalue().encode()
 
 
 def as_votable(curve: Curve) -> bytes:
-    from astropy.io.votable import from_table
-    from astropy.io.votable.tree import Info
+    lines = [
+        '<?xml version="1.0" encoding="utf-8"?>',
+        '<VOTABLE version="1.4" xmlns="http://www.ivoa.net/xml/VOTable/v1.3">',
+        f'<INFO name="credit" value={quoteattr(curve.credit)}/>',
+        '<RESOURCE type="results"><TABLE>',
+        f"<DESCRIPTION>Light curve of {escape(curve.name)}</DESCRIPTION>",
+        *(_votable_field(name, *about) for name, about in COLUMNS.items()),
+        "<DATA><TABLEDATA>",
+        *(f"<TR><TD>{'</TD><TD>'.join(map(_votable_cell, row))}</TD></TR>" for row in _rows(curve)),
+        "</TABLEDATA></DATA></TABLE></RESOURCE></VOTABLE>\n",
+    ]
+    return "\n".join(lines).encode()
 
-    document = from_table(_table(curve))
-    document.get_first_table().description = f"Light curve of {curve.name}"
-    document.infos.append(Info(name="credit", value=curve.credit))
-    buffer = io.BytesIO()
-    document.to_xml(buffer)
-    return buffer.getvalue()
+
+def _votable_field(name: str, kind: type, unit: str | None, ucd: str, description: str) -> str:
+    attributes = f'name="{name}" {VOTABLE_TYPES[kind]} ucd="{ucd}"'
+    attributes += f' unit="{unit}"' if unit else ""
+    return f"<FIELD {attributes}><DESCRIPTION>{escape(description)}</DESCRIPTION></FIELD>"
+
+
+def _votable_cell(value: object) -> str:
+    if isinstance(value, str):
+        return escape(value)
+    return "" if value is None else str(value).lower()
+
+
+def _rows(curve: Curve) -> Iterator[tuple[object, ...]]:
+    return (_row(curve, point) for point in curve.points)
 
 
 def _row(curve: Curve, point: Point) -> tuple[object, ...]:
@@ -77,18 +109,3 @@ def _row(curve: Curve, point: Point) -> tuple[object, ...]:
 
 def _rounded(magnitude: float | None) -> float | None:
     return None if magnitude is None else round(magnitude, MAG_DECIMALS)
-
-
-def _table(curve: Curve) -> Any:
-    from astropy.table import Column, MaskedColumn, Table
-
-    rows = [_row(curve, point) for point in curve.points]
-    table = Table()
-    for index, (name, (kind, unit, ucd, description)) in enumerate(COLUMNS.items()):
-        values: Any = np.array([math.nan if r[index] is None else r[index] for r in rows], kind)
-        about = {"unit": unit, "description": description, "meta": {"ucd": ucd}}
-        if kind is float and np.isnan(values).any():
-            table[name] = MaskedColumn(values, mask=np.isnan(values), **about)
-        else:
-            table[name] = Column(values, **about)
-    return table

@@ -3,6 +3,7 @@ import io
 from datetime import timedelta
 
 import pytest
+from astropy.io import votable
 from astropy.table import Table
 from django.core.management import CommandError, call_command
 from rest_framework.test import APIClient
@@ -48,6 +49,15 @@ def test_astropy_reads_the_tables_back(observed, target, tmp_path, name, reader)
     assert list(table["site"]) == ["Garden dome", HOSTILE.replace("\n", " ")]
 
 
+def test_the_votable_follows_the_standard(observed, target):
+    Target.objects.update(name="A & <B>")
+
+    document = votable.parse(io.BytesIO(export(target, "votable").content), verify="exception")
+
+    assert document.get_first_table().description == "Light curve of A & <B>"
+    assert HOSTILE.replace("\n", " ") in document.infos[0].value
+
+
 @pytest.mark.parametrize("name", ["csv", "aavso"])
 def test_names_stay_text_in_a_spreadsheet_and_numbers_stay_numbers(observed, target, name):
     Target.objects.update(name="@SUM(A1), -2")
@@ -89,6 +99,8 @@ def test_an_empty_curve_is_a_file_too(observed, target, name):
 
 def test_an_unknown_format_or_too_long_a_curve_is_refused(observed, target, monkeypatch):
     assert "format" in export(target, "pdf").json()["error"]["fields"]
+    monkeypatch.setattr(curve, "MAX_EXPORTED_ROWS", 2)
+    assert export(target, "csv").status_code == 200
     monkeypatch.setattr(curve, "MAX_EXPORTED_ROWS", 1)
     assert "Narrow it" in export(target, "csv").json()["error"]["message"]
 

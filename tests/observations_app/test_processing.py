@@ -13,6 +13,9 @@ from observations_app.models.frame import Frame, Series
 from observations_app.models.light_curve import LightCurvePoint
 from observations_app.models.observation import Observation
 from observations_app.pipeline import PIPELINE_VERSION, stages
+from observations_app.pipeline.batch import measure_files
+from observations_app.pipeline.catalogs.local import LocalCatalog
+from observations_app.pipeline.results import Request
 from openastro.core.models.messages import OperatorNotice
 from openastro.sky.tracks import TrackPoint
 from targets_app.models.search import Pointing
@@ -351,3 +354,11 @@ def test_real_frames_sent_one_by_one(db, samples, settings):
     before, after = star.points.order_by("obs_mid")
     assert before.bjd_tdb == pytest.approx(2458107.569858, abs=1e-6)
     assert before.magnitude == pytest.approx(after.magnitude, abs=0.04)
+    by_command = measure_files(
+        [str(paths[0]), str(paths[-1])],
+        Request(star.ra_deg, star.dec_deg),
+        LocalCatalog([field / "tycho2.csv"]),
+    )
+    assert [report.magnitude for report in by_command] == pytest.approx(
+        [before.magnitude, after.magnitude], abs=1e-4
+    )

@@ -1,9 +1,9 @@
 """Writes CSV in which text stays text when a spreadsheet opens it."""
 
 import csv
-import io
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
+from itertools import chain
 
 from .cells import FORMULA_STARTS
 
@@ -15,21 +15,24 @@ def spreadsheet_safe(text: str) -> str:
 
 def csv_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
     """Yield the header and each row as a line. Pass numbers as numbers, so that they stay so."""
-    yield _line(header)
-    for row in rows:
-        yield _line(row)
+    plain, quoted = csv.writer(_Echo()), csv.writer(_Echo(), quoting=csv.QUOTE_ALL)
+    for row in chain([header], rows):
+        cells = [_cell(value) for value in row]
+        # Where the list separator is a semicolon or a tab, an unquoted one would start a new cell.
+        joined = "".join(cells)
+        yield (quoted if ";" in joined or "\t" in joined else plain).writerow(cells)
 
 
-def _line(values: Sequence[object]) -> str:
-    cells = [_cell(value) for value in values]
-    # Where the list separator is a semicolon or a tab, an unquoted one would start a new cell.
-    risky = any(";" in cell or "\t" in cell for cell in cells)
-    buffer = io.StringIO()
-    csv.writer(buffer, quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL).writerow(cells)
-    return buffer.getvalue()
+class _Echo:
+    """A file for `csv.writer`, whose `writerow` then returns the line."""
+
+    def write(self, line: str) -> str:
+        return line
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, str):
+        return spreadsheet_safe(value)
     if value is None:
         return ""
     if isinstance(value, bool):
