@@ -23,6 +23,8 @@ REST_FRAMEWORK = {
     "DEFAULT_CONTENT_NEGOTIATION_CLASS": "openastro.core.api.negotiation.Negotiation",
     "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
     "DEFAULT_PAGINATION_CLASS": "openastro.core.api.pagination.CursorPagination",
+    # The OpenAPI describes the routes; OPTIONS would guess, and fail on those that take files.
+    "DEFAULT_METADATA_CLASS": None,
     "DEFAULT_SCHEMA_CLASS": "openastro.core.api.schema.AutoSchema",
     "EXCEPTION_HANDLER": "openastro.core.api.errors.handle_exception",
     "TEST_REQUEST_DEFAULT_FORMAT": "json",

@@ -137,6 +137,16 @@ def test_each_api_route_lets_in_its_own_callers_and_no_others(world):
     assert admitted == WHO_MAY
 
 
+def test_a_method_that_a_route_lacks_is_refused(world):
+    paths = {route.split()[1] for route in WHO_MAY}
+    methods = ("GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
+
+    for path, method, name in itertools.product(paths, methods, (OWNER, ADMIN)):
+        if f"{method} {path}" not in WHO_MAY:
+            reply = undone(world.callers[name], method, f"/api/v1/{path.format(**world.ids)}")
+            assert reply.status_code in (401, 403, 405), (name, method, path)
+
+
 def test_no_reply_to_an_outsider_gives_away_a_home(world):
     site = world.site
     # The site stands right under a target, whose declination is public: move it off.
