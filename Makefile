@@ -30,7 +30,8 @@ bench: $(VENV)/base.installed $(VENV)/dev.installed
 	done; exit $$status
 
 # Pins what pyproject.toml asks for. ARGS=--upgrade moves the existing pins too.
-COMPILE = $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+COMPILE = $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-python-downloads \
+	--no-header --no-annotate
 pins: $(VENV)/base.installed $(VENV)/dev.installed
 	$(COMPILE) $(ARGS) pyproject.toml --extra demo --group dev -o requirements/dev.txt
 	$(COMPILE) pyproject.toml --extra demo -c requirements/dev.txt -o requirements/demo.txt
