@@ -1,7 +1,5 @@
 """Settings, one topic per module. Every value comes from the environment or has a default."""
 
-import django_stubs_ext
-
 from .environment import *
 from .base import *
 from .services import *
@@ -15,6 +13,3 @@ from .storage import *
 from .pipeline import *
 from .events import *
 from .web import *
-
-# Lets annotations such as ModelAdmin[Site] be evaluated.
-django_stubs_ext.monkeypatch()

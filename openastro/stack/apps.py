@@ -1,6 +1,10 @@
 from importlib import import_module
 
+import django_stubs_ext
 from django.apps import AppConfig
+
+# Lets annotations such as ModelAdmin[Site] be evaluated. No model or admin is loaded before this.
+django_stubs_ext.monkeypatch()
 
 
 class StackConfig(AppConfig):

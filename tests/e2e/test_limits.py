@@ -237,6 +237,10 @@ def test_files_sent_from_a_browser(stack):
         assert cause in send(path, {field: ("file", content)}), cause
 
 
+def cap_memory():
+    resource.setrlimit(resource.RLIMIT_DATA, (COMMAND_MEMORY_BYTES,) * 2)
+
+
 def test_files_given_to_ingest(stack, tmp_path):
     notice = gcn.voevent(gcn.GBM_ALERT, 1, (0, 0, 0))
     sky_map = "A" * (32 * MB * 4 // 3 + 4)
@@ -250,13 +254,19 @@ def test_files_given_to_ingest(stack, tmp_path):
     for path, content in zip(paths, too_much.values(), strict=True):
         path.write_bytes(content)
 
-    def cap():
-        resource.setrlimit(resource.RLIMIT_DATA, (COMMAND_MEMORY_BYTES,) * 2)
-
-    done = stack.run("ingest", *paths, check=False, preexec_fn=cap)
+    done = stack.run("ingest", *paths, check=False, preexec_fn=cap_memory)
 
     assert (done.returncode, "Traceback" in done.stderr) == (1, False)
     assert [cause for cause in too_much if cause not in done.stderr] == [], done.stderr
+
+
+def test_a_local_catalog(stack, tmp_path):
+    (tmp_path / "stars.csv").write_text("ra,dec,V\n" + "150.5,20.5,12\n" * 500_001)
+    options = ["--ra", 150, "--dec", 20, "--catalog", tmp_path / "stars.csv"]
+
+    done = stack.run("photometry", "frame.fits", *options, check=False, preexec_fn=cap_memory)
+
+    assert (done.returncode, "500,000" in done.stderr) == (1, True), done.stderr
 
 
 def test_a_site_opens_20_sockets_a_minute_and_sends_at_most_64_kb_on_one(stack):
