@@ -57,8 +57,11 @@ def for_detection(pixels: Counts, greens: tuple[int, int] | None) -> Image:
         pixels = np.where(pixels == 0, np.float32("nan"), pixels)
     least_noise = ROUNDING_NOISE_ADU if np.array_equal(values, np.rint(values)) else 0.0
     meshes, noises = [], []
+    # With an odd number of rows or columns the colours' planes differ in size, but not in boxes.
+    box_px = SKY_BOX_PX * (2 if greens else 1)
+    boxes = [int(np.clip(side // box_px, 1, MAX_BOXES_PER_SIDE)) for side in pixels.shape]
     for site in SITES if greens else [np.s_[:, :]]:
-        meshes.append(_sky_mesh(pixels[site]))
+        meshes.append(_sky_mesh(pixels[site], boxes))
         _subtract(pixels[site], meshes[-1], light[site])
         noises.append(max(noise_of(light[site]), least_noise))
     missing = np.flatnonzero(np.isnan(light) if pixels.dtype.kind == "f" else [])
@@ -126,8 +129,7 @@ def _mend_spikes(light: Pixels, noise_adu: float, star_ratio: float) -> tuple[In
     return index[is_hot], held
 
 
-def _sky_mesh(plane: Counts) -> Floats:
-    counts = [int(np.clip(side // SKY_BOX_PX, 1, MAX_BOXES_PER_SIDE)) for side in plane.shape]
+def _sky_mesh(plane: Counts, counts: list[int]) -> Floats:
     rows, columns = (
         np.linspace(0, side - 1, count * SAMPLES_PER_BOX_SIDE).astype(int)
         for side, count in zip(plane.shape, counts, strict=True)

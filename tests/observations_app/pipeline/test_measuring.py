@@ -1,9 +1,12 @@
+import contextlib
 import json
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from scipy import ndimage
 
 from observations_app.pipeline import detection
@@ -62,6 +65,7 @@ def test_known_fluxes_come_back_unbiased_and_scatter_as_their_errors_say(rig, sh
         {"colour": "planes"},
         {"colour": "GBRG", "cards": {"BAYERPAT": "RGGB"}},
         {"colour": "GBRG", "cards": {"BAYERPAT": None}},
+        {"colour": "RGGB", "width": 511, "height": 383},
         {"hot_pixels": 3000},
         {"fwhm_px": 1.3},
         {"retouch": lambda pixels: pixels - 400},
@@ -73,6 +77,7 @@ def test_known_fluxes_come_back_unbiased_and_scatter_as_their_errors_say(rig, sh
         "planes",
         "flipped Bayer",
         "undeclared Bayer",
+        "odd Bayer",
         "hot",
         "sharp",
         "no sky",
@@ -85,6 +90,27 @@ def test_a_good_frame_gives_the_magnitude_zero_point_and_position(rig, shot):
     assert (found.magnitude, found.zero_point) == pytest.approx((12.5, 21.0), abs=0.02)
     assert separation_deg(found.ra_deg, found.dec_deg, 150, 20) < 0.2 * ARCSEC
     assert found.flags == ()
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=25, suppress_health_check=list(HealthCheck))
+@given(
+    st.tuples(st.integers(16, 260), st.integers(16, 260)),
+    st.sampled_from(["", "RGGB", "GRBG", "planes"]),
+    st.floats(0.7, 12),
+    st.sampled_from([0, 400, 65_000]),
+    st.tuples(st.integers(0, 200), st.sampled_from([0, np.nan, 65_535])),
+)
+def test_any_frame_gives_a_finite_result_or_a_reason(rig, size, colour, fwhm_px, sky_adu, patch):
+    def retouch(pixels):
+        pixels[..., : patch[0], : patch[0]] = patch[1]
+        return pixels
+
+    shot = {"colour": colour, "fwhm_px": fwhm_px, "sky_adu": sky_adu, "retouch": retouch}
+    with contextlib.suppress(FrameError):
+        found = rig.measure(width=size[0], height=size[1], scale_arcsec=6, **shot)
+        assert np.isfinite([found.magnitude, found.mag_error or 0, found.zero_point]).all()
+        json.dumps(found.series, allow_nan=False)
 
 
 def test_a_star_within_one_pixel_is_not_taken_for_a_hot_one(rig):
