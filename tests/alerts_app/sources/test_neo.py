@@ -42,8 +42,8 @@ def test_a_site_gets_the_position_and_rate_for_now_and_nothing_without_them(list
     (entry,) = list_for(name="Second")
     assert entry["dec_deg"] == pytest.approx(CANDIDATE.dec_deg + 0.1, abs=1e-5)
     assert entry["motion"]["rate_arcsec_per_min"] == pytest.approx(6, abs=0.01)
-    # At 6″ a minute it crosses 3″ of seeing in half a minute.
-    assert entry["observation_settings"]["recommended_exposure_sec"] == 30
+    # At 6″ a minute it crosses 2.5″ of seeing in 25 s.
+    assert entry["observation_settings"]["recommended_exposure_sec"] == 20
     assert entry["motion"]["ra_rate_arcsec_per_min"] == pytest.approx(0, abs=0.01)
     assert entry["magnitude"] == 14.5
 
