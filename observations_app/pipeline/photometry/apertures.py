@@ -64,7 +64,7 @@ class Photometer:
 
     def measure(self, xy: Points, radius_px: float) -> Fluxes:
         circles = CircularAperture(as_pairs(xy), radius_px)
-        sums, _ = circles.do_photometry(self.plane, method="exact")
+        sums = [mask.get_values(self.plane).sum() for mask in circles.to_mask(method="exact")]
         sky, sigma, sky_pixels = self._sky(xy)
         area = circles.area
         noisy_area = area - radius_px * (RIM_PX if self.detector.correlation == 1 else SOFT_RIM_PX)
