@@ -12,7 +12,11 @@ from observations_app.frames import measuring, queue, results
 from observations_app.models.frame import Frame
 from observations_app.models.observation import Quality
 from observations_app.network.instruments import note_frame
-from observations_app.pipeline.errors import CatalogUnavailableError, FrameError
+from observations_app.pipeline.errors import (
+    CalibrationFrameError,
+    CatalogUnavailableError,
+    FrameError,
+)
 from openastro.core.notices import raise_notice
 
 MAX_ATTEMPTS = 4
@@ -47,6 +51,9 @@ def _run(frame: Frame) -> None:
         queue.postpone(frame, str(error), timezone.now())
     except measuring.NoTargetError as error:
         _fail(frame, str(error), measuring.NO_TARGET, Quality.WARNING)
+    except CalibrationFrameError as error:
+        # Darks that came along with a night's folder are no bad data, and must not throttle a site.
+        _fail(frame, str(error), error.flag, Quality.WARNING if frame.standalone else Quality.BAD)
     except FrameError as error:
         _fail(frame, str(error), error.flag, Quality.BAD)
     except FileMissingError:

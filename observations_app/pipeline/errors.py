@@ -19,6 +19,10 @@ class TooLargeError(FrameError):
     """The file or its unpacked image is over the limit."""
 
 
+class CalibrationFrameError(FrameError):
+    """The frame is a dark, a flat or a bias."""
+
+
 class CatalogUnavailableError(Exception):
     """Reference stars cannot be had now. The frame is not at fault, so try it again later."""
 

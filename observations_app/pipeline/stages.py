@@ -13,7 +13,7 @@ from .astrometry.search import Search
 from .astrometry.solve_field import blind_solution
 from .catalogs.stars import Catalog
 from .detection import detect
-from .errors import FrameError
+from .errors import CalibrationFrameError, FrameError
 from .fitsfile import MAX_BYTES, check_fits
 from .flags import Flag
 from .frame import Field, Frame
@@ -44,7 +44,7 @@ def solve_frame(frame: Frame, catalog: Catalog, hints: Hints, *, solve_field: st
     """Find the frame on the sky. `solve_field` names astrometry.net's program, as a last resort."""
     info = frame.info
     if info.frame_type != "light":
-        raise FrameError(
+        raise CalibrationFrameError(
             f"The header calls this a {info.frame_type} frame. Send light frames only.",
             Flag.UNSOLVED,
         )

@@ -154,13 +154,15 @@ def test_a_failed_frame_keeps_its_file_and_tells_its_sender_why(site, target, sh
     assert api.get(f"/api/v1/files/{frame.pk}/fits").getvalue() == shoot(cards=cards).read()
 
 
-def test_ten_failed_frames_throttle_a_site(site, shoot):
+@pytest.mark.parametrize(("kind", "throttles"), [("LIGHT", True), ("DARK", False)])
+def test_ten_failed_frames_throttle_a_site_unless_they_are_darks(site, shoot, kind, throttles):
     for seed in range(10):
         assert site.throttled_at is None
-        measure(site, shoot(seed=seed, width=32, height=32, cards={"IMAGETYP": "DARK"}))
+        frame = measure(site, shoot(seed=seed, width=32, height=32, cards={"IMAGETYP": kind}))
+        assert frame.state == "failed"
         site.refresh_from_db()
 
-    assert site.throttled_at
+    assert bool(site.throttled_at) == throttles
 
 
 def test_an_admin_reprocesses_a_frame_once_its_target_exists(site, shoot, admin_client):
