@@ -1,11 +1,15 @@
 """Two whole servers that share nothing but PostgreSQL (through pgBouncer), Redis and S3."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from types import SimpleNamespace
 
+import psycopg
 import pytest
+from redis import Redis
 
+from openastro.stack.beat import TICK_SEC
 from tests.support.services import PgBouncer, PostgresServer, RedisServer, Replica, S3Server
 from tests.support.stack import Stack, eventually
 from tests.support.traffic import (
@@ -41,7 +45,9 @@ def network(tmp_path_factory):
         # Both start at once on a blank database, so both want to migrate it.
         with ThreadPoolExecutor() as threads:
             one, two = threads.map(start, [Stack(folder / name, env) for name in ("one", "two")])
-        yield SimpleNamespace(one=one, two=two, replica=replica, s3=s3)
+        yield SimpleNamespace(
+            one=one, two=two, postgres=postgres, replica=replica, redis=redis, s3=s3
+        )
 
 
 def make_due(stack, task):
@@ -60,9 +66,12 @@ def test_an_abort_reaches_a_socket_that_the_other_machine_holds(network):
 
     target_id = post_alert(network.one, burst).json()["target_id"]
 
-    assert next_message(socket)["priority_target_id"] == target_id
+    called = next_message(socket)
+    assert called["priority_target_id"] == target_id
+    # A new socket also looks for a pending abort itself. A withdrawal can only come by a push.
+    retract(network.one, burst)
+    assert next_message(socket).items() >= {"abort": False, "abort_id": called["abort_id"]}.items()
     socket.close()
-    retract(network.two, burst)
 
 
 def test_rate_limits_and_request_counts_are_shared(network):
@@ -90,16 +99,18 @@ def test_frames_are_measured_once_each_and_either_machine_serves_them(network):
 
 
 def test_two_beats_send_a_job_once(network):
-    make_due(network.one, "stack.back_up")
+    with Redis.from_url(network.redis.url) as client, client.monitor() as monitor:
+        with psycopg.connect(network.postgres.url) as holder:
+            make_due(network.one, "stack.back_up")
+            # For a whole tick no run can be written down, so each beat would find the job due.
+            holder.execute("SELECT FROM django_celery_beat_periodictask FOR UPDATE")
+            time.sleep(TICK_SEC + 1)
+        eventually(lambda: any(name.startswith("backups/") for name in network.s3.names()), 120)
+        client.echo("enough")
+        commands = iter(lambda: monitor.next_command()["command"], "ECHO enough")
+        sent = [command for command in commands if command.startswith("LPUSH default")]
 
-    eventually(lambda: any(name.startswith("backups/") for name in network.s3.names()), 120)
-    # Once a later job has run too, the other beat has had its chance at the first.
-    make_due(network.one, "core.sweep_outbox")
-    runs = "SELECT total_run_count FROM django_celery_beat_periodictask WHERE task = %s"
-    eventually(lambda: network.one.sql(runs, ["core.sweep_outbox"]) != [(0,)])
-
-    assert network.one.sql(runs, ["stack.back_up"]) == [(1,)]
-    assert len([name for name in network.s3.names() if name.startswith("backups/")]) == 1
+    assert sum('"stack.back_up"' in command for command in sent) == 1
 
 
 def test_public_pages_read_the_replica_and_sites_do_not(network):
