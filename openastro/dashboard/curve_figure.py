@@ -11,6 +11,8 @@ from targets_app.models.target import Target
 
 # Past this many, SVG is too slow and the file draws with WebGL.
 MOST_SVG_POINTS = 3000
+# For a white page. A reader takes red for R, so the usual bands keep their own colours.
+BAND_COLOURS = {"U": "#7b3fbf", "B": "#1f5fd0", "V": "#1a9650", "R": "#d62728", "I": "#a8620a"}
 HOVER = "%{y:.3f} at %{x:.5f}<br>%{text}"
 
 
@@ -21,7 +23,7 @@ def curve_document(target: Target, credit: str) -> str:
     curve = curve_columns(target)
     origin = math.floor(curve["bjd_tdb"][0]) if len(curve["bjd_tdb"]) else 0
     figure = graph_objects.Figure(
-        _traces(curve, origin, colors.qualitative.D3),
+        _traces(curve, origin, colors.qualitative.Antique),
         {
             "template": "plotly_white",
             "title": {"text": _as_text(target.name), "subtitle": {"text": _as_text(credit)}},
@@ -51,7 +53,7 @@ def _traces(curve: dict[str, Any], origin: int, palette: list[str]) -> list[dict
             "text": site_names[curve["site"][rows]],
             "hovertemplate": HOVER,
             "marker": {
-                "color": palette[band % len(palette)],
+                "color": BAND_COLOURS.get(name, palette[band % len(palette)]),
                 "symbol": "triangle-down-open" if is_limit else "circle",
             },
             # Magnitudes with an arbitrary zero would flatten the calibrated ones.
