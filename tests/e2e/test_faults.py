@@ -174,6 +174,8 @@ def test_killing_web_in_the_middle_of_a_submission(server, stack, traffic):
         with stalled_at(server, "observations_app_lightcurvepoint") as wait_for_a_write:
             wait_for_a_write()
             stack.kill("openastro web")
+            # PostgreSQL would finish the dead process's last statement, and hide a torn write.
+            stack.sql("SELECT pg_terminate_backend(pid) FROM pg_locks WHERE NOT granted")
         traffic.wait_for_progress()
 
     assert NO_ANSWER in traffic.statuses["observation"]
