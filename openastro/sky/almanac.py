@@ -42,7 +42,9 @@ class Almanac:
         return normalized(directions + self.velocity_c)
 
 
+@lru_cache(maxsize=16)
 def almanac(when: datetime) -> Almanac:
+    """One poll asks for the same moment several times."""
     unix_s = unix_seconds(when)
     step_s = round(unix_s / STEP_S) * STEP_S
     to_date, velocity_c, positions_au, velocities = _state(step_s)
