@@ -1,7 +1,9 @@
+from django.apps.registry import Apps
 from django.db import migrations, models
+from django.db.backends.base.schema import BaseDatabaseSchemaEditor
 
 
-def keep_subscribers(apps, schema_editor):
+def keep_subscribers(apps: Apps, schema_editor: BaseDatabaseSchemaEditor) -> None:
     sites = apps.get_model("sites_app", "Site").objects.using(schema_editor.connection.alias)
     sites.filter(notify_urgent=True).update(confirmed_email=models.F("owner_email"))
 
