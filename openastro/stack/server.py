@@ -34,6 +34,9 @@ def serve(parts: set[str], address: Address, services: list[Use], alive_file: Pa
     for service in services:
         service.wait_ready()
     _set_up(creates_admin="web" in parts)
+    # Migrating leaves much garbage, which each child would otherwise pause to collect.
+    gc.collect()
+    gc.freeze()
     children = _background_children(parts)
     if "web" in parts:
         children += _web_children(address.listen())
@@ -57,7 +60,6 @@ def _load_everything() -> None:
     """Children are forked from here: they start at once and share this code's memory."""
     app.loader.import_default_modules()
     get_resolver().check()
-    gc.freeze()
 
 
 def _set_up(*, creates_admin: bool) -> None:

@@ -1,7 +1,18 @@
 import asyncio
+import gc
+import io
 import json
+import math
+import threading
+from unittest.mock import AsyncMock
 
+import pytest
+from django.utils import timezone
+
+from campaigns_app.api.targets import RankedListView
 from openastro.stack.web import bodies, gateway
+from sites_app.keys import rotate_key
+from tests.factories import make_site
 
 
 def scope_of(path, *headers, method="GET"):
@@ -79,3 +90,43 @@ def test_a_bearer_call_skips_the_browsers_middleware_but_keeps_the_security_head
     lean, full = dict(lean["headers"]), dict(full["headers"])
     assert set(full) - set(lean) == {b"X-Frame-Options"}
     assert int(lean[b"Content-Length"]) == len(body["body"])
+
+
+def test_a_heartbeat_waits_for_no_page_and_an_alert_for_no_heartbeat(monkeypatch, settings):
+    settings.OPENASTRO_WEB_THREADS = settings.OPENASTRO_ROUTINE_THREADS = 1
+    heartbeat, alert = ("PUT", b"/api/v1/sites/1/heartbeat"), ("POST", b"/api/v1/alerts")
+
+    async def overtakes(quick, slow):
+        server, may_finish = gateway.Gateway(), threading.Event()
+
+        def answer(environ, _):
+            if environ["PATH_INFO"].encode() == slow[1]:
+                may_finish.wait(30)
+            return gateway.Reply()
+
+        def start(method, path):
+            return asyncio.create_task(server(scope_of(path, method=method), None, AsyncMock()))
+
+        monkeypatch.setattr(server, "_answer", answer)
+        held, free = start(*slow), start(*quick)
+        done, _ = await asyncio.wait([held, free], return_when=asyncio.FIRST_COMPLETED)
+        may_finish.set()
+        await held
+        return done == {free}
+
+    assert asyncio.run(overtakes(heartbeat, ("GET", b"/targets")))
+    assert asyncio.run(overtakes(alert, heartbeat))
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_sites_call_leaves_nothing_for_the_garbage_collector():
+    site, server = make_site(), gateway.Gateway()
+    bearer = (b"authorization", f"Bearer {rotate_key(site, timezone.now())}".encode())
+    environ = gateway.wsgi_environ(scope_of(b"/api/v1/targets", bearer))
+    gc.collect()
+    gc.disable()
+    try:
+        assert server._answer(environ | {"wsgi.input": io.BytesIO()}, math.inf).status == 200
+        assert not [left for left in gc.get_objects() if type(left) is RankedListView]
+    finally:
+        gc.enable()

@@ -1,4 +1,4 @@
-"""Serves HTTP from an ASGI server through Django's WSGI handler, on a fixed pool of threads.
+"""Serves HTTP from an ASGI server through Django's WSGI handler, on fixed pools of threads.
 
 Django's own ASGI handler changes threads at each middleware, opens a database connection for
 each request, and stores a whole upload before anything has checked its key. Here a request makes
@@ -9,6 +9,7 @@ import asyncio
 import io
 import json
 import logging
+import re
 import sys
 import time
 from collections.abc import Awaitable, Callable, Mapping
@@ -24,7 +25,7 @@ from rest_framework.exceptions import APIException, ParseError
 
 from openastro.core.api.errors import TooLarge, Unavailable, describe, headers_of
 from openastro.stack.web import bodies
-from openastro.stack.web.handlers import Application
+from openastro.stack.web.handlers import Application, release
 from openastro.stack.web.middleware import ROUTE_KEY
 from openastro.stack.web.traffic import Tally
 
@@ -41,6 +42,11 @@ BODILESS = (204, 304)
 SEND_CHUNK_BYTES = 256 * 1024
 # A request that waited this long for a thread is turned away, so that a backlog can drain.
 MAX_WAIT_SEC = 20
+# What every site sends all night has threads of its own, so that no slow page holds up a heartbeat
+# and no backlog of heartbeats an alert. These calls are short: more threads would only take turns.
+ROUTINE_CALL = re.compile(
+    r"GET /api/v1/targets|PUT /api/v1/sites/[^/]+/heartbeat|POST /api/v1/observations"
+)
 
 
 @dataclass
@@ -72,6 +78,7 @@ class Gateway:
     def __init__(self) -> None:
         self._django = Application()
         self._threads = ThreadPoolExecutor(settings.OPENASTRO_WEB_THREADS, "request")
+        self._routine_threads = ThreadPoolExecutor(settings.OPENASTRO_ROUTINE_THREADS, "routine")
         self._upload_threads = ThreadPoolExecutor(settings.OPENASTRO_UPLOAD_THREADS, "upload")
         self._tally = Tally()
 
@@ -96,6 +103,8 @@ class Gateway:
             return _refusal(TooLarge(f"The request is larger than the limit of {limit}."))
         if size_bytes > MAX_COLLECTED_BYTES:
             work = self._upload_threads.submit(self._answer_upload, environ, arrived_at)
+        elif ROUTINE_CALL.fullmatch(f"{environ['REQUEST_METHOD']} {environ['PATH_INFO']}"):
+            work = self._routine_threads.submit(self._answer, environ, arrived_at)
         else:
             work = self._threads.submit(self._answer, environ, arrived_at)
         return await asyncio.wrap_future(work)
@@ -107,6 +116,7 @@ class Gateway:
         with closing(self._django(environ, reply.start)) as response:
             for chunk in response:
                 reply.body.write(chunk)
+        release(response)
         return reply
 
     def _answer_upload(self, environ: Environ, arrived_at: float) -> Reply:

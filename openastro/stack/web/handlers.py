@@ -47,3 +47,14 @@ class Application:
 def _is_bearer_call(environ: Mapping[str, Any]) -> bool:
     is_api = environ["PATH_INFO"].startswith("/api/v1/")
     return bool(is_api and environ.get("HTTP_AUTHORIZATION", "").startswith("Bearer "))
+
+
+def release(response: HttpResponseBase) -> None:
+    """Undo the cycles in which DRF ties a finished call's view, request and response.
+
+    Left to the garbage collector they pile up, and it stalls every call to free them.
+    """
+    if context := getattr(response, "renderer_context", None):
+        context["request"].parser_context.clear()
+        vars(context["view"]).clear()
+        context.clear()
