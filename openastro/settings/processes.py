@@ -21,7 +21,7 @@ OPENASTRO_WEB_PROCESSES = _count(
 )
 # Each thread keeps one database connection.
 OPENASTRO_WEB_THREADS = _count("OPENASTRO_WEB_THREADS", 8)
-OPENASTRO_ROUTINE_THREADS = _count("OPENASTRO_ROUTINE_THREADS", 3)
+OPENASTRO_ROUTINE_THREADS = _count("OPENASTRO_ROUTINE_THREADS", 5)
 OPENASTRO_UPLOAD_THREADS = _count("OPENASTRO_UPLOAD_THREADS", 16)
 
 # Feeds mostly wait on sockets. There are enough that a stalled service holds up no other.

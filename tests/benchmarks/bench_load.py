@@ -30,7 +30,7 @@ ENVIRONMENT = {
 }
 # Long enough for every thread to have opened its connection and taken each kind of call.
 WARM_UP_SEC = 20
-CEILING_STEPS = (6250, 7500, 10_000, 12_500, 15_000, 20_000, 25_000)
+CEILING_STEPS = (5500, 6250, 7500, 10_000, 12_500, 15_000, 20_000, 25_000)
 CEILING_P95_MS, CEILING_AIM = 250, 10_000
 SOCKETS, BURSTS, POLLS = 1000, 5, 600
 PROCESS_KINDS = {

@@ -43,7 +43,7 @@ SEND_CHUNK_BYTES = 256 * 1024
 # A request that waited this long for a thread is turned away, so that a backlog can drain.
 MAX_WAIT_SEC = 20
 # What every site sends all night has threads of its own, so that no slow page holds up a heartbeat
-# and no backlog of heartbeats an alert. These calls are short: more threads would only take turns.
+# and no backlog of heartbeats an alert.
 ROUTINE_CALL = re.compile(
     r"GET /api/v1/targets|PUT /api/v1/sites/[^/]+/heartbeat|POST /api/v1/observations"
 )
