@@ -77,6 +77,8 @@ def forget_counts_and_caches():
 
 def cpu_seconds(stack):
     used = Counter(generator=time.process_time())
+    # On a shared host, what others take from this machine explains most slow runs.
+    used["lost to the host"] = getattr(psutil.cpu_times(), "steal", 0.0)
     for process in stack.processes():
         with suppress(psutil.Error):
             title, times = " ".join(process.cmdline()), process.cpu_times()
