@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 
 from observations_app.bands import VISUAL
-from observations_app.exports.curve import Curve, Point
+from observations_app.exports.curve import Curve, Point, encoded
 from openastro.core.tables import spreadsheet_safe
 from openastro.core.tables.cells import clean
 from openastro.sky.timescales import jd_utc
@@ -25,14 +25,15 @@ FILTER_CODES = {code: code for code in _CODES.split()} | {
 
 
 def as_aavso(curve: Curve) -> bytes:
-    by_observer = defaultdict(list)
+    by_observer, left_out = defaultdict(list), 0
     for point in curve.points:
         # A relative magnitude needs a named comparison star, and a visual one another format.
-        if not point.is_relative and point.filter_used != VISUAL:
+        if point.is_relative or point.filter_used == VISUAL:
+            left_out += 1
+        else:
             code = point.observer_code or curve.sites[point.site_id].observer_code
-            by_observer[_field(code)].append(point)
+            by_observer[_field(code)].append(_row(curve, point))
     first, *_ = by_observer or [NO_VALUE]
-    left_out = len(curve.points) - sum(map(len, by_observer.values()))
     lines = [
         "#TYPE=Extended",
         f"#OBSCODE={first}",
@@ -44,10 +45,10 @@ def as_aavso(curve: Curve) -> bytes:
         *([f"# Relative and visual magnitudes left out: {left_out}"] if left_out else []),
         f"#{FIELD_NAMES}",
     ]
-    for code, points in by_observer.items():
+    for code, rows in by_observer.items():
         lines += [f"#OBSCODE={code}"] if code != first else []
-        lines += [_row(curve, point) for point in points]
-    return "".join(f"{line}\n" for line in lines).encode()
+        lines += rows
+    return encoded(f"{line}\n" for line in lines)
 
 
 def _row(curve: Curve, point: Point) -> str:

@@ -1,12 +1,11 @@
 """Measured positions as ADES pipe-separated values, for the Minor Planet Center."""
 
 import re
-from collections import defaultdict
 
 from django.db.models import QuerySet
 
 from observations_app.bands import curve_band
-from observations_app.exports.curve import ExportError, check_length
+from observations_app.exports.curve import ExportError, check_length, encoded
 from observations_app.models.frame import Frame
 from observations_app.models.observation import Observation
 from observations_app.pipeline.flags import Flag
@@ -40,16 +39,16 @@ def export_astrometry(target: Target, observations: QuerySet[Observation]) -> by
         .order_by("obs_mid")
     )
     check_length(measured)
-    by_site = defaultdict(list)
-    for observation in measured:
-        by_site[observation.site_id].append(observation)
-    if not by_site:
-        raise ExportError(f"There are no measured positions of {target.name} to export.")
     lines = ["# version=2022"]
-    for site in Site.objects.filter(pk__in=by_site).order_by("name", "pk"):
-        rows = [designation(target) | _station(site) | _position(o) for o in by_site[site.pk]]
-        lines += [*_context(site), "|".join(rows[0]), *("|".join(row.values()) for row in rows)]
-    return "".join(f"{line}\n" for line in lines).encode()
+    sites = Site.objects.filter(pk__in=measured.order_by().values("site_id"))
+    for site in sites.order_by("name", "pk"):
+        for number, observation in enumerate(measured.filter(site=site).iterator()):
+            row = designation(target) | _station(site) | _position(observation)
+            lines += [] if number else [*_context(site), "|".join(row)]
+            lines.append("|".join(row.values()))
+    if not lines[1:]:
+        raise ExportError(f"There are no measured positions of {target.name} to export.")
+    return encoded(f"{line}\n" for line in lines)
 
 
 def designation(target: Target) -> dict[str, str]:

@@ -1,5 +1,7 @@
 """A light curve as the writers need it: only what the public may see."""
 
+import io
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -46,7 +48,8 @@ class Curve:
     name: str
     ra_deg: float
     dec_deg: float
-    points: list[Point]
+    points: Iterator[Point]
+    """Read as they are written: all at once, a long curve would take hundreds of megabytes."""
     sites: dict[UUID, Contributor]
 
     @property
@@ -68,7 +71,16 @@ def load_curve(target: Target, points: QuerySet[LightCurvePoint], *, provenance:
     columns = [name for name in Point._fields if name not in Point._field_defaults]
     if provenance:
         columns += ["observation__observer_code", "observation__frame__catalog_name"]
-    rows = [Point(*row) for row in points.order_by("obs_mid", "pk").values_list(*columns)]
-    sites = Site.objects.filter(pk__in={point.site_id for point in rows})
+    sites = Site.objects.filter(pk__in=points.order_by().values("site_id"))
     contributors = {s.pk: Contributor(clean(s.name), clean(s.observer_code)) for s in sites}
+    # A site whose first point arrives meanwhile would have no credit.
+    credited = points.filter(site_id__in=contributors).order_by("obs_mid", "pk")
+    rows = (Point(*row) for row in credited.values_list(*columns).iterator())
     return Curve(clean(target.name), target.ra_deg, target.dec_deg, rows, contributors)
+
+
+def encoded(pieces: Iterable[str]) -> bytes:
+    """Join the text as UTF-8 without ever holding its pieces all at once."""
+    content = io.BytesIO()
+    content.writelines(piece.encode() for piece in pieces)
+    return content.getvalue()

@@ -3,12 +3,14 @@
 We write the rows ourselves: on a long curve astropy would hold a web process for half a minute.
 """
 
+import codecs
 import csv
 import io
 from collections.abc import Iterator
+from itertools import chain
 from xml.sax.saxutils import escape, quoteattr
 
-from observations_app.exports.curve import Curve, Point
+from observations_app.exports.curve import Curve, Point, encoded
 from openastro.core.tables import csv_lines
 from openastro.core.tables.cells import clean
 
@@ -39,8 +41,8 @@ MAG_DECIMALS = 5
 
 def as_csv(curve: Curve) -> bytes:
     # Without the byte-order mark, Excel garbles accented names.
-    text = "".join(csv_lines(list(COLUMNS), _rows(curve)))
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+    content = encoded(csv_lines(list(COLUMNS), _rows(curve)))
+    return content if content.isascii() else codecs.BOM_UTF8 + content
 
 
 def as_ecsv(curve: Curve) -> bytes:
@@ -51,15 +53,17 @@ def as_ecsv(curve: Curve) -> bytes:
         for name, (kind, unit, ucd, description) in COLUMNS.items()
     ]
     about = {"target": curve.name, "ra_deg": curve.ra_deg, "dec_deg": curve.dec_deg}
-    buffer = io.StringIO()
-    Table(columns, meta=about | {"credit": curve.credit}).write(buffer, format="ascii.ecsv")
-    writer = csv.writer(buffer, delimiter=" ", quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    head, content = io.StringIO(), io.BytesIO()
+    Table(columns, meta=about | {"credit": curve.credit}).write(head, format="ascii.ecsv")
+    text = codecs.getwriter("utf-8")(content)
+    text.write(head.getvalue())
+    writer = csv.writer(text, delimiter=" ", quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     writer.writerows(_rows(curve))
-    return buffer.getvalue().encode()
+    return content.getvalue()
 
 
 def as_votable(curve: Curve) -> bytes:
-    lines = [
+    head = [
         '<?xml version="1.0" encoding="utf-8"?>',
         '<VOTABLE version="1.4" xmlns="http://www.ivoa.net/xml/VOTable/v1.3">',
         f'<INFO name="credit" value={quoteattr(curve.credit)}/>',
@@ -67,10 +71,12 @@ def as_votable(curve: Curve) -> bytes:
         f"<DESCRIPTION>Light curve of {escape(curve.name)}</DESCRIPTION>",
         *(_votable_field(name, *about) for name, about in COLUMNS.items()),
         "<DATA><TABLEDATA>",
-        *(f"<TR><TD>{'</TD><TD>'.join(map(_votable_cell, row))}</TD></TR>" for row in _rows(curve)),
-        "</TABLEDATA></DATA></TABLE></RESOURCE></VOTABLE>\n",
     ]
-    return "\n".join(lines).encode()
+    rows = (
+        f"<TR><TD>{'</TD><TD>'.join(map(_votable_cell, row))}</TD></TR>" for row in _rows(curve)
+    )
+    tail = ["</TABLEDATA></DATA></TABLE></RESOURCE></VOTABLE>"]
+    return encoded(f"{line}\n" for line in chain(head, rows, tail))
 
 
 def _votable_field(name: str, kind: type, unit: str | None, ucd: str, description: str) -> str:

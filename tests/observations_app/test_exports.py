@@ -1,5 +1,6 @@
 import csv
 import io
+import tracemalloc
 from datetime import timedelta
 
 import pytest
@@ -10,10 +11,11 @@ from rest_framework.test import APIClient
 
 from observations_app.exports import curve
 from observations_app.exports.ades import designation
+from observations_app.exports.light_curve import export_light_curve
 from observations_app.imports.photometry import import_photometry
 from targets_app.models.target import Target
 from tests.factories import NIGHT, admin_api_client, make_site, make_target, site_client
-from tests.support.observations import make_observation
+from tests.support.observations import fill_observations, make_observation
 
 LATER = NIGHT + timedelta(minutes=5)
 HOSTILE = '=cmd|"x", <b>;Ö\n#'
@@ -157,3 +159,16 @@ def test_the_command(observed, target):
         call_command("export_observations", target.pk, "--format", "ades")
     with pytest.raises(CommandError, match="--after"):
         call_command("export_observations", target.pk, "--after", "soon")
+
+
+def test_a_long_curve_is_written_without_holding_its_points():
+    target = make_target(name="Long")
+    fill_observations([make_site()], [target], 12_000)
+    tracemalloc.start()
+    try:
+        content = export_light_curve(target, target.points.shown(), "csv")
+        _, peak_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert content.count(b"\n") == target.points.shown().count() + 1
+    assert peak_bytes < 3 * len(content)

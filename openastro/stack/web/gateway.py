@@ -115,7 +115,9 @@ class Gateway:
         reply = Reply()
         with closing(self._django(environ, reply.start)) as response:
             for chunk in response:
-                reply.body.write(chunk)
+                # In pieces, or the spool would copy a long reply in memory before it went to disk.
+                for start in range(0, len(chunk), SEND_CHUNK_BYTES):
+                    reply.body.write(chunk[start : start + SEND_CHUNK_BYTES])
         release(response)
         return reply
 
