@@ -161,7 +161,7 @@ def test_the_command(observed, target):
         call_command("export_observations", target.pk, "--after", "soon")
 
 
-def test_a_long_curve_is_written_without_holding_its_points():
+def test_a_long_curve_is_written_without_holding_its_points(db):
     target = make_target(name="Long")
     fill_observations([make_site()], [target], 12_000)
     tracemalloc.start()
