@@ -1,6 +1,9 @@
 """Measured positions as ADES pipe-separated values, for the Minor Planet Center."""
 
 import re
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from operator import attrgetter
 
 from django.db.models import QuerySet
 
@@ -36,19 +39,26 @@ def export_astrometry(target: Target, observations: QuerySet[Observation]) -> by
         .filter(pointing=None)
         .select_related("frame")
         .defer("comparison_stars", "frame__comparison_stars", "frame__fits_header")
-        .order_by("obs_mid")
     )
     check_length(measured)
-    lines = ["# version=2022"]
-    sites = Site.objects.filter(pk__in=measured.order_by().values("site_id"))
-    for site in sites.order_by("name", "pk"):
-        for number, observation in enumerate(measured.filter(site=site).iterator()):
-            row = designation(target) | _station(site) | _position(observation)
-            lines += [] if number else [*_context(site), "|".join(row)]
-            lines.append("|".join(row.values()))
-    if not lines[1:]:
+    sites = Site.objects.filter(pk__in=measured.values("site_id")).in_bulk()
+    if not sites:
         raise ExportError(f"There are no measured positions of {target.name} to export.")
+    in_order = measured.filter(site_id__in=sites).order_by("site__name", "site_id", "obs_mid")
+    lines = ["# version=2022"]
+    for site_id, its_rows in groupby(in_order.iterator(), attrgetter("site_id")):
+        lines += _block(target, sites[site_id], its_rows)
     return encoded(f"{line}\n" for line in lines)
+
+
+def _block(target: Target, site: Site, observations: Iterable[Observation]) -> Iterator[str]:
+    shared = designation(target) | _station(site)
+    yield from _context(site)
+    for number, observation in enumerate(observations):
+        row = shared | _position(observation)
+        if number == 0:
+            yield "|".join(row)
+        yield "|".join(row.values())
 
 
 def designation(target: Target) -> dict[str, str]:
