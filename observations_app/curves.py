@@ -71,6 +71,7 @@ def point_for(observation: Observation, frame: Frame | None = None) -> LightCurv
         observation=observation,
         target_id=observation.target_id,
         site_id=observation.site_id,
+        survey=observation.survey,
         obs_mid=observation.obs_mid,
         bjd_tdb=observation.bjd_tdb,
         filter_used=curve_band(band),

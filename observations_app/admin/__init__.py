@@ -1,3 +1,3 @@
-from observations_app.admin import frame, observation, registry
+from observations_app.admin import frame, imported_file, observation, registry
 
-__all__ = ["frame", "observation", "registry"]
+__all__ = ["frame", "imported_file", "observation", "registry"]

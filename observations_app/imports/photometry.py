@@ -1,10 +1,13 @@
 """Imports a photometry file for a site. Sound rows are stored; each of the others gets a reason."""
 
+import hashlib
 from collections import Counter
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
 from enum import StrEnum
 from uuid import UUID, uuid5
+
+from django.db import transaction
 
 from observations_app import limits
 from observations_app.checks import assess
@@ -14,6 +17,7 @@ from observations_app.imports.known import adopt_known_ids
 from observations_app.imports.plain import read_plain
 from observations_app.imports.records import ParsedFile, Record, Refusal
 from observations_app.imports.times import mid_time_utc
+from observations_app.models.imported_file import MAX_NAME_LENGTH, ImportedFile
 from observations_app.models.instrument import InstrumentSource
 from observations_app.models.observation import Observation, Origin, Quality
 from observations_app.network.instruments import instrument_for
@@ -85,6 +89,7 @@ def import_photometry(
     *,
     dry_run: bool = False,
     encoding: str | None = None,
+    file_name: str = "",
 ) -> ImportReport:
     """`target` is for a file that names no star, or one star by a name that we do not know.
 
@@ -95,10 +100,17 @@ def import_photometry(
     rows = [_observation(row, site, finder, now) for row in parsed.rows]
     sound = [row for row in rows if isinstance(row, Observation)]
     adopt_known_ids(site, sound)
-    new = _unknown(sound) if dry_run else _store(site, sound, now)
+    source = ImportedFile(
+        site=site,
+        name=file_name[:MAX_NAME_LENGTH],
+        sha256=hashlib.sha256(data).hexdigest(),
+        format=parsed.format,
+        notes=parsed.notes,
+        imported_at=now,
+    )
+    new = _unknown(sound) if dry_run else _store(source, sound, now)
     results = [
-        _result(source.line, row, id(row) in new)
-        for source, row in zip(parsed.rows, rows, strict=True)
+        _result(read.line, row, id(row) in new) for read, row in zip(parsed.rows, rows, strict=True)
     ]
     counts = Counter(result.outcome for result in results)
     return ImportReport(
@@ -205,8 +217,14 @@ def _unknown(observations: list[Observation]) -> set[int]:
     return {id(observation) for pk, observation in firsts.items() if pk not in known}
 
 
-def _store(site: Site, observations: list[Observation], now: datetime) -> set[int]:
-    stored = record_observations(site, observations, now)
+def _store(source: ImportedFile, observations: list[Observation], now: datetime) -> set[int]:
+    site = source.site
+    for observation in observations:
+        observation.imported_file_id = source.pk
+    with transaction.atomic():
+        stored = record_observations(site, observations, now)
+        if any(row is sent for sent, row in zip(observations, stored, strict=True)):
+            source.save(force_insert=True)
     codes = sorted({observation.observer_code for observation in observations} - {""})
     for code in codes[:MAX_OBSERVER_CODES]:
         instrument_for(site, InstrumentSource.AAVSO, observer_code=code)

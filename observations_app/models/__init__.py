@@ -1,6 +1,7 @@
 from observations_app.models import (
     coverage,
     frame,
+    imported_file,
     instrument,
     light_curve,
     observation,
@@ -8,4 +9,13 @@ from observations_app.models import (
     tally,
 )
 
-__all__ = ["coverage", "frame", "instrument", "light_curve", "observation", "standing", "tally"]
+__all__ = [
+    "coverage",
+    "frame",
+    "imported_file",
+    "instrument",
+    "light_curve",
+    "observation",
+    "standing",
+    "tally",
+]

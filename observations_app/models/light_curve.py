@@ -6,7 +6,13 @@ from uuid import uuid4
 from django.db import models
 
 from observations_app import limits
-from observations_app.models.observation import Observation, Quality, name_list, optional_float
+from observations_app.models.observation import (
+    Observation,
+    Quality,
+    name_list,
+    optional_float,
+    survey_name,
+)
 from sites_app.models.site import Site
 from targets_app.models.target import Target
 
@@ -24,6 +30,7 @@ class LightCurvePoint(models.Model):
     observation = models.OneToOneField(Observation, models.CASCADE, related_name="point")
     target = models.ForeignKey(Target, models.CASCADE, related_name="points", db_index=False)
     site = models.ForeignKey(Site, models.CASCADE, related_name="points")
+    survey = survey_name()
 
     obs_mid = models.DateTimeField()
     bjd_tdb = models.FloatField("BJD_TDB")

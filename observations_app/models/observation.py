@@ -8,6 +8,7 @@ from django.db import models
 from django.utils import timezone
 
 from observations_app import limits
+from observations_app.models.imported_file import ImportedFile
 from observations_app.pipeline import flags
 from openastro.core.models.ranges import range_constraints, within
 from sites_app.models.site import Site
@@ -46,6 +47,16 @@ def name_list() -> "ArrayField[list[str], list[str]]":
     return ArrayField(models.CharField(max_length=limits.MAX_FLAG_LENGTH), default=list, blank=True)
 
 
+def survey_name() -> "models.CharField[str, str]":
+    return models.CharField(
+        max_length=limits.MAX_SURVEY_LENGTH,
+        blank=True,
+        default="",
+        db_default="",
+        help_text="The survey or archive to credit, if the site only imported the measurement.",
+    )
+
+
 class ObservationQuerySet(models.QuerySet["Observation"]):
     def usable(self) -> Self:
         """Keep what counts as coverage: neither bad nor excluded."""
@@ -63,6 +74,18 @@ class Observation(models.Model):
     )
     origin = models.CharField(max_length=8, choices=Origin.choices, default=Origin.API)
     observer_code = models.CharField(max_length=limits.MAX_OBSERVER_CODE_LENGTH, blank=True)
+    imported_file = models.ForeignKey(
+        ImportedFile,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="observations",
+        db_index=False,
+    )
+    survey = survey_name()
+    supplied = models.JSONField(
+        null=True, blank=True, help_text="What an imported row also stated, for exports to repeat."
+    )
 
     obs_start = models.DateTimeField()
     obs_mid = models.DateTimeField()
@@ -127,6 +150,11 @@ class Observation(models.Model):
                 fields=["pointing"],
                 condition=models.Q(pointing__isnull=False),
                 name="observations_by_tile",
+            ),
+            models.Index(
+                fields=["imported_file"],
+                condition=models.Q(imported_file__isnull=False),
+                name="observations_by_file",
             ),
             models.Index(
                 fields=["quality_score", "obs_mid"],

@@ -17,6 +17,7 @@ def test_every_model_has_a_list_and_a_page(
     settings.OPENASTRO_CATALOG_FILES = [str(catalog_file)]
     process(upload_frame(site, shoot(), timezone.now())[0].pk)
     SiteOffset.objects.create(target=target, site=site, correction_mag=0, error_mag=0, matches=5)
+    site.imported_files.create(name="night.csv", format="table")
 
     for model in apps.get_app_config("observations_app").get_models():
         url = f"{URL}/{model._meta.model_name}/"
