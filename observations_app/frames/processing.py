@@ -1,6 +1,7 @@
 """Takes one frame from queued to measured, waiting or failed, exactly once."""
 
 import logging
+from datetime import datetime
 from uuid import UUID
 
 from django.db import InterfaceError, OperationalError, transaction
@@ -28,45 +29,48 @@ OUR_FAULT = (
 logger = logging.getLogger(__name__)
 
 
-def process(frame_id: UUID) -> None:
+def process(frame_id: UUID, now: datetime | None = None) -> None:
+    now = now or timezone.now()
     # The attempt is committed first, so that a frame that kills its worker is given up in the end.
     with transaction.atomic():
-        if not queue.ready(timezone.now()).filter(pk=frame_id).values_list("pk"):
+        if not queue.ready(now).filter(pk=frame_id).values_list("pk"):
             return
         Frame.objects.filter(pk=frame_id).update(attempts=F("attempts") + 1)
     with transaction.atomic():
-        if frame := queue.ready(timezone.now()).filter(pk=frame_id).first():
-            _run(frame)
+        if frame := queue.ready(now).filter(pk=frame_id).first():
+            _run(frame, now)
 
 
-def _run(frame: Frame) -> None:
+def _run(frame: Frame, now: datetime) -> None:
     try:
         if frame.attempts > MAX_ATTEMPTS:
             raise RuntimeError(f"Its worker died {MAX_ATTEMPTS} times, perhaps for lack of memory.")
         with transaction.atomic():
-            measuring.measure(frame, timezone.now())
-            results.finish(frame, timezone.now())
+            measuring.measure(frame, now)
+            results.finish(frame, now)
             note_frame(frame)
     except (CatalogUnavailableError, StorageDownError) as error:
-        queue.postpone(frame, str(error), timezone.now())
+        queue.postpone(frame, str(error), now)
     except measuring.NoTargetError as error:
-        _fail(frame, str(error), measuring.NO_TARGET, Quality.WARNING)
+        _fail(frame, now, str(error), measuring.NO_TARGET, Quality.WARNING)
     except CalibrationFrameError as error:
         # Darks that came along with a night's folder are no bad data, and must not throttle a site.
-        _fail(frame, str(error), error.flag, Quality.WARNING if frame.standalone else Quality.BAD)
+        _fail(
+            frame, now, str(error), error.flag, Quality.WARNING if frame.standalone else Quality.BAD
+        )
     except FrameError as error:
-        _fail(frame, str(error), error.flag, Quality.BAD)
+        _fail(frame, now, str(error), error.flag, Quality.BAD)
     except FileMissingError:
-        _fail_by_our_fault(frame, f"{frame.fits_path} is missing from file storage.")
+        _fail_by_our_fault(frame, now, f"{frame.fits_path} is missing from file storage.")
     except (OperationalError, InterfaceError):
         raise
     except Exception as error:  # Whatever a strange file does to the pipeline, it must end.
         logger.exception("Frame %s broke the pipeline", frame.pk)
-        _fail_by_our_fault(frame, f"{type(error).__name__}: {error}")
+        _fail_by_our_fault(frame, now, f"{type(error).__name__}: {error}")
 
 
-def _fail_by_our_fault(frame: Frame, cause: str) -> None:
-    _fail(frame, OUR_FAULT, None, Quality.WARNING)
+def _fail_by_our_fault(frame: Frame, now: datetime, cause: str) -> None:
+    _fail(frame, now, OUR_FAULT, None, Quality.WARNING)
     raise_notice(
         "frames-not-processed",
         "A frame could not be processed",
@@ -75,8 +79,8 @@ def _fail_by_our_fault(frame: Frame, cause: str) -> None:
     )
 
 
-def _fail(frame: Frame, reason: str, flag: str | None, score: int) -> None:
+def _fail(frame: Frame, now: datetime, reason: str, flag: str | None, score: int) -> None:
     # Rows made during the failed run were rolled back, so forget any that the frame points at.
     frame.refresh_from_db(fields=["observation", "instrument", "series"])
     results.take_failure(frame, reason, flag, score)
-    results.finish(frame, timezone.now())
+    results.finish(frame, now)

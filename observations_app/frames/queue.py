@@ -3,16 +3,22 @@
 from datetime import datetime, timedelta
 from uuid import UUID
 
+from celery import signature
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from observations_app.models.frame import UNFINISHED, Frame, FrameState, Series
 from observations_app.models.observation import Observation
+from openastro.core.queueing import enqueue
 
 NUDGE_AGAIN_AFTER = timedelta(seconds=30)
 FRAMES_PER_SWEEP = 200
 FIRST_WAIT = timedelta(seconds=15)
 LONGEST_WAIT = timedelta(minutes=30)
+
+
+def nudge(frame_id: UUID) -> None:
+    enqueue(signature("observations.process_frame"), str(frame_id))
 
 
 def ready(now: datetime) -> QuerySet[Frame]:

@@ -7,13 +7,12 @@ from django.conf import settings
 from django.db import transaction
 from django.db.models import QuerySet
 
-from observations_app import tasks
 from observations_app.files import store
+from observations_app.frames import queue
 from observations_app.models.frame import MAX_FILE_NAME, Frame
 from observations_app.models.observation import Observation
 from observations_app.network.standing import lock_standing
 from observations_app.pipeline.fitsfile import check_fits
-from openastro.core.queueing import enqueue
 from openastro.core.tables.cells import clean
 from sites_app.models.site import Site
 from targets_app.models.search import Pointing
@@ -86,5 +85,5 @@ def _take(
         )
         if frame.observation_id:
             Observation.objects.filter(pk=frame.observation_id).update(processed_at=None)
-        enqueue(tasks.process_frame, str(frame.pk))
+        queue.nudge(frame.pk)
     return frame, True
