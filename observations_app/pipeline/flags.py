@@ -19,10 +19,15 @@ class Flag(StrEnum):
     TIMESTAMP_SUSPECT = "TIMESTAMP_SUSPECT"
     WRONG_FIELD = "WRONG_FIELD"
     UNSOLVED = "UNSOLVED"
+    HOST_LIGHT = "HOST_LIGHT"
+    COSMIC_RAY = "COSMIC_RAY"
+    NONLINEAR = "NONLINEAR"
 
 
 # With one of these the magnitude is wrong or missing; the others only call for care.
-BAD_FLAGS = frozenset({Flag.SATURATED, Flag.SATELLITE_TRAIL, Flag.WRONG_FIELD, Flag.UNSOLVED})
+BAD_FLAGS = frozenset(
+    {Flag.SATURATED, Flag.SATELLITE_TRAIL, Flag.WRONG_FIELD, Flag.UNSOLVED, Flag.NONLINEAR}
+)
 
 
 def quality_score(flags: Iterable[str]) -> int:

@@ -19,6 +19,8 @@ class Frame:
     info: FrameInfo
     pixels: Counts
     greens: tuple[int, int] | None  # the green sites of a raw colour mosaic
+    # Which of "bias", "dark" and "flat" the pixels have had, here or before they were sent.
+    applied: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

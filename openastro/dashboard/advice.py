@@ -25,6 +25,18 @@ ADVICE: dict[str, Advice] = {
     Flag.BLENDED: Advice(
         "A neighbour adds its light", "Focus carefully, switch binning off, and observe it high."
     ),
+    Flag.HOST_LIGHT: Advice(
+        "A galaxy or nebula adds its light",
+        "Keep observing. Once a coordinator marks frames without the transient as a reference, "
+        "yours are measured again.",
+    ),
+    Flag.COSMIC_RAY: Advice(
+        "Cosmic ray on the target", "Bad luck. Take three or more frames, so that it stands out."
+    ),
+    Flag.NONLINEAR: Advice(
+        "Stretched or non-linear frame",
+        "Send frames as the camera saved them, before any stretch, curves or sharpening.",
+    ),
     Flag.NEAR_EDGE: Advice("Target near the edge", "Centre it, by plate solving if you can."),
     Flag.POOR_CALIBRATION: Advice(
         "Comparison stars disagree or are few", "Apply darks and flats, and expose for longer."
