@@ -96,6 +96,16 @@ class Target(models.Model):
         validators=within(RANGES["brightest_magnitude"]),
         help_text="For a target that varies. It decides which telescopes can try.",
     )
+    present_magnitude = models.FloatField(
+        null=True,
+        blank=True,
+        editable=False,
+        help_text="From the network's confirmed points, or predicted from an afterglow's decay.",
+    )
+    present_magnitude_band = models.CharField(
+        max_length=16, default="", db_default="", blank=True, editable=False
+    )
+    present_magnitude_at = models.DateTimeField(null=True, blank=True, editable=False)
 
     base_priority = models.SmallIntegerField(
         default=50,
@@ -204,6 +214,18 @@ class Target(models.Model):
     def clean(self) -> None:
         if (self.ingress_time is None) != (self.egress_time is None):
             raise ValidationError("A transit needs both its ingress and its egress time.")
+
+    @property
+    def magnitude_now(self) -> float | None:
+        """What exposures are chosen for: as the network finds it, or else as it is listed."""
+        return self.magnitude if self.present_magnitude is None else self.present_magnitude
+
+    @property
+    def reach_magnitude(self) -> float | None:
+        """The brightest that is expected, which decides which telescopes can try."""
+        has_faded = self.target_type in BURST_TYPES and self.present_magnitude is not None
+        known = (self.magnitude_now, None if has_faded else self.brightest_magnitude)
+        return min((value for value in known if value is not None), default=None)
 
     def mark_edited(self, fields: Iterable[str]) -> None:
         self.edited_fields = sorted({*self.edited_fields, *fields})
