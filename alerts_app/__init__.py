@@ -1,1 +1,3 @@
 """What just happened."""
+
+import openastro.moved  # noqa: F401

@@ -26,7 +26,7 @@ from alerts_app.funnel.locking import rehearsal
 from alerts_app.funnel.matching import group_objects
 from alerts_app.funnel.upkeep import retire_drills
 from alerts_app.normalized import Decision, NormalizedAlert
-from alerts_app.sources.base import Unreadable
+from alerts_app.sources.parsed import Unreadable
 
 Item = NormalizedAlert | Unreadable
 

@@ -9,8 +9,8 @@ from alerts_app.funnel.cases import POSTED_FEED
 from alerts_app.normalized import NormalizedAlert
 from alerts_app.posted import reread_posted
 from alerts_app.sources import registry
-from alerts_app.sources.base import Unreadable
 from alerts_app.sources.files import FileError, SavedFile
+from alerts_app.sources.parsed import Unreadable
 
 POSTED_KEYS = ("source", "external_id", "ra_deg", "dec_deg")
 

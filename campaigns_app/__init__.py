@@ -1,1 +1,3 @@
 """Who should look at what."""
+
+import openastro.moved  # noqa: F401

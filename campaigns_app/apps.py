@@ -1,4 +1,15 @@
+from importlib import import_module
+
 from django.apps import AppConfig
+
+# Importing these connects their receivers and registers their tasks.
+_WIRED_AT_START = (
+    "event_targets",
+    "handover.receivers",
+    "occultations.receivers",
+    "searches.receivers",
+    "transits.tasks",
+)
 
 
 class CampaignsConfig(AppConfig):
@@ -6,9 +17,10 @@ class CampaignsConfig(AppConfig):
     verbose_name = "Campaigns"
 
     def ready(self) -> None:
-        from campaigns_app.events import books
-        from campaigns_app.handover import receivers  # noqa: F401
-        from campaigns_app.scheduler import movers
+        from campaigns_app import offer_books
+        from campaigns_app.moving import offers as movers
 
-        books.register()
+        for module in _WIRED_AT_START:
+            import_module(f"{self.name}.{module}")
+        offer_books.register()
         movers.register()

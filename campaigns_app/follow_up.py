@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from campaigns_app.scheduler import capability, urgency, visibility
-from campaigns_app.scheduler.catalogue import Catalogue
 from campaigns_app.scheduler.rigs import Rigs
+from campaigns_app.scheduler.target_table import Catalogue
 from openastro.sky.night import Span, tonight
 from sites_app.models.site import Site
 from targets_app.models.target import Target

@@ -8,10 +8,10 @@ import numpy as np
 from campaigns_app.lists import rank
 from campaigns_app.scheduler import capability, observability, visibility
 from campaigns_app.scheduler.activity import Activity
-from campaigns_app.scheduler.catalogue import Catalogue
 from campaigns_app.scheduler.entries import Entry, entries
 from campaigns_app.scheduler.ranking import Ranking
 from campaigns_app.scheduler.snapshot import Network, news_for
+from campaigns_app.scheduler.target_table import Catalogue
 from observations_app.comparisons import comparison_stars
 from openastro.sky.night import Span, tonight
 from sites_app.models.site import Site

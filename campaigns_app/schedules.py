@@ -1,6 +1,8 @@
 from typing import Any
 
-from campaigns_app.events import tasks as event_tasks
+from celery.schedules import crontab
+
+SWEEP_SEARCHES_EVERY_S = 20
 
 SCHEDULES: dict[str, dict[str, Any]] = {
     "Repeat the handover": {
@@ -19,5 +21,23 @@ SCHEDULES: dict[str, dict[str, Any]] = {
         "schedule": 300.0,
         "options": {"expires": 300},
     },
-    **event_tasks.SCHEDULES,
+    "Hand out search tiles": {
+        "task": "events.sweep_searches",
+        "schedule": float(SWEEP_SEARCHES_EVERY_S),
+        "options": {"expires": SWEEP_SEARCHES_EVERY_S},
+    },
+    "Plan occultation chords": {
+        "task": "events.plan_occultations",
+        "schedule": 300.0,
+        "options": {"expires": 300},
+    },
+    "Back up cloudy chords": {
+        "task": "events.cover_cloudy_chords",
+        "schedule": 600.0,
+        "options": {"expires": 600},
+    },
+    "Predict transit windows": {
+        "task": "events.refresh_transits",
+        "schedule": crontab(hour=12, minute=20),
+    },
 }

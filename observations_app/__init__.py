@@ -1,1 +1,3 @@
 """What was seen."""
+
+import openastro.moved  # noqa: F401

@@ -3,7 +3,8 @@
 import logging
 from typing import Any
 
-from observations_app import tasks
+from celery import signature
+
 from observations_app.pipeline.catalogs.comparisons import suggest_comparisons
 from observations_app.pipeline.catalogs.configured import catalog_from_settings
 from observations_app.pipeline.errors import CatalogUnavailableError
@@ -40,7 +41,7 @@ def comparison_stars(
     if stars is None:
         key = f"reference-stars:{ra_deg:.2f}:{dec_deg:.2f}:{radius_deg:.2f}"
         if redis.attempt(lambda client: client.set(key, 1, nx=True, ex=ASK_AGAIN_AFTER_S)):
-            enqueue(tasks.fetch_reference_stars, ra_deg, dec_deg, radius_deg)
+            enqueue(signature("observations.fetch_reference_stars"), ra_deg, dec_deg, radius_deg)
     return [
         {"catalog_id": s.catalog_id, "ra": s.ra, "dec": s.dec, "mag_catalog": s.mag_catalog}
         for s in stars or ()

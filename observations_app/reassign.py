@@ -2,7 +2,8 @@
 
 from django.db import transaction
 
-from observations_app import curves, tallies
+from observations_app import tallies
+from observations_app.light_curves import points
 from observations_app.models.coverage import Coverage
 from observations_app.models.light_curve import LightCurvePoint
 from observations_app.models.observation import Observation
@@ -13,13 +14,13 @@ from targets_app.models.target import Target
 def move_observations(from_target: Target, to_target: Target) -> int:
     if not Coverage.objects.filter(target=from_target).exists():
         return 0
-    coverages = curves.lock_coverage([from_target.pk, to_target.pk])
+    coverages = points.lock_coverage([from_target.pk, to_target.pk])
     moved = Observation.objects.filter(target=from_target).update(target=to_target)
     LightCurvePoint.objects.filter(target=from_target).update(target=to_target)
     tallies.recount({from_target.pk, to_target.pk})
     from_target.site_offsets.all().delete()
     coverages[from_target.pk].delete()
-    curves.recount(coverages[to_target.pk])
+    points.recount(coverages[to_target.pk])
     coverages[to_target.pk].save()
     return moved
 

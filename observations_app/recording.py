@@ -7,12 +7,13 @@ from uuid import UUID
 
 from django.db import IntegrityError, transaction
 
-from observations_app import curves, tallies
+from observations_app import tallies
+from observations_app.light_curves import points
 from observations_app.models.frame import Frame
 from observations_app.models.light_curve import LightCurvePoint
 from observations_app.models.observation import Observation, Quality
-from observations_app.network.standing import lock_standing, review_throttle
 from observations_app.signals import announce_stored
+from observations_app.standing import lock_standing, review_throttle
 from openastro.core.rows import prepared
 from sites_app.models.site import Site
 
@@ -45,11 +46,11 @@ def _record(site: Site, observations: Sequence[Observation], now: datetime) -> l
     for observation in new:
         observation.excluded = is_excluded
         by_target[observation.target_id].append(observation)
-    coverages = curves.lock_coverage(by_target)
+    coverages = points.lock_coverage(by_target)
     Observation.objects.bulk_create(new, batch_size=1000)
     for target_id, group in by_target.items():
-        curves.count_in(coverages[target_id], group)
-        curves.add_points(coverages[target_id], list(filter(None, map(curves.point_for, group))))
+        points.count_in(coverages[target_id], group)
+        points.add_points(coverages[target_id], list(filter(None, map(points.point_for, group))))
         coverages[target_id].save()
     if new:
         tallies.count_in(new)
@@ -72,16 +73,16 @@ def revise(observation: Observation, frame: Frame | None = None) -> None:
 
     The caller has held the site's standing locked since it read the observation.
     """
-    coverage = curves.lock_coverage([observation.target_id])[observation.target_id]
+    coverage = points.lock_coverage([observation.target_id])[observation.target_id]
     before = Observation.objects.get(pk=observation.pk)
     observation.save()
     tallies.revise(before, observation)
     had_point, _ = LightCurvePoint.objects.filter(observation=observation).delete()
     coverage.offsets_stale |= bool(had_point)
-    if point := curves.point_for(observation, frame):
-        curves.add_points(coverage, [point])
+    if point := points.point_for(observation, frame):
+        points.add_points(coverage, [point])
     if _share_of_coverage(before) != _share_of_coverage(observation):
-        curves.recount(coverage)
+        points.recount(coverage)
     coverage.save()
     announce_stored(observation)
 

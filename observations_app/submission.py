@@ -10,9 +10,9 @@ from typing import Any
 import orjson
 
 from observations_app.checks import assess
+from observations_app.instruments.registry import note_reported_zero_points
 from observations_app.models.frame import Frame
 from observations_app.models.observation import Observation
-from observations_app.network.instruments import note_reported_zero_points
 from observations_app.pipeline import PIPELINE_VERSION
 from observations_app.recording import record
 from sites_app.models.site import Site

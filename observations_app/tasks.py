@@ -31,7 +31,7 @@ def sweep_frames() -> None:
 
 @shared_task(name="observations.merge_light_curves")
 def merge_light_curves() -> None:
-    from observations_app.network.merge import merge_stale_curves
+    from observations_app.light_curves.merge import merge_stale_curves
 
     reassign.move_stragglers()
     merge_stale_curves()

@@ -1,1 +1,3 @@
 """Who can look."""
+
+import openastro.moved  # noqa: F401

@@ -1,1 +1,3 @@
 """What is in the sky."""
+
+import openastro.moved  # noqa: F401

@@ -11,7 +11,10 @@ if TYPE_CHECKING:
     from targets_app.models.target import Target
 
 target_changed = Signal()
-"""Sent once a change has been committed, with `target_id` and, if at hand, the saved `target`."""
+"""Sent once a change has been committed, with `target_id` and, if at hand, the saved `target`.
+
+This is the only announcement. Do not listen to `post_save`: most targets are written in bulk.
+"""
 
 
 def announce_change(target_id: UUID, target: "Target | None" = None) -> None:

@@ -15,16 +15,17 @@ from django.urls import URLPattern, path
 from django.utils import timezone
 
 from alerts_app.funnel.intake import submit_batch
-from alerts_app.sources.base import Unreadable
 from alerts_app.sources.exoplanets.files import parse_catalog
 from alerts_app.sources.occultations import files
 from alerts_app.sources.occultations.feeds import OccultationFiles
+from alerts_app.sources.parsed import Unreadable
 from campaigns_app.admin.events import figure
-from campaigns_app.events import windows
-from campaigns_app.events.chords import plan_chords
-from campaigns_app.events.forms import APPROACH_FIELDS, EphemerisForm, PredictionForm
-from campaigns_app.events.targets import retire_target
+from campaigns_app.event_targets import retire_target
 from campaigns_app.models.assignments import Chord
+from campaigns_app.occultations.chords import plan_chords
+from campaigns_app.occultations.forms import APPROACH_FIELDS, PredictionForm
+from campaigns_app.transits import windows
+from campaigns_app.transits.forms import EphemerisForm
 from openastro.core.admin import LargeTableAdmin, ModelT
 from openastro.core.forms import TypedNumberField
 from targets_app.ephemerides import lock_ephemerides, store_planets

@@ -1,21 +1,21 @@
 """What the funnel does, in place of matching, with alerts from these sources."""
 
 import dataclasses
-from collections.abc import Callable
 from datetime import datetime, timedelta
 
 from alerts_app.events.mergers import handle_merger
+from alerts_app.funnel.hooks import Handler
 from alerts_app.normalized import Decision, NormalizedAlert, Outcome
 from alerts_app.sources.exoplanets import archive, exoclock
 from alerts_app.sources.exoplanets.feeds import planet_of
 from alerts_app.sources.occultations.files import read_event
-from campaigns_app.events import searches, tasks
-from campaigns_app.events.chords import is_over
-from campaigns_app.events.predictions import store_prediction
-from campaigns_app.events.windows import refresh_one
+from campaigns_app.occultations.chords import is_over
+from campaigns_app.occultations.predictions import store_prediction
+from campaigns_app.searches import lifecycle
+from campaigns_app.transits.tasks import refresh_transits
+from campaigns_app.transits.windows import refresh_one
+from openastro.core.queueing import ask_once
 from targets_app.ephemerides import store_planets
-
-Handler = Callable[[NormalizedAlert, datetime], Decision]
 
 # Time for the rest of a file to arrive before the planets are weighed against each other.
 CHOOSE_PLANETS_AFTER_S = 30
@@ -39,14 +39,14 @@ def handle_planet(alert: NormalizedAlert, now: datetime) -> Decision:
     [ephemeris] = store_planets([planet_of(alert.raw_payload)], now)
     had_target = ephemeris.target_id is not None
     if obstacle := refresh_one(ephemeris, now):
-        tasks.ask_once(tasks.refresh_transits, countdown_s=CHOOSE_PLANETS_AFTER_S)
+        ask_once(refresh_transits, countdown_s=CHOOSE_PLANETS_AFTER_S)
         return Decision(Outcome.FILTERED, f"{obstacle} Its ephemeris is kept.", ephemeris.target_id)
     outcome = Outcome.UPDATED if had_target else Outcome.CREATED
     return Decision(outcome, "Its transits of the coming week are predicted.", ephemeris.target_id)
 
 
 HANDLERS: dict[str, Handler] = {
-    searches.SOURCE: handle_merger,
+    lifecycle.SOURCE: handle_merger,
     **dict.fromkeys(("occult", "sora", "linea"), handle_occultation),
     **dict.fromkeys((exoclock.SOURCE, archive.SOURCE), handle_planet),
 }

@@ -9,7 +9,7 @@ from alerts_app.models.alert import Alert
 from alerts_app.normalized import Decision, NormalizedAlert, Outcome
 from alerts_app.sources import fields
 from alerts_app.sources.gwalert import RETRACTION, sky_map_of
-from campaigns_app.events import searches, tasks
+from campaigns_app.searches import lifecycle, tasks
 from targets_app.models.target import Target
 
 
@@ -21,13 +21,13 @@ def handle_merger(alert: NormalizedAlert, now: datetime) -> Decision:
     if alert.retraction:
         reason = "The event was retracted."
         if target:
-            searches.close_search(target, reason, now, is_retracted=True)
+            lifecycle.close_search(target, reason, now, is_retracted=True)
         return Decision(Outcome.RETRACTED, reason, target_id)
     if overtaken := _overtaken(alert):
         return Decision(Outcome.FILTERED, overtaken, target_id)
     if target and alert.disputes:
         reason = f"{alert.rejection} The search is closed."
-        searches.close_search(target, reason, now, is_retracted=False)
+        lifecycle.close_search(target, reason, now, is_retracted=False)
         return Decision(Outcome.UPDATED, reason, target_id)
     if alert.rejection:
         return Decision(Outcome.FILTERED, alert.rejection, target_id)
@@ -42,7 +42,7 @@ def _notices(alert: NormalizedAlert) -> QuerySet[Alert]:
 
 def _find_search(alert: NormalizedAlert) -> Target | None:
     named = Target.objects.filter(
-        source=searches.SOURCE, external_id=alert.external_id, is_drill=alert.is_drill
+        source=lifecycle.SOURCE, external_id=alert.external_id, is_drill=alert.is_drill
     )
     if alert.is_drill:
         named = named.filter(pk__in=_notices(alert).values("target_id"))
@@ -66,7 +66,7 @@ def _search(alert: NormalizedAlert, target: Target | None, now: datetime) -> Dec
     sky_map = sky_map_of(alert.raw_payload)
     if sky_map is None or alert.trigger_time is None:
         return Decision(Outcome.FILTERED, "It has no sky map yet.")
-    merger = searches.Merger(
+    merger = lifecycle.Merger(
         name=alert.external_id,
         time=alert.trigger_time,
         issued_at=alert.issued_at or now,
@@ -79,9 +79,9 @@ def _search(alert: NormalizedAlert, target: Target | None, now: datetime) -> Dec
     if target is None and merger.expires_at <= now:
         return Decision(Outcome.FILTERED, "It is too old: a kilonova would have faded.")
     if target is None:
-        target = searches.open_search(merger)
+        target = lifecycle.open_search(merger)
         outcome, reason = Outcome.CREATED, "A kilonova search is open."
-    elif searches.remap_search(target, merger, now):
+    elif lifecycle.remap_search(target, merger, now):
         # The target itself may be unchanged, and would then ask for none.
         tasks.ask_for_tiles(target.pk)
         outcome, reason = Outcome.UPDATED, "The new sky map is tiled afresh."

@@ -6,11 +6,11 @@ import dataclasses
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
-from alerts_app.events.handlers import HANDLERS, Handler
 from alerts_app.funnel.arrivals import Arrival
 from alerts_app.funnel.bulk import insert_rows
 from alerts_app.funnel.cases import DIFFERENCE_SURVEYS, POSTED_FEED
 from alerts_app.funnel.evidence import Evidence, Report, gather
+from alerts_app.funnel.hooks import Handler, handlers
 from alerts_app.funnel.matching import group_objects
 from alerts_app.funnel.neighbours import is_on_the_map, load_neighbours, sky_cells
 from alerts_app.funnel.settling import Settlement, settle
@@ -39,7 +39,7 @@ def decide(arrivals: Sequence[Arrival], now: datetime, keys: Iterable[str] = ())
 
 def handler_for(alert: NormalizedAlert) -> Handler | None:
     """Occultations, transits and gravitational waves are stored here, but decided elsewhere."""
-    return None if alert.feed == POSTED_FEED else HANDLERS.get(alert.source)
+    return None if alert.feed == POSTED_FEED else handlers.get(alert.source)
 
 
 def _hand_to(handler: Handler, arrival: Arrival, now: datetime) -> None:

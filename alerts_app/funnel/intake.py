@@ -16,12 +16,12 @@ from alerts_app.funnel.arrivals import Arrival, digest_of
 from alerts_app.funnel.cases import case_of
 from alerts_app.funnel.cleaning import TEXT_LENGTHS, storable_json, storable_text
 from alerts_app.funnel.deciding import decide, handler_for
+from alerts_app.funnel.hooks import cross_matchers
 from alerts_app.funnel.locking import funnel_turn
 from alerts_app.funnel.neighbours import is_on_the_map, load_healpix
 from alerts_app.funnel.screening import Reach
 from alerts_app.models.alert import Alert
 from alerts_app.normalized import Decision, NormalizedAlert, Outcome
-from alerts_app.sources.tns.mirror import names_for
 from sites_app.models.site import LOWEST_USEFUL_ALTITUDE_DEG, PUBLIC_GRID_DEG, Site, blurred_deg
 
 logger = logging.getLogger(__name__)
@@ -133,6 +133,7 @@ def _add_official_names(arrivals: Sequence[Arrival], reach: Reach, now: datetime
         for arrival in arrivals
         if arrival.decision and arrival.decision.outcome in (Outcome.CREATED, Outcome.UPDATED)
     ]
-    if names := names_for([alert for alert in alerts if not handler_for(alert)]):
+    matched = [alert for alert in alerts if not handler_for(alert)]
+    if names := [name for find in cross_matchers for name in find(matched)]:
         after = now + len(arrivals) * TICK
         decide([Arrival.of(name, reach, after) for name in names], now)

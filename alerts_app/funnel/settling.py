@@ -155,11 +155,8 @@ def _save_targets(settlements: Sequence[Settlement]) -> None:
         target = settlement.target
         if target is None or not (settlement.founder or settlement.changed):
             continue
-        # Searches are tiled from the model's own signals.
-        if target.search_mode or target.alert_id is None:
-            target.save(
-                update_fields=None if settlement.founder else [*settlement.changed, "updated_at"]
-            )
+        if target.alert_id is None:  # A coordinator entered it, and it may not be locked.
+            target.save(update_fields=[*settlement.changed, "updated_at"])
             continue
         target.updated_at = timezone.now()
         (made if settlement.founder else changed).append(target)

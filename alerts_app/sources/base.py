@@ -10,7 +10,9 @@ from typing import Any
 from django.conf import settings
 
 from alerts_app.normalized import NormalizedAlert
+from alerts_app.sources.delivery import deliver
 from alerts_app.sources.files import SavedFile
+from alerts_app.sources.parsed import Tally, Unreadable, tally
 from openastro.core.http import is_offline, is_on_loopback
 
 Row = dict[str, Any]
@@ -18,15 +20,6 @@ Cursor = dict[str, Any]
 
 # What a row of an unforeseen shape makes a parser raise.
 ROW_ERRORS = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
-
-
-@dataclass(frozen=True, slots=True)
-class Unreadable:
-    """A row that could not be parsed. It is kept, so that a mended parser can read it later."""
-
-    feed: str
-    payload: Any
-    error: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,21 +43,6 @@ class Batch:
 
     rows: Sequence[Any]
     cursor: Cursor | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Tally:
-    """What a batch, or a whole poll, held."""
-
-    read: int = 0
-    unreadable: int = 0
-    newest: datetime | None = None
-    first_fault: str = ""
-
-    def __add__(self, other: Tally) -> Tally:
-        newest = max(filter(None, (self.newest, other.newest)), default=None)
-        fault = self.first_fault or other.first_fault
-        return Tally(self.read + other.read, self.unreadable + other.unreadable, newest, fault)
 
 
 class Source:
@@ -101,9 +79,6 @@ class Source:
 
     def store(self, rows: Sequence[Any], poll: Poll) -> Tally:
         """Send the rows through the funnel. A catalogue overrides this to fill its own table."""
-        # The funnel asks the TNS mirror, itself a source, for names.
-        from alerts_app.sources.delivery import deliver
-
         return deliver(self.parse_rows(rows), poll.now if self.is_snapshot else None)
 
     def probe(self, now: datetime) -> Tally:
@@ -146,14 +121,6 @@ class Source:
 
     def count(self, rows: Iterable[Any]) -> Tally:
         return tally(self.parse_rows(rows))
-
-
-def tally(parsed: Iterable[NormalizedAlert | Unreadable]) -> Tally:
-    items = list(parsed)
-    alerts = [item for item in items if isinstance(item, NormalizedAlert)]
-    newest = max(filter(None, (alert.newest_time for alert in alerts)), default=None)
-    fault = next((item.error for item in items if isinstance(item, Unreadable)), "")
-    return Tally(len(alerts), len(items) - len(alerts), newest, fault)
 
 
 def describe(error: Exception) -> str:

@@ -9,7 +9,8 @@ from functools import partial
 
 from django.db import connections
 
-from alerts_app.sources.base import Source, Tally
+from alerts_app.sources.base import Source
+from alerts_app.sources.parsed import Tally
 from openastro.core.http import FetchError
 
 

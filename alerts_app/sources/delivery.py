@@ -5,7 +5,7 @@ from datetime import datetime
 
 from alerts_app.funnel.intake import record_unreadable, submit_batch
 from alerts_app.normalized import NormalizedAlert
-from alerts_app.sources.base import Tally, Unreadable, tally
+from alerts_app.sources.parsed import Tally, Unreadable, tally
 
 
 def deliver(

@@ -7,11 +7,12 @@ from typing import Any
 
 from alerts_app.normalized import AlertType, ClassRank, NameRank, NormalizedAlert, PositionRank
 from alerts_app.sources import classes, fields
-from alerts_app.sources.base import Batch, Poll, Row, Source, Tally
+from alerts_app.sources.base import Batch, Poll, Row, Source
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.names import tns_identity
-from alerts_app.sources.standing import Entry, read_list
+from alerts_app.sources.parsed import Tally
 from alerts_app.sources.tables import CsvFormat
+from alerts_app.sources.whole_lists import Entry, read_list
 from openastro.core.http import Service, fetch
 
 FORMAT = CsvFormat(

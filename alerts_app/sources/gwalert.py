@@ -11,7 +11,7 @@ from alerts_app.sources import fields
 from alerts_app.sources.base import Row, Source
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.skymaps import SkyMapFile, decode_sky_map, is_sky_map
-from campaigns_app.events.searches import SOURCE, equivalent_radius_deg
+from campaigns_app.searches.lifecycle import SOURCE, equivalent_radius_deg
 
 FEED = "gcn_ligo"
 LIKELY = 0.5

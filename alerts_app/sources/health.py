@@ -6,7 +6,8 @@ from django.db.models import F
 from django.db.models.functions import Greatest
 
 from alerts_app.models.source_state import SourceState
-from alerts_app.sources.base import Source, Tally
+from alerts_app.sources.base import Source
+from alerts_app.sources.parsed import Tally
 from alerts_app.sources.registry import live_sources
 
 MAX_ERROR_CHARACTERS = 1000

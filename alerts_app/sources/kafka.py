@@ -15,7 +15,8 @@ from django.db import InterfaceError, OperationalError, close_old_connections, c
 from django.utils import timezone
 
 from alerts_app.sources import health
-from alerts_app.sources.base import Source, Tally
+from alerts_app.sources.base import Source
+from alerts_app.sources.parsed import Tally
 
 logger = logging.getLogger(__name__)
 

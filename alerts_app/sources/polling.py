@@ -7,7 +7,8 @@ from datetime import datetime, timedelta
 
 from alerts_app.models.source_state import SourceState
 from alerts_app.sources import health
-from alerts_app.sources.base import Poll, Source, Tally
+from alerts_app.sources.base import Poll, Source
+from alerts_app.sources.parsed import Tally
 from openastro.core.exclusive import exclusive
 from openastro.core.http import BadReplyError, FetchError, QuotaError
 from openastro.core.notices import raise_notice, resolve_notice

@@ -7,8 +7,9 @@ from functools import cache
 from django.utils.module_loading import import_string
 
 from alerts_app.normalized import NormalizedAlert
-from alerts_app.sources.base import ROW_ERRORS, Row, Source, Unreadable, describe
+from alerts_app.sources.base import ROW_ERRORS, Row, Source, describe
 from alerts_app.sources.files import ZIP_SIGNATURE, FileError, SavedFile
+from alerts_app.sources.parsed import Unreadable
 from openastro.core.http.reply import looks_like_html
 
 # Classes under alerts_app.sources, in the order in which they are shown a file.

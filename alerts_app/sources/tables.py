@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from alerts_app.sources.base import Row, Unreadable
+from alerts_app.sources.base import Row
 from alerts_app.sources.fields import utc_time
 from alerts_app.sources.files import FileError, SavedFile
+from alerts_app.sources.parsed import Unreadable
 from openastro.core import tables
 from openastro.core.tables.columns import squeeze
 

@@ -8,9 +8,9 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 
-from campaigns_app.events.progress import close_tile
-from campaigns_app.events.tasks import ask_for_tiles
 from campaigns_app.models.assignments import Chord, ChordReport, TileAssignment, TileState
+from campaigns_app.searches.tasks import ask_for_tiles
+from campaigns_app.searches.tile_progress import close_tile
 from openastro.core.admin import RecordAdmin
 from targets_app.models.ephemeris import EventWindow
 from targets_app.models.search import Pointing, SkyMap

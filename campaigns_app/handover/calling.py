@@ -15,8 +15,8 @@ from django.db import transaction
 from campaigns_app.handover.claims import free_for
 from campaigns_app.handover.eligibility import Call, call_time, calls_for, is_calling, rank_of
 from campaigns_app.scheduler import urgency
-from campaigns_app.scheduler.catalogue import Catalogue
 from campaigns_app.scheduler.offers import load_books
+from campaigns_app.scheduler.target_table import Catalogue
 from openastro.core import locks
 from openastro.core.api.json import to_json
 from openastro.core.rows import prepared

@@ -9,11 +9,11 @@ import numpy as np
 from django.conf import settings
 
 from campaigns_app.scheduler import advice, capability, priority, urgency
-from campaigns_app.scheduler.catalogue import Catalogue
 from campaigns_app.scheduler.columns import Columns, burst_time
 from campaigns_app.scheduler.offers import Offer
 from campaigns_app.scheduler.rigs import Rigs
 from campaigns_app.scheduler.scene import as_offered, offers_by_row
+from campaigns_app.scheduler.target_table import Catalogue
 from openastro.sky.local import CIVIL_TWILIGHT_DEG, LocalSky
 from sites_app.models.site import Site
 from sites_app.weather import reports

@@ -6,7 +6,7 @@ from uuid import UUID
 
 import numpy as np
 
-from campaigns_app.scheduler.catalogue import Catalogue
+from campaigns_app.scheduler.target_table import Catalogue
 from openastro.sky.arrays import Floats
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from campaigns_app.scheduler.activity import Activity
-from campaigns_app.scheduler.catalogue import CampaignEffect, Catalogue
 from campaigns_app.scheduler.columns import Columns
 from campaigns_app.scheduler.offers import Offer
 from campaigns_app.scheduler.rigs import Rigs
+from campaigns_app.scheduler.target_table import CampaignEffect, Catalogue
 from openastro.sky.arrays import Flags, Floats
 from openastro.sky.coordinates import unit_vectors
 from openastro.sky.horizon import Horizon

@@ -19,9 +19,9 @@ from django.db.models.expressions import RawSQL
 from campaigns_app.models.campaign import Campaign
 from campaigns_app.models.changes import CatalogueChange
 from campaigns_app.scheduler.activity import Activity
-from campaigns_app.scheduler.catalogue import CampaignTerms, Catalogue
 from campaigns_app.scheduler.columns import Row
 from campaigns_app.scheduler.offers import load_books
+from campaigns_app.scheduler.target_table import CampaignTerms, Catalogue
 from openastro.core.rows import prepared
 from sites_app.weather.series import Series
 from targets_app.models.target import Target

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from campaigns_app.scheduler.catalogue import Catalogue
+from campaigns_app.scheduler.target_table import Catalogue
 from openastro.core import redis
 from openastro.sky.arrays import Floats
 from openastro.sky.night import Night, tonight

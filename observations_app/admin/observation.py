@@ -7,7 +7,7 @@ from observations_app.admin.base import MeasurementAdmin
 from observations_app.models.frame import Frame
 from observations_app.models.light_curve import LightCurvePoint
 from observations_app.models.observation import Observation
-from observations_app.network.standing import set_excluded
+from observations_app.standing import set_excluded
 
 
 @admin.register(Observation)

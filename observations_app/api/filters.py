@@ -7,7 +7,7 @@ import django_filters
 from django.db.models import QuerySet
 
 from observations_app import limits
-from observations_app.bands import curve_band
+from observations_app.light_curves.bands import curve_band
 from observations_app.models.frame import FrameState
 from observations_app.models.observation import Quality
 from openastro.core.api.filters import UtcTimeFilter

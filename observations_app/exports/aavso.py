@@ -3,8 +3,8 @@
 import re
 from collections import defaultdict
 
-from observations_app.bands import VISUAL
 from observations_app.exports.curve import Curve, Point, encoded
+from observations_app.light_curves.bands import VISUAL
 from openastro.core.tables import spreadsheet_safe
 from openastro.core.tables.cells import clean
 from openastro.sky.timescales import jd_utc

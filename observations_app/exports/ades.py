@@ -7,8 +7,8 @@ from operator import attrgetter
 
 from django.db.models import QuerySet
 
-from observations_app.bands import curve_band
 from observations_app.exports.curve import ExportError, check_length, encoded
+from observations_app.light_curves.bands import curve_band
 from observations_app.models.frame import Frame
 from observations_app.models.observation import Observation
 from observations_app.pipeline.flags import Flag

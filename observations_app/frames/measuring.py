@@ -17,9 +17,9 @@ from observations_app.frames.series import TIME_SERIES_TYPES, count_in, join_ser
 from observations_app.frames.timing import compare_clocks, read_times_again
 from observations_app.frames.uploads import max_upload_bytes
 from observations_app.geometry import aim_of
+from observations_app.instruments.registry import usual_zero_point
 from observations_app.models.frame import Frame, Series
 from observations_app.models.observation import Observation, Origin
-from observations_app.network.instruments import usual_zero_point
 from observations_app.pipeline import stages
 from observations_app.pipeline.errors import FrameError
 from observations_app.pipeline.fitsfile import MAX_BYTES

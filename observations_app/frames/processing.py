@@ -10,9 +10,9 @@ from django.utils import timezone
 
 from observations_app.files.store import FileMissingError, StorageDownError
 from observations_app.frames import measuring, queue, results
+from observations_app.instruments.registry import note_frame
 from observations_app.models.frame import Frame
 from observations_app.models.observation import Quality
-from observations_app.network.instruments import note_frame
 from observations_app.pipeline.errors import (
     CalibrationFrameError,
     CatalogUnavailableError,

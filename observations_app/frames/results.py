@@ -6,10 +6,10 @@ from datetime import datetime
 from observations_app import checks, limits, recording
 from observations_app.models.frame import Frame, FrameState
 from observations_app.models.observation import Observation, Quality
-from observations_app.network.standing import lock_standing, review_throttle
 from observations_app.pipeline import PIPELINE_VERSION
 from observations_app.pipeline.flags import Flag, quality_score
 from observations_app.pipeline.results import Measurement
+from observations_app.standing import lock_standing, review_throttle
 
 # Fields of the same name on both models. A group is filled only if the site left its first empty.
 PHOTOMETRY = ("magnitude", "mag_error", "is_limit", "flux_adu", "snr")

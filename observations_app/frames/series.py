@@ -4,10 +4,10 @@ from typing import Any
 
 from observations_app import checks, limits
 from observations_app.geometry import night_of
+from observations_app.instruments.registry import instrument_for
 from observations_app.models.frame import Frame, Series
 from observations_app.models.instrument import InstrumentSource
 from observations_app.models.observation import Observation
-from observations_app.network.instruments import instrument_for
 from observations_app.pipeline.header.filters import band_or_stated
 from observations_app.pipeline.results import FrameInfo, Measurement
 from targets_app.models.target import TargetType

@@ -11,8 +11,8 @@ from observations_app.files import store
 from observations_app.frames import queue
 from observations_app.models.frame import MAX_FILE_NAME, Frame
 from observations_app.models.observation import Observation
-from observations_app.network.standing import lock_standing
 from observations_app.pipeline.fitsfile import check_fits
+from observations_app.standing import lock_standing
 from openastro.core.tables.cells import clean
 from sites_app.models.site import Site
 from targets_app.models.search import Pointing

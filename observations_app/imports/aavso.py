@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 from typing import get_args
 
 from observations_app import limits
-from observations_app.bands import VISUAL
+from observations_app.light_curves.bands import VISUAL
 from openastro.core.tables import CellError, Column, Row, Table, TableError
 from openastro.core.tables.cells import clean, is_blank
 from openastro.core.tables.columns import squeeze

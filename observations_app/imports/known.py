@@ -7,7 +7,7 @@ from datetime import timedelta
 from operator import attrgetter
 from uuid import UUID
 
-from observations_app.bands import curve_band
+from observations_app.light_curves.bands import curve_band
 from observations_app.models.observation import Observation, Quality
 from sites_app.models.site import Site
 

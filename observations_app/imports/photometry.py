@@ -17,10 +17,10 @@ from observations_app.imports.known import adopt_known_ids
 from observations_app.imports.plain import read_plain
 from observations_app.imports.records import ParsedFile, Record, Refusal
 from observations_app.imports.times import mid_time_utc
+from observations_app.instruments.registry import instrument_for
 from observations_app.models.imported_file import MAX_NAME_LENGTH, ImportedFile
 from observations_app.models.instrument import InstrumentSource
 from observations_app.models.observation import Observation, Origin, Quality
-from observations_app.network.instruments import instrument_for
 from observations_app.pipeline import PIPELINE_VERSION
 from observations_app.recording import record as record_observations
 from openastro.core.tables import CellError, TableError, decode_text

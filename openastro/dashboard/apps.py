@@ -7,8 +7,8 @@ class DashboardConfig(AppConfig):
     verbose_name = "Mail to owners"
 
     def ready(self) -> None:
-        from openastro.dashboard.address_checks import ask_once
         from openastro.dashboard.coordinators import install_group
+        from openastro.dashboard.mail.address_checks import ask_once
 
         post_migrate.connect(install_group, sender=self)
         post_save.connect(ask_once, sender="sites_app.Site")

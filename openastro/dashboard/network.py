@@ -8,8 +8,8 @@ from django.db.models import Count, Q, QuerySet, Sum
 
 from alerts_app.models.alert import Alert
 from alerts_app.normalized import Outcome
-from campaigns_app.events.upcoming import shadow_paths
 from campaigns_app.models.campaign import Campaign
+from campaigns_app.occultations.paths import shadow_paths
 from observations_app.models.coverage import Coverage
 from observations_app.models.observation import Observation
 from openastro.sky.almanac import almanac

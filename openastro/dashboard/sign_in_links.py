@@ -7,7 +7,7 @@ from django.db import transaction
 from django.db.models import F, QuerySet
 
 from openastro.core import outbox
-from openastro.dashboard.mail import mail_text, public_url
+from openastro.dashboard.mail.rendering import mail_text, public_url
 from openastro.dashboard.models.mail import SignInLink
 from sites_app.keys import fingerprint
 from sites_app.models.site import Site

@@ -7,8 +7,9 @@ from zoneinfo import ZoneInfo
 from campaigns_app.lists import tonight_list
 from campaigns_app.scheduler.entries import Entry
 from campaigns_app.scheduler.visibility import usable_windows
-from openastro.dashboard import observing_lists, reasons
-from openastro.dashboard.altitude_chart import AltitudeChart, Band, Track
+from openastro.dashboard import reasons
+from openastro.dashboard.charts.altitude import AltitudeChart, Band, Track
+from openastro.dashboard.lists import observing_lists
 from openastro.sky.coordinates import unit_vectors
 from openastro.sky.night import Night, Span, tonight
 from sites_app.models.site import Site

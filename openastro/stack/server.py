@@ -18,10 +18,10 @@ from django.urls import get_resolver
 from openastro.celery import app, find_schedules
 from openastro.core.exclusive import exclusive
 from openastro.stack import beat, database, presence
+from openastro.stack.address import Address
 from openastro.stack.embedded.keeper import Use
 from openastro.stack.processes import wait_until
 from openastro.stack.supervisor import Child, Supervisor, show_title
-from openastro.stack.up import Address
 from openastro.stack.web.server import run_web
 
 DATABASE_WAIT_SEC = 10

@@ -72,8 +72,8 @@ def search(target, live):
     """Return each round's tiles and its seconds, with only these sites live. Nothing is kept."""
     from django.db import transaction
 
-    from campaigns_app.events.tiles import dispatch_tiles
     from campaigns_app.models.assignments import TileAssignment, TileState
+    from campaigns_app.searches.tiles import dispatch_tiles
     from openastro.core import redis
     from sites_app.models.site import Site
 
@@ -95,7 +95,7 @@ def tiles_up_to(last, searches):
 
 
 def run():
-    from campaigns_app.events.searches import Merger, open_search
+    from campaigns_app.searches.lifecycle import Merger, open_search
 
     label, area = the_map()
     target = open_search(

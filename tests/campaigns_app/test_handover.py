@@ -5,9 +5,9 @@ import pytest
 from django.db import connection
 from django.utils import timezone
 
-from campaigns_app.events.chords import plan_chords
 from campaigns_app.follow_up import call_for_follow_up, who_can_see
 from campaigns_app.handover.calling import hand_over
+from campaigns_app.occultations.chords import plan_chords
 from sites_app.models.abort import Abort
 from targets_app.expiry import expire_targets
 from targets_app.models.occultation import OccultationPrediction

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 
 from campaigns_app.scheduler import advice
 from campaigns_app.scheduler.activity import Activity
-from campaigns_app.scheduler.catalogue import Catalogue
 from campaigns_app.scheduler.ranking import Ranking
 from campaigns_app.scheduler.scene import Scene
+from campaigns_app.scheduler.target_table import Catalogue
 from openastro.sky.coordinates import ra_dec_deg
 from sites_app.models.site import Site
 from sites_app.weather.outlook import Outlook

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 from astropy.coordinates import SkyCoord
 
-from campaigns_app.scheduler.movers import _motion
+from campaigns_app.moving.offers import _motion
 from openastro_client import Target
 from openastro_client.observing.agenda import planned_end
 from openastro_client.observing.visit import Visit, is_west

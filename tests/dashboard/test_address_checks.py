@@ -6,7 +6,7 @@ from django.db import connection
 from django.test import Client
 
 from openastro.core.models.messages import OutgoingMessage
-from openastro.dashboard.urgent_mail import mail_urgent_targets
+from openastro.dashboard.mail.urgent import mail_urgent_targets
 from sites_app.models.site import Site
 from tests.factories import NIGHT, SITE, make_burst, make_site, site_client
 from tests.support.pages import owner_client, path_in

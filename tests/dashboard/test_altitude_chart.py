@@ -7,7 +7,7 @@ import pytest
 from astropy.coordinates import AltAz, EarthLocation, SkyCoord
 from astropy.time import Time
 
-from openastro.dashboard.altitude_chart import AltitudeChart
+from openastro.dashboard.charts.altitude import AltitudeChart
 from openastro.sky.local import LocalSky
 from openastro.sky.night import tonight
 from openastro.sky.timescales import from_unix_seconds

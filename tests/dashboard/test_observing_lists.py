@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from openastro.dashboard import observing_lists as lists
+from openastro.dashboard.lists import observing_lists as lists
 
 NOW = datetime(2026, 12, 20, 18, tzinfo=UTC)
 BURST = lists.Entry(

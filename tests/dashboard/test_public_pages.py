@@ -7,7 +7,7 @@ from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
-from observations_app.network.standing import exclude_site
+from observations_app.standing import exclude_site
 from openastro.dashboard.coverage import coverage_of
 from openastro.dashboard.security import content_security_policy
 from targets_app.models.target import Target

@@ -8,7 +8,7 @@ from campaigns_app.lists import rank
 from campaigns_app.scheduler.snapshot import news_for
 from observations_app.pipeline.flags import Flag
 from openastro.dashboard.advice import ADVICE
-from openastro.dashboard.observing_lists import FORMATS
+from openastro.dashboard.lists.observing_lists import FORMATS
 from openastro.dashboard.reasons import FACTORS, PHRASES
 from tests.factories import NIGHT, make_burst, make_campaign, make_site, make_target
 from tests.support.observations import make_observation

@@ -4,7 +4,7 @@ import pytest
 
 from openastro.core import outbox
 from openastro.core.models.messages import OutgoingMessage
-from openastro.dashboard.urgent_mail import mail_urgent_targets
+from openastro.dashboard.mail.urgent import mail_urgent_targets
 from tests.factories import NIGHT, make_burst, make_site, make_target
 from tests.support.pages import path_in
 

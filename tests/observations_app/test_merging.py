@@ -6,13 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from observations_app import tasks
+from observations_app.light_curves import merge
+from observations_app.light_curves.offsets import Track, solve_offsets
 from observations_app.models.coverage import Coverage
 from observations_app.models.light_curve import LightCurvePoint, SiteOffset
-from observations_app.network import merge
-from observations_app.network.offsets import Track, solve_offsets
-from observations_app.network.standing import exclude_site
 from observations_app.reassign import move_observations
 from observations_app.recording import record, revise
+from observations_app.standing import exclude_site
 from tests.factories import NIGHT, make_site, make_target
 from tests.support.observations import build_observation, make_observation
 

@@ -4,9 +4,9 @@ from uuid import uuid4
 from rest_framework.test import APIClient
 
 from observations_app.models.light_curve import LightCurvePoint
-from observations_app.network.standing import exclude_site
 from observations_app.reassign import move_observations
 from observations_app.recording import revise
+from observations_app.standing import exclude_site
 from observations_app.stats import site_stats
 from openastro.sky.tracks import TrackPoint
 from targets_app.models.track import Track

@@ -4,12 +4,7 @@ from django.utils import timezone
 
 from observations_app.models.coverage import Coverage
 from observations_app.models.light_curve import LightCurvePoint
-from observations_app.network.standing import (
-    clear_throttle,
-    exclude_site,
-    include_site,
-    set_excluded,
-)
+from observations_app.standing import clear_throttle, exclude_site, include_site, set_excluded
 from openastro.core.models.messages import OperatorNotice
 from tests.factories import NIGHT, make_site
 from tests.support.observations import make_observation

@@ -13,9 +13,9 @@ import numpy as np
 
 from campaigns_app.handover.eligibility import calls_for, is_calling, outranks
 from campaigns_app.scheduler.activity import Activity
-from campaigns_app.scheduler.catalogue import Catalogue
 from campaigns_app.scheduler.ranking import Ranking
 from campaigns_app.scheduler.scene import Scene, clears
+from campaigns_app.scheduler.target_table import Catalogue
 from campaigns_app.scheduler.urgency import is_fresh
 from openastro.sky.local import CIVIL_TWILIGHT_DEG, LocalSky
 from sites_app.weather.outlook import Outlook

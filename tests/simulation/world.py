@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from campaigns_app.events.windows import refresh_windows
-from campaigns_app.scheduler.catalogue import Catalogue
 from campaigns_app.scheduler.offers import load_books
+from campaigns_app.scheduler.target_table import Catalogue
+from campaigns_app.transits.windows import refresh_windows
 from sites_app.models.site import Site
 from targets_app.ephemerides import store_planets
 from targets_app.models.ephemeris import EventWindow

@@ -1,4 +1,5 @@
 import pytest
+import time_machine as travelling
 
 from tests.factories import NIGHT
 
@@ -9,3 +10,9 @@ def night(db, time_machine, settings):
     settings.OPENASTRO_RATE_LIMITS = False
     time_machine.move_to(NIGHT, tick=False)
     return time_machine
+
+
+@pytest.fixture(autouse=True)
+def clock(db):
+    with travelling.travel(NIGHT, tick=False) as traveller:
+        yield traveller

@@ -8,10 +8,11 @@ from datetime import timedelta
 import numpy as np
 from django.utils import timezone
 
-from campaigns_app.events import searches, tiles, windows
-from campaigns_app.events.chords import plan_chords, timing_sites
 from campaigns_app.lists import ranked_list
 from campaigns_app.models.assignments import Chord, TileAssignment
+from campaigns_app.occultations.chords import plan_chords, timing_sites
+from campaigns_app.searches import lifecycle, tiles
+from campaigns_app.transits import windows
 from openastro.sky.angles import format_dec, format_ra
 from openastro.sky.coordinates import ra_dec_deg
 from openastro.sky.occultation import Occultation
@@ -184,7 +185,7 @@ def gw_notice(time, kind="PRELIMINARY", name="S990101a", after_s=30, circle=None
 def merger(time, radius_deg=4.0, **fields):
     area = Localisation.from_error_circle(**midnight_sky(time), radius_deg=radius_deg)
     usual = {"name": "S990101a", "issued_at": time, "origin": "Preliminary", "localisation": area}
-    return searches.Merger(time=time, **usual | fields)
+    return lifecycle.Merger(time=time, **usual | fields)
 
 
 def add_events(now, planets=100, occultations=60, seed=1):
@@ -206,7 +207,7 @@ def add_events(now, planets=100, occultations=60, seed=1):
             prediction.save()
             plan_chords(prediction, now, network)
     if Site.objects.live(now).exists():
-        target = searches.open_search(merger(now - timedelta(hours=2), radius_deg=9.0))
+        target = lifecycle.open_search(merger(now - timedelta(hours=2), radius_deg=9.0))
         tiles.dispatch_tiles(target.pk, now)
     counted = {"windows": EventWindow, "chords": Chord, "tiles": TileAssignment}
     return {name: model.objects.count() for name, model in counted.items()}

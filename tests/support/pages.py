@@ -10,8 +10,8 @@ from django.test import Client
 from django.utils import timezone
 
 from alerts_app.models.alert import Alert
-from campaigns_app.events.chords import plan_chords
-from campaigns_app.events.windows import refresh_windows
+from campaigns_app.occultations.chords import plan_chords
+from campaigns_app.transits.windows import refresh_windows
 from openastro.dashboard.coordinators import GROUP
 from sites_app.keys import rotate_key
 from targets_app.ephemerides import store_planets

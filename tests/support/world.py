@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 from django.utils import timezone
 
-from campaigns_app.events import searches
 from campaigns_app.models.assignments import TileAssignment
+from campaigns_app.searches import lifecycle
 from observations_app.frames.uploads import attach_frame
 from targets_app.models.search import Pointing
 from tests.factories import make_campaign, make_site, make_target, midnight_sky, place_under
@@ -27,7 +27,7 @@ def make_world():
     position = {"ra_measured_deg": target.ra_deg, "dec_measured_deg": target.dec_deg}
     observation = make_observation(site, target, now - timedelta(minutes=5), **position)
     frame, _ = attach_frame(observation, io.BytesIO(new_frame()), now)
-    search = searches.open_search(events.merger(now - timedelta(hours=2)))
+    search = lifecycle.open_search(events.merger(now - timedelta(hours=2)))
     # Not left to the dispatcher, which would find no tile worth giving beside a full Moon.
     pointing = Pointing.objects.create(
         target=search, width_deg=1, height_deg=1, **midnight_sky(now)

@@ -9,8 +9,8 @@ from django.utils import timezone
 from alerts_app.funnel.cases import POSTED_FEED
 from alerts_app.ingesting import Item, as_drill, ingest, rehearse, result_line
 from alerts_app.reading import read_file
-from alerts_app.sources.base import Unreadable
 from alerts_app.sources.files import MAX_UNPACKED_BYTES
+from alerts_app.sources.parsed import Unreadable
 from alerts_app.sources.registry import sources_called
 from openastro.core.api.json import to_json
 

@@ -10,9 +10,10 @@ from typing import Any
 from alerts_app.normalized import NameRank, NormalizedAlert
 from alerts_app.sources import fields
 from alerts_app.sources.aavso import stars
-from alerts_app.sources.base import Batch, Poll, Row, Source, Tally
+from alerts_app.sources.base import Batch, Poll, Row, Source
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.paging import digest, each_query, rows_in
+from alerts_app.sources.parsed import Tally
 from openastro.core.http import BadReplyError, Quota, Service, fetch
 
 MAX_PAGES = 50

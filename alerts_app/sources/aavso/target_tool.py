@@ -13,10 +13,11 @@ from django.conf import settings
 from alerts_app.normalized import ClassRank, NameRank, NormalizedAlert
 from alerts_app.sources import classes, fields
 from alerts_app.sources.aavso import stars
-from alerts_app.sources.base import Batch, Poll, Row, Source, Tally
+from alerts_app.sources.base import Batch, Poll, Row, Source
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.paging import digest
-from alerts_app.sources.standing import Entry, read_list
+from alerts_app.sources.parsed import Tally
+from alerts_app.sources.whole_lists import Entry, read_list
 from openastro.core.http import Service, fetch
 
 # Only a link's label is kept: some of their hosts are misspelt.

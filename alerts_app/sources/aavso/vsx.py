@@ -9,9 +9,10 @@ from django.db.models import QuerySet
 from alerts_app.models.catalogs import VsxCheck
 from alerts_app.normalized import AlertType, NormalizedAlert, identity_key
 from alerts_app.sources.aavso import stars
-from alerts_app.sources.base import Batch, Poll, Row, Source, Tally, Unreadable
+from alerts_app.sources.base import Batch, Poll, Row, Source
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.paging import each_query
+from alerts_app.sources.parsed import Tally, Unreadable
 from openastro.sky.coordinates import separation_deg
 from targets_app.models.target import Target, TargetType
 

@@ -10,11 +10,12 @@ from typing import Any
 from django.utils import timezone
 
 from alerts_app.normalized import AlertType, NormalizedAlert
-from alerts_app.sources.base import Batch, Poll, Row, Source, Tally, Unreadable
+from alerts_app.sources.base import Batch, Poll, Row, Source
 from alerts_app.sources.exoplanets import archive, exoclock, files
 from alerts_app.sources.exoplanets.catalog import Catalog
 from alerts_app.sources.files import SavedFile
-from campaigns_app.events.windows import refresh_windows
+from alerts_app.sources.parsed import Tally, Unreadable
+from campaigns_app.transits.windows import refresh_windows
 from openastro.core.http import BadReplyError, Service, fetch
 from openastro.core.tables import TableError
 from openastro.sky.transits import LinearEphemeris

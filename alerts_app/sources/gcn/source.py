@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 from django.conf import settings
 
 from alerts_app.normalized import NormalizedAlert
-from alerts_app.sources.base import Row, Source, Tally
+from alerts_app.sources.base import Row, Source
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.gcn import notices
+from alerts_app.sources.parsed import Tally
 from openastro.core.http import BadReplyError, is_on_loopback
 
 if TYPE_CHECKING:

@@ -10,11 +10,11 @@ from django.conf import settings
 
 from alerts_app.funnel.intake import record_unreadable, submit_batch
 from alerts_app.normalized import NormalizedAlert
-from alerts_app.sources.base import Tally, Unreadable, tally
 from alerts_app.sources.gcn.notices import as_payload
 from alerts_app.sources.gcn.source import HEARTBEAT_TOPIC, Gcn
 from alerts_app.sources.gwalert import GravitationalWaves
 from alerts_app.sources.kafka import Stream
+from alerts_app.sources.parsed import Tally, Unreadable, tally
 
 logger = logging.getLogger(__name__)
 

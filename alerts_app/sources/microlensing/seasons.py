@@ -11,9 +11,10 @@ from alerts_app.normalized import (
     PositionRank,
 )
 from alerts_app.sources import fields
-from alerts_app.sources.base import Batch, Poll, Source, Tally
+from alerts_app.sources.base import Batch, Poll, Source
 from alerts_app.sources.paging import digest
-from alerts_app.sources.standing import Entry, is_blank, read_list
+from alerts_app.sources.parsed import Tally
+from alerts_app.sources.whole_lists import Entry, is_blank, read_list
 from openastro.core.http import Service, fetch
 from openastro.sky.angles import parse_dec_deg, parse_ra_deg
 from openastro.sky.timescales import (

@@ -8,10 +8,11 @@ from typing import Any
 from alerts_app.models.source_state import SourceState
 from alerts_app.normalized import AlertType, NormalizedAlert
 from alerts_app.sources import fields
-from alerts_app.sources.base import Batch, Poll, Row, Source, Tally
+from alerts_app.sources.base import Batch, Poll, Row, Source
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.paging import digest
-from alerts_app.sources.standing import Entry, is_blank, read_list
+from alerts_app.sources.parsed import Tally
+from alerts_app.sources.whole_lists import Entry, is_blank, read_list
 from openastro.core.http import Service, fetch
 
 POSITION_ERROR_DEG = 0.01

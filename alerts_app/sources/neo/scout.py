@@ -12,9 +12,10 @@ from typing import Any
 from django.conf import settings
 from django.db.models import F, Q, QuerySet
 
-from alerts_app.sources.base import Batch, Poll, Source, Tally
+from alerts_app.sources.base import Batch, Poll, Source
 from alerts_app.sources.neo.ephemerides import mpc_points, scout_points
 from alerts_app.sources.paging import rows_in
+from alerts_app.sources.parsed import Tally
 from openastro.core.http import FetchError, Quota, Service, fetch
 from openastro.sky.tracks import TrackPoint, with_parallax
 from targets_app.models.target import Target

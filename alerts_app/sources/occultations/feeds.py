@@ -8,11 +8,12 @@ from typing import Any
 from django.conf import settings
 
 from alerts_app.normalized import AlertType, NormalizedAlert
-from alerts_app.sources.base import Batch, Poll, Row, Source, Tally
+from alerts_app.sources.base import Batch, Poll, Row, Source
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.occultations import files
 from alerts_app.sources.paging import rows_in
-from campaigns_app.events.chords import LOOKAHEAD
+from alerts_app.sources.parsed import Tally
+from campaigns_app.occultations.chords import LOOKAHEAD
 from openastro.core.http import BadReplyError, Quota, Service, fetch
 
 LINEA = Service("LIneA", quotas=(Quota(30, 60),), deadline_s=120)

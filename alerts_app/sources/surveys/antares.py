@@ -13,9 +13,10 @@ from django.conf import settings
 
 from alerts_app.normalized import AlertType, NormalizedAlert
 from alerts_app.sources import classes, fields
-from alerts_app.sources.base import Batch, Poll, Row, Source, Tally
+from alerts_app.sources.base import Batch, Poll, Row, Source
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.paging import Stamp, Watermark, rows_in
+from alerts_app.sources.parsed import Tally
 from alerts_app.sources.surveys import detections
 from alerts_app.sources.surveys.details import with_details
 from openastro.core.http import BadReplyError, Quota, Service, fetch

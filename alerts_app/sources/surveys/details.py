@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from alerts_app.sources.base import ROW_ERRORS, Batch, Poll, Row, Unreadable, describe
+from alerts_app.sources.base import ROW_ERRORS, Batch, Poll, Row, describe
 from alerts_app.sources.paging import GENERAL_FAILURES, Watermark
+from alerts_app.sources.parsed import Unreadable
 from openastro.core.http import FetchError
 
 # A server error may be an outage or may concern this object for good. Polls tell them apart.

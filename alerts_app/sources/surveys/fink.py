@@ -10,9 +10,10 @@ from django.conf import settings
 
 from alerts_app.normalized import NormalizedAlert
 from alerts_app.sources import fields
-from alerts_app.sources.base import Batch, Poll, Row, Source, Unreadable
+from alerts_app.sources.base import Batch, Poll, Row, Source
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.paging import Stamp, Watermark, each_query, rows_in
+from alerts_app.sources.parsed import Unreadable
 from alerts_app.sources.surveys import detections, fink_labels
 from alerts_app.sources.surveys.packets import RubinPackets, ZtfPackets, packet_alert
 from alerts_app.sources.tns.objects import object_alert

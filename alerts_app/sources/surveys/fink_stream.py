@@ -14,8 +14,9 @@ import fastavro
 from django.conf import settings
 
 from alerts_app.normalized import AlertType, NormalizedAlert
-from alerts_app.sources.base import Row, Source, Tally, Unreadable
+from alerts_app.sources.base import Row, Source
 from alerts_app.sources.delivery import deliver
+from alerts_app.sources.parsed import Tally, Unreadable
 from alerts_app.sources.surveys import fink_labels
 from alerts_app.sources.surveys.packets import as_row, packet_alert
 from openastro.core.http import FetchError

@@ -9,8 +9,9 @@ import orjson
 
 from alerts_app.normalized import NormalizedAlert
 from alerts_app.sources import fields
-from alerts_app.sources.base import Row, Source, Unreadable, describe
+from alerts_app.sources.base import Row, Source, describe
 from alerts_app.sources.files import AVRO_SIGNATURE, FileError, SavedFile
+from alerts_app.sources.parsed import Unreadable
 from alerts_app.sources.surveys import detections, fink_labels
 
 

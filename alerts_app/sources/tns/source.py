@@ -8,9 +8,10 @@ from typing import Any
 
 from alerts_app.normalized import NormalizedAlert
 from alerts_app.sources import fields
-from alerts_app.sources.base import Batch, Cursor, Poll, Row, Source, Tally, Unreadable, tally
+from alerts_app.sources.base import Batch, Cursor, Poll, Row, Source
 from alerts_app.sources.delivery import deliver
 from alerts_app.sources.files import FileError, SavedFile
+from alerts_app.sources.parsed import Tally, Unreadable, tally
 from alerts_app.sources.tables import CsvFormat
 from alerts_app.sources.tns import api, mirror
 from alerts_app.sources.tns.objects import api_alert, object_alert, unwrapped

@@ -7,7 +7,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 
-from observations_app.network import standing
+from observations_app import standing
 from openastro.core.confirmation import confirmation
 from sites_app.admin.site import SiteAdmin
 from sites_app.models.site import Site

@@ -6,7 +6,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from openastro.dashboard import access
-from openastro.dashboard.mail import public_url
+from openastro.dashboard.mail.rendering import public_url
 from openastro.dashboard.tonight import plan_night
 from sites_app.keys import find_key
 from sites_app.models.site import Site

@@ -5,11 +5,11 @@ from django.shortcuts import render
 from django.utils import timezone
 from django.views.decorators.cache import never_cache
 
-from campaigns_app.events.upcoming import SiteEvent, site_events
 from campaigns_app.scheduler.snapshot import news_for
+from campaigns_app.upcoming import SiteEvent, site_events
 from observations_app.stats import site_stats
 from openastro.dashboard.access import Visit, current_visit, owner_only
-from openastro.dashboard.observing_lists import FORMATS
+from openastro.dashboard.lists.observing_lists import FORMATS
 from openastro.dashboard.tonight import plan_night, zone_of
 from openastro.dashboard.views import signing_in
 from openastro.dashboard.views.occultations import chords_to_report

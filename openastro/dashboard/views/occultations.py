@@ -11,8 +11,8 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 
-from campaigns_app.events.reports import file_report
 from campaigns_app.models.assignments import Chord, ChordResult
+from campaigns_app.occultations.reports import file_report
 from openastro.core.forms import TypedNumberField
 from openastro.dashboard.access import Visit, owner_only
 from sites_app.models.site import Site

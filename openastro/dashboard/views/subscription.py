@@ -13,9 +13,9 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from openastro.core import rates
-from openastro.dashboard import address_checks
 from openastro.dashboard.access import manager_only
-from openastro.dashboard.urgent_mail import unsubscribe_signer
+from openastro.dashboard.mail import address_checks
+from openastro.dashboard.mail.urgent import unsubscribe_signer
 from sites_app.models.site import Site
 
 

@@ -19,9 +19,9 @@ from observations_app.exports.light_curve import file_stem
 from openastro.core import rates
 from openastro.dashboard import coverage, network
 from openastro.dashboard.access import current_visit
-from openastro.dashboard.curve_data import contributors, curve_columns
-from openastro.dashboard.curve_figure import curve_document
-from openastro.dashboard.mail import public_url
+from openastro.dashboard.charts.curve_data import contributors, curve_columns
+from openastro.dashboard.charts.curve_figure import curve_document
+from openastro.dashboard.mail.rendering import public_url
 from openastro.dashboard.tonight import view_of
 from targets_app.models.ephemeris import EventWindow
 from targets_app.models.target import Target, TargetType

@@ -10,8 +10,9 @@ from importlib import import_module
 from pathlib import Path
 
 from openastro import datadir
+from openastro.stack.address import Address
 from openastro.stack.processes import Process, StackError, spawn
-from openastro.stack.up import Address, add_address_arguments
+from openastro.stack.up import add_address_arguments
 
 MARKER = "demo"
 OPENASTRO = (sys.executable, "-m", "openastro")

@@ -6,9 +6,9 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.forms import model_to_dict
 from django.urls import reverse
 
-from campaigns_app.events.reports import file_report
-from campaigns_app.events.windows import refresh_one
 from campaigns_app.models.assignments import Chord, ChordReport, TileAssignment
+from campaigns_app.occultations.reports import file_report
+from campaigns_app.transits.windows import refresh_one
 from openastro.sky.angles import format_dec, format_ra
 from targets_app.ephemerides import store_planets
 from targets_app.models.ephemeris import Ephemeris, EventWindow

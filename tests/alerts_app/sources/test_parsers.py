@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from alerts_app.normalized import NormalizedAlert
 from alerts_app.sources import classes
-from alerts_app.sources.base import Unreadable
 from alerts_app.sources.microlensing import lens
+from alerts_app.sources.parsed import Unreadable
 from alerts_app.sources.registry import parse_file, reparse
 from tests.alerts_app.sources.conftest import NOW
 from tests.support import packets

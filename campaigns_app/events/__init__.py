@@ -1,1 +1,0 @@
-"""Work that is shared out among sites: occultation chords, transit windows and search tiles."""

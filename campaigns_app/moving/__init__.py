@@ -1,0 +1,1 @@
+"""Moving targets, whose position differs by site and by moment."""

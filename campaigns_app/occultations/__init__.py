@@ -1,0 +1,1 @@
+"""Occultations: predictions, the sites that hold a chord, and their reports."""

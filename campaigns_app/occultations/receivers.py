@@ -1,0 +1,22 @@
+"""Plans chords again when a site changes. The sweep catches the rest."""
+
+from typing import Any
+
+from django.db.models.signals import post_save
+from django.dispatch import receiver
+
+from campaigns_app.occultations import tasks
+from openastro.core.queueing import ask_once
+from sites_app.models.site import Site
+
+CHORDS_DEPEND_ON = {
+    *("is_active", "has_gps", "aperture_mm"),
+    *("latitude", "longitude", "elevation_m", "min_altitude_deg", "horizon_mask"),
+}
+
+
+@receiver(post_save, sender=Site)
+def find_chords_for_site(instance: Site, update_fields: frozenset[str] | None, **_: Any) -> None:
+    # Saves of single fields are the server's own bookkeeping.
+    if update_fields is None or update_fields & CHORDS_DEPEND_ON:
+        ask_once(tasks.plan_occultations)

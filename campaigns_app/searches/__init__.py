@@ -1,0 +1,1 @@
+"""Searches for a target whose place is known only roughly, shared out as tiles."""

@@ -1,0 +1,1 @@
+"""What each instrument has been measured to do."""

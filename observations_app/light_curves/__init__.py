@@ -1,0 +1,1 @@
+"""Light curves: their points, their bands, and the offsets between sites."""

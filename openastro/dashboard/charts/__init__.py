@@ -1,0 +1,1 @@
+"""The data and geometry of charts."""

@@ -1,0 +1,1 @@
+"""Observing lists, in the formats that observers' own programs read."""
