@@ -216,6 +216,10 @@ class Target(models.Model):
             raise ValidationError("A transit needs both its ingress and its egress time.")
 
     @property
+    def is_burst(self) -> bool:
+        return self.target_type in BURST_TYPES
+
+    @property
     def magnitude_now(self) -> float | None:
         """What exposures are chosen for: as the network finds it, or else as it is listed."""
         return self.magnitude if self.present_magnitude is None else self.present_magnitude
@@ -223,7 +227,7 @@ class Target(models.Model):
     @property
     def reach_magnitude(self) -> float | None:
         """The brightest that is expected, which decides which telescopes can try."""
-        has_faded = self.target_type in BURST_TYPES and self.present_magnitude is not None
+        has_faded = self.is_burst and self.present_magnitude is not None
         known = (self.magnitude_now, None if has_faded else self.brightest_magnitude)
         return min((value for value in known if value is not None), default=None)
 

@@ -3,13 +3,14 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from django.db.models import Aggregate, BinaryField, Count
+from django.db.models import Aggregate, BinaryField, Count, FloatField, Func
 
+from openastro.sky.timescales import DAY_S, UNIX_EPOCH_JD
 from sites_app.models.site import Site
 from targets_app.models.target import Target
 
 NO_FILTER = "Unknown"
-DECIMALS = {"bjd_tdb": 7, "magnitude": 4, "mag_error": 4}
+DECIMALS = {"bjd_tdb": 7, "magnitude": 4, "mag_error": 4, "bjd_minus_utc_sec": 1}
 _POINT = np.dtype([(name, ">f8") for name in DECIMALS])
 
 
@@ -21,6 +22,13 @@ class _PackedPoints(Aggregate):
     output_field = BinaryField()
 
 
+class _BjdMinusUtc(Func):
+    """In seconds. It changes slowly, and so adds far less to the reply than a second time would."""
+
+    template = f"(bjd_tdb - {UNIX_EPOCH_JD}) * {DAY_S} - date_part('epoch', obs_mid)"
+    output_field = FloatField()
+
+
 class Contributor(NamedTuple):
     name: str
     observer_code: str
@@ -30,6 +38,7 @@ class Contributor(NamedTuple):
 def curve_columns(target: Target) -> dict[str, Any]:
     """In time order. `filter` and `site` index `filters` and `sites`; a missing error is NaN."""
     groups = target.points.shown().values("site_id", "filter_used", "is_limit", "is_relative")
+    groups = groups.alias(bjd_minus_utc_sec=_BjdMinusUtc())
     series: list[Any] = list(groups.annotate(packed=_PackedPoints(*DECIMALS)))
     sites = Site.objects.filter(pk__in={part["site_id"] for part in series}).order_by("name", "pk")
     named_sites = list(sites.values("site_id", "name"))

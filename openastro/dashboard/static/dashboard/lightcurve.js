@@ -1,6 +1,7 @@
 // A target's light curve. All points are held here; Plotly draws a thinned view of the zoomed range,
 // which keeps a large curve quick without WebGL.
 import { COLOURS, element, getJson } from "./dom.js";
+import { PALETTE, SYMBOLS, asText, plotlyLoaded } from "./plotting.js";
 
 const MOST_DRAWN = 3000;
 const SAMPLED = 1000;
@@ -11,9 +12,6 @@ const BAND_COLOURS = {
   U: "#b59bff", B: "#6fb1ff", V: "#5fe0a8", R: "#ff8d8d", I: "#ffb35c", g: "#4fd6d6", r: "#ff9ec7", i: "#e0c368",
   TB: "#9cc8ff", TG: "#a8e86e", TR: "#ffab91",
 };
-const PALETTE = ["#e8edf7", "#ffc857", "#8cccff", "#5fe0a8", "#c9a7ff", "#ff8d8d", "#4fd6d6", "#ff9ec7", "#a8e86e", "#ffb35c"];
-// Shapes tell series apart where colour cannot: in night vision, or for a colour-blind reader.
-const SYMBOLS = ["circle", "square", "diamond", "cross", "x", "star", "hexagon", "pentagon"];
 
 const plot = document.getElementById("plot");
 const form = document.getElementById("plot-controls");
@@ -23,12 +21,13 @@ const hiddenFilters = new Set();
 let curve = null;
 let zoom = { x: null, y: null };
 
-/** Plotly reads a subset of HTML in every label. */
-const asText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("%{", "%&#123;");
 const number = (input) => Number(input.value.trim().replace(",", ".") || NaN);
-const asDate = (bjd) => new Date((bjd - UNIX_EPOCH_JD) * DAY_MS).toISOString().slice(0, 23).replace("T", " ");
+const utcMs = (i) => (curve.bjd_tdb[i] - UNIX_EPOCH_JD) * DAY_MS - 1000 * curve.bjd_minus_utc_sec[i];
+const asDate = (i) => new Date(Math.round(utcMs(i) / 100) * 100).toISOString().slice(0, 23).replace("T", " ");
+const triggerMs = Date.parse(plot.dataset.trigger);
+const minutesSinceTrigger = (i) => (utcMs(i) - triggerMs) / 60_000;
 
-/** How a BJD becomes a place on the horizontal axis, and how Plotly reports such a place back. */
+/** How a point's time becomes a place on the horizontal axis, and how Plotly reports such a place back. */
 function timeAxis() {
   const period = number(controls.period);
   if (period > 0) {
@@ -40,8 +39,12 @@ function timeAxis() {
     const origin = Math.floor(curve.bjd_tdb[0]);
     return { title: `BJD_TDB − ${origin}`, type: "linear", place: (bjd) => bjd - origin, read: Number };
   }
+  if (controls.axis.value === "trigger") {
+    const place = (_, i) => minutesSinceTrigger(i);
+    return { title: "Minutes since the trigger", type: "log", place, read: (power) => 10 ** power, from: Number.MIN_VALUE };
+  }
   const read = (text) => Date.parse(text.length > 10 ? `${text.replace(" ", "T")}Z` : text);
-  return { title: "Date (barycentric, TDB)", type: "date", place: (bjd) => (bjd - UNIX_EPOCH_JD) * DAY_MS, read };
+  return { title: "Date (UTC)", type: "date", place: (_, i) => utcMs(i), read };
 }
 
 function selected(places, [from, to]) {
@@ -95,7 +98,8 @@ function describe(i) {
     `<b>${asText(curve.filters[curve.filter[i]])} ${value}</b>`,
     asText(curve.sites[curve.site[i]].name),
     `BJD_TDB ${curve.bjd_tdb[i].toFixed(5)}`,
-    `${asDate(curve.bjd_tdb[i]).slice(0, 19)} TDB`,
+    `${asDate(i).slice(0, 19)} UTC`,
+    ...(minutesSinceTrigger(i) > 0 ? [`${minutesSinceTrigger(i).toFixed(1)} min after the trigger`] : []),
   ].join("<br>");
 }
 
@@ -113,7 +117,7 @@ function traces(points, places, axis) {
       type: "scatter",
       mode: "markers",
       name: bySite ? asText(curve.sites[series].name) + (limit ? ", upper limits" : "") : "",
-      x: members.map((i) => (axis.type === "date" ? asDate(curve.bjd_tdb[i]) : places[i])),
+      x: members.map((i) => (axis.type === "date" ? asDate(i) : places[i])),
       y: members.map((i) => curve.magnitude[i]),
       text: members.map(describe),
       hoverinfo: "text",
@@ -138,7 +142,7 @@ function layout(axis) {
     hovermode: "closest",
     hoverlabel: { bgcolor: COLOURS.raised, bordercolor: COLOURS.line, font: { color: COLOURS.text } },
     modebar: { bgcolor: "transparent", color: COLOURS.muted, activecolor: COLOURS.accent },
-    xaxis: { ...style, type: axis.type, title: { text: axis.title }, ...(zoom.x ? { range: [...zoom.x] } : { autorange: true }) },
+    xaxis: { ...style, type: axis.type, minorloglabels: "complete", title: { text: axis.title }, ...(zoom.x ? { range: [...zoom.x] } : { autorange: true }) },
     yaxis: { ...style, title: { text: controls.scale.value === "1" ? "Relative magnitude" : "Magnitude" }, ...(zoom.y ? { range: [...zoom.y] } : { autorange: "reversed" }) },
   };
 }
@@ -146,7 +150,7 @@ function layout(axis) {
 async function draw() {
   const axis = timeAxis();
   const places = curve.bjd_tdb.map(axis.place);
-  const inView = selected(places, zoom.x?.map(axis.read) ?? [-Infinity, Infinity]);
+  const inView = selected(places, zoom.x?.map(axis.read) ?? [axis.from ?? -Infinity, Infinity]);
   const drawn = thinned(inView, places);
   await Plotly.react(plot, traces(drawn, places, axis), layout(axis), {
     responsive: true,
@@ -196,21 +200,12 @@ async function load() {
   document.getElementById("plot-area").hidden = false;
   document.getElementById("plot-empty").hidden = true;
   offerChoices();
+  if (first && controls.axis.value === "trigger" && minutesSinceTrigger(curve.bjd_tdb.length - 1) <= 0) controls.axis.value = "date";
   if (curve.sites.some(({ site_id }) => site_id === asked)) controls.site.value = asked;
-  if (!(await plotlyLoaded())) return;
+  if (!(await plotlyLoaded(plot.dataset.plotly))) return;
   await draw();
   if (first) plot.on("plotly_relayout", followZoom);
   plot.dataset.ready = curve.bjd_tdb.length;
-}
-
-/** Plotly is large: it loads beside the points, and not at all while there is nothing to draw. */
-let plotly;
-function plotlyLoaded() {
-  plotly ??= new Promise((done) => {
-    const onerror = () => { plotly = null; done(false); };
-    document.head.append(element("script", { src: plot.dataset.plotly, onload: () => done(true), onerror }));
-  });
-  return plotly;
 }
 
 form.addEventListener("submit", (event) => event.preventDefault());
@@ -219,11 +214,14 @@ form.addEventListener("input", ({ target }) => {
   if (["axis", "period", "epoch", "scale"].includes(target.name)) zoom = { x: null, y: null };
   if (plot.dataset.ready) draw();
 });
-document.getElementById("fold")?.addEventListener("click", ({ target }) => {
-  controls.period.value = controls.period.value ? "" : target.dataset.period;
-  controls.epoch.value = controls.period.value && target.dataset.epoch;
+document.addEventListener("click", ({ target }) => {
+  const { period, epoch = "" } = target.closest("[data-period]")?.dataset ?? {};
+  if (!period) return;
+  controls.period.value = controls.period.value === period ? "" : period;
+  controls.epoch.value = controls.period.value && epoch;
+  plot.scrollIntoView({ block: "nearest" });
   controls.period.dispatchEvent(new Event("input", { bubbles: true }));
 });
 document.addEventListener("refresh", load);
-if (!document.getElementById("plot-area").hidden) plotlyLoaded();
+if (!document.getElementById("plot-area").hidden) plotlyLoaded(plot.dataset.plotly);
 await load();
