@@ -22,6 +22,9 @@ def follow_up(before: "Site", after: "Site") -> None:
     if (has_moved or is_refitted) and after.measured_limiting_mag == before.measured_limiting_mag:
         after.measured_limiting_mag = None
         type(after).objects.filter(pk=after.pk).update(measured_limiting_mag=None)
+    if is_refitted and after.measured_saturation_mag == before.measured_saturation_mag:
+        after.measured_saturation_mag = None
+        type(after).objects.filter(pk=after.pk).update(measured_saturation_mag=None)
     if has_moved and hasattr(before, "forecast"):
         before.forecast.delete()
     if after.owner_email != before.owner_email:

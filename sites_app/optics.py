@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 ARCSEC_PER_RADIAN = 206_264.8
 REFERENCE_EXPOSURE_S = 60.0
@@ -21,6 +22,33 @@ ASSUMED_SEEING_ARCSEC = 3.0
 # The width of a diffraction pattern at 550 nm, times the aperture.
 DIFFRACTION_ARCSEC_MM = 117.0
 WELL_SAMPLED_PIXELS = 2.5
+
+# Without a filter a sensor collects about this much more than in V.
+UNFILTERED_GAIN = 3.0
+# CMOS cameras hold about this much at the gains that people use; most hold more at their lowest.
+FULL_WELL_E_PER_UM2, FULL_WELL_RANGE_E = 1000.0, (4000.0, 50_000.0)
+ASSUMED_PIXEL_UM = 3.76
+# Young's law for one second at the zenith and 1 cm, raised by half as Osborn et al. (2015) find.
+SCINTILLATION_AT_1_CM = 1.5 * 0.09 / math.sqrt(2.0)
+SIGMAS_PER_FWHM = 2.3548
+
+
+class Response(NamedTuple):
+    """What a camera makes of light. Rates are for magnitude 0, in the star or a square arcsecond.
+
+    Electrons are those of a photometric aperture, and a fill is a share of one pixel's full well.
+    """
+
+    star_e_per_s: float
+    sky_e_per_s: float
+    dark_e_per_s: float
+    read_variance: float
+    star_fill_per_s: float
+    sky_fill_per_s: float
+    sky_flux: float
+    """Of the site's own dark zenith."""
+    scintillation: float
+    """The relative scatter of one second at the zenith."""
 
 
 @dataclass(frozen=True)
@@ -60,23 +88,36 @@ class Optics:
         self, exposure_s: float = REFERENCE_EXPOSURE_S, snr: float = DETECTION_SNR
     ) -> float:
         """Return the star that one exposure brings to this signal-to-noise, by the CCD equation."""
-        zero_mag_e_per_s, background_e_per_s, read_variance = _electrons(self)
-        variance = background_e_per_s * exposure_s + read_variance
+        light = self.response
+        background_e_per_s = light.sky_e_per_s * light.sky_flux + light.dark_e_per_s
+        variance = background_e_per_s * exposure_s + light.read_variance
         signal_e = (snr**2 + math.sqrt(snr**4 + 4.0 * snr**2 * variance)) / 2.0
-        return -2.5 * math.log10(signal_e / exposure_s / zero_mag_e_per_s)
+        return -2.5 * math.log10(signal_e / exposure_s / light.star_e_per_s)
+
+    @property
+    def response(self) -> Response:
+        return _response(self)
 
 
-@lru_cache(maxsize=64)
-def _electrons(optics: Optics) -> tuple[float, float, float]:
-    """Return the rates of a zero-magnitude star and of sky and dark, and the read variance.
-
-    The last two are those within one FWHM, or at least a pixel, of the star.
-    """
+@lru_cache(maxsize=16_384)
+def _response(optics: Optics) -> Response:
+    """The aperture is that within one FWHM, or at least a pixel, of the star."""
     area_cm2 = math.pi * (optics.aperture_mm / 20.0) ** 2
-    zero_mag_e_per_s = ZERO_MAG_PHOTONS_PER_S_CM2 * area_cm2 * THROUGHPUT
+    star_e_per_s = ZERO_MAG_PHOTONS_PER_S_CM2 * area_cm2 * THROUGHPUT
     scale_arcsec = optics.scale_arcsec or optics.fwhm_arcsec / WELL_SAMPLED_PIXELS
     area_arcsec2 = math.pi * max(optics.fwhm_arcsec, scale_arcsec) ** 2
     pixels = area_arcsec2 / scale_arcsec**2
-    sky_mag = SKY_MAG_PER_ARCSEC2[optics.bortle_class or ASSUMED_BORTLE_CLASS]
-    sky_e_per_s = zero_mag_e_per_s * 10.0 ** (-0.4 * sky_mag) * area_arcsec2
-    return zero_mag_e_per_s, sky_e_per_s + pixels * DARK_CURRENT_E_PER_S, pixels * READ_NOISE_E**2
+    sigma_px = optics.fwhm_arcsec / scale_arcsec / SIGMAS_PER_FWHM
+    peak_share = math.erf(0.5 / sigma_px / math.sqrt(2.0)) ** 2
+    full_well_e = FULL_WELL_E_PER_UM2 * (optics.pixel_size_um or ASSUMED_PIXEL_UM) ** 2
+    full_well_e = min(max(full_well_e, FULL_WELL_RANGE_E[0]), FULL_WELL_RANGE_E[1])
+    return Response(
+        star_e_per_s=star_e_per_s,
+        sky_e_per_s=star_e_per_s * area_arcsec2,
+        dark_e_per_s=pixels * DARK_CURRENT_E_PER_S,
+        read_variance=pixels * READ_NOISE_E**2,
+        star_fill_per_s=star_e_per_s * peak_share / full_well_e,
+        sky_fill_per_s=star_e_per_s * scale_arcsec**2 / full_well_e,
+        sky_flux=10.0 ** (-0.4 * SKY_MAG_PER_ARCSEC2[optics.bortle_class or ASSUMED_BORTLE_CLASS]),
+        scintillation=SCINTILLATION_AT_1_CM * (optics.aperture_mm / 10.0) ** (-2.0 / 3.0),
+    )

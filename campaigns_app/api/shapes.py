@@ -16,11 +16,23 @@ class ScoreBreakdownSerializer(_Shape):
     capability = serializers.FloatField()
 
 
+class DefocusSerializer(_Shape):
+    fwhm_arcsec = serializers.FloatField()
+    exposure_sec = serializers.FloatField()
+
+
 class ObservationSettingsSerializer(_Shape):
     recommended_exposure_sec = serializers.FloatField()
     recommended_filter = serializers.CharField()
     cadence_sec = serializers.FloatField()
-    total_duration_min = serializers.FloatField()
+    total_duration_min = serializers.FloatField(help_text="The slew included.")
+    filters = serializers.ListField(
+        child=serializers.CharField(), help_text="Take a point in each, in turn."
+    )
+    frames_to_combine = serializers.IntegerField(help_text="For one point in one filter.")
+    defocus = DefocusSerializer(
+        allow_null=True, help_text="Better for so bright a star, if the site can defocus."
+    )
 
 
 class TimingSerializer(_Shape):

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from django.conf import settings
 
-from campaigns_app.scheduler import advice, capability, priority, urgency
+from campaigns_app.scheduler import advice, capability, observability, priority, urgency
 from campaigns_app.scheduler.columns import Columns, burst_time
 from campaigns_app.scheduler.offers import Offer
 from campaigns_app.scheduler.rigs import Rigs
 from campaigns_app.scheduler.scene import as_offered, offers_by_row
 from campaigns_app.scheduler.target_table import Catalogue
+from openastro.sky.brightness import conditions_towards
 from openastro.sky.local import CIVIL_TWILIGHT_DEG, LocalSky
 from sites_app.models.site import Site
 from sites_app.weather import reports
@@ -107,25 +108,27 @@ def _calls(
 ) -> list[Call]:
     if not sites:
         return []
-    pair = capability.Pair(columns, Rigs.of(sites))
-    urgent = urgency.is_urgent(columns, pair.rigs, now.timestamp())
-    sky = _sky_of(sites, now)
-    altitude_deg = sky.altitude_deg(columns.direction[0])
-    azimuth_deg = sky.azimuth_deg(columns.direction[0])
+    sky, direction, now_s = _sky_of(sites, now), columns.direction[0], now.timestamp()
+    pair = capability.Pair(columns, Rigs.of(sites), conditions_towards(sky, direction))
+    urgent = urgency.is_urgent(columns, pair.rigs, now_s)
+    altitude_deg, azimuth_deg = sky.altitude_deg(direction), sky.azimuth_deg(direction)
+    hour_angle_deg = sky.hour_angle_deg(direction)
     is_high = altitude_deg > settings.OPENASTRO_ABORT_MIN_ALTITUDE_DEG
-    visit_min = float(advice.visit_min(columns, now.timestamp())[0])
-    return [
-        Call(sites[at], _fields(sites[at], target, offer, bool(urgent[at]), visit_min))
-        for at in np.flatnonzero(is_high & capability.is_able(pair)).tolist()
-        if altitude_deg[at] >= sites[at].horizon.altitude_deg(azimuth_deg[at])
-    ]
-
-
-def _fields(
-    site: Site, target: Target, offer: Offer | None, urgent: bool, visit_min: float
-) -> dict[str, Any]:
-    how = advice.Adviser(site).settings(target, offer, visit_min)
-    return {"urgent": urgent, "observation_settings": how, **advice.offered_fields(offer)}
+    is_fit = is_high & capability.is_able(pair) & ~observability.is_behind_moon(sky, columns)
+    exposures = pair.exposures
+    stack = exposures.stack()
+    visit_min = advice.visit_min(columns, now_s, advice.measuring_min(columns, pair.rigs, stack))
+    calls = []
+    for at in np.flatnonzero(is_fit).tolist():
+        site, horizon = sites[at], sites[at].horizon
+        east_deg, west_deg = horizon.hour_angles_deg
+        is_up = altitude_deg[at] >= horizon.altitude_deg(azimuth_deg[at])
+        if is_up and east_deg <= hour_angle_deg[at] <= west_deg:
+            frames = advice.frames_at(exposures, stack, at)
+            how = advice.Adviser(site).settings(target, offer, float(visit_min[at]), frames)
+            fields = {"urgent": bool(urgent[at]), "observation_settings": how}
+            calls.append(Call(site, fields | advice.offered_fields(offer)))
+    return calls
 
 
 def _sky_of(sites: Sequence[Site], now: datetime) -> LocalSky:

@@ -1,40 +1,66 @@
-"""How a site should take a target: exposure, filter, cadence and for how long."""
+"""How a site should take a target: exposure, frames, filters and for how long."""
 
-from bisect import bisect_right
-from functools import lru_cache
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from campaigns_app.scheduler import urgency
-from campaigns_app.scheduler.columns import Columns
+from campaigns_app.scheduler.capability import Pair
+from campaigns_app.scheduler.columns import Bands, Columns, Row
+from campaigns_app.scheduler.exposures import (
+    MOST_FRAMES,
+    SCINTILLATION_S,
+    Exposures,
+    Stack,
+    rounded_down_s,
+)
 from campaigns_app.scheduler.offers import Offer
+from campaigns_app.scheduler.rigs import Rigs, bands_to_use
 from campaigns_app.scheduler.rules import ladder
-from openastro.sky.arrays import Floats
+from campaigns_app.scheduler.scene import as_offered
+from openastro.sky.arrays import Floats, FloatsLike
 from openastro.sky.bands import CLEAR, band_of
 from sites_app.models.site import Site
-from sites_app.optics import Optics
-from targets_app.models.target import BURST_TYPES, Target
+from targets_app.models.target import BURST_TYPES, Target, TargetType
 
-GOAL_SNR = 100.0
-# Round values, so that a site can reuse its dark frames. Few mounts track unguided for longer.
-EXPOSURES_S = (0.1, 0.2, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 15.0, 20.0, 30.0, 45.0, 60.0, 90.0, 120.0)
-# Shorter ones twinkle too much for photometry, which only a very bright star makes up for.
-SCINTILLATION_S, BRIGHT_GOAL_SNR = 10.0, 500.0
-UNKNOWN_MAGNITUDE_EXPOSURE_S = 60.0
 READOUT_S = 5.0
-ROUTINE_GAP_S = 15.0
-
+SLEW_MIN = 1.0
+SHORTEST_VISIT_MIN = 3.0
 ROUTINE_VISIT_MIN = 10.0
 BURST_VISIT_MIN = 30.0
 SERIES_VISIT_MIN = 120.0
 
-# Afterglows and kilonovae are red, and usually faint.
-BURST_BANDS = ("R", "r", CLEAR, "I", "i", "V")
-ROUTINE_BANDS = ("V", "R", "r", "g", CLEAR)
+DEFOCUS_BELOW_S = 2.0
+# Wider stars run into their neighbours, and plate solving fails.
+WIDEST_DEFOCUS = 4.0
 
 
-def visit_min(targets: Columns, now_s: float) -> Floats:
+class Frames(NamedTuple):
+    """What one point of one target takes at one site, in each filter."""
+
+    exposure_s: float
+    to_combine: int
+    unsaturated_s: float
+
+
+def frames_at(exposures: Exposures, stack: Stack, place: int) -> Frames:
+    return Frames(
+        float(stack.exposure_s[place]),
+        int(stack.frames[place]),
+        float(exposures.unsaturated_s[place]),
+    )
+
+
+def measuring_min(targets: Columns, rigs: Rigs, stack: Stack) -> Floats:
+    """Return the whole minutes that a slew and one point in each wanted band take."""
+    seconds = rigs.by_bands(targets, _band_count) * stack.frames * (stack.exposure_s + READOUT_S)
+    return np.asarray(np.maximum(np.ceil(SLEW_MIN + seconds / 60.0), SHORTEST_VISIT_MIN))
+
+
+def visit_min(
+    targets: Columns, now_s: float, routine_min: FloatsLike = ROUTINE_VISIT_MIN
+) -> Floats:
     """Return how long a site that starts now should stay on each target."""
     left_min = (targets.egress_s + urgency.TRANSIT_BASELINE_S - now_s) / 60.0
     usual = ladder(
@@ -42,7 +68,7 @@ def visit_min(targets: Columns, now_s: float) -> Floats:
         (targets.requires_high_cadence, SERIES_VISIT_MIN),
         (targets.burst_s <= now_s + urgency.CLOCK_SKEW.total_seconds(), BURST_VISIT_MIN),
     )
-    visit = np.maximum(usual, ROUTINE_VISIT_MIN)
+    visit = np.where(usual > 0.0, usual, routine_min)
     np.copyto(visit, left_min, where=urgency.is_in_transit(targets, now_s))
     return visit
 
@@ -51,50 +77,74 @@ class Adviser:
     """Settings for one site. What does not depend on the target is worked out once."""
 
     def __init__(self, site: Site) -> None:
-        self._optics = site.optics
-        # A site that measures shallower than its equipment suggests needs as much more light.
-        self._shortfall_mag = (site.limiting_mag_v or site.depth_mag) - site.depth_mag
+        self._site = site
         self._filters = {band_of(name): name for name in reversed(site.filters)}
         self._any_filter = next(iter(site.filters), CLEAR)
 
-    def settings(self, target: Target, offer: Offer | None, duration_min: float) -> dict[str, Any]:
-        magnitude = offer.magnitude if offer and offer.magnitude is not None else target.magnitude
-        exposure_s = min(self.exposure_s(magnitude), target.max_exposure_sec or np.inf)
-        if offer and offer.longest_exposure_s:
-            rounded_s = EXPOSURES_S[max(bisect_right(EXPOSURES_S, offer.longest_exposure_s) - 1, 0)]
-            exposure_s = min(exposure_s, rounded_s)
-        is_series = target.requires_high_cadence or duration_min > ROUTINE_VISIT_MIN
-        settings = {
-            "recommended_exposure_sec": exposure_s,
-            "recommended_filter": self.filter_for(target),
-            "cadence_sec": exposure_s + (READOUT_S if is_series else ROUTINE_GAP_S),
+    def settings(
+        self, target: Target, offer: Offer | None, duration_min: float, frames: Frames | None = None
+    ) -> dict[str, Any]:
+        """Without `frames`, advise for the zenith of a dark night."""
+        frames = frames or self._at_best(target, offer)
+        own = dict(offer.settings) if offer else {}
+        filters = self.filters_for(target)
+        if "recommended_filter" in own:
+            filters = [own["recommended_filter"]]
+        elif target.requires_high_cadence or (offer and offer.transit):
+            filters = filters[:1]  # Changing filters would break the series.
+        is_video = target.target_type == TargetType.OCCULTATION_STAR
+        cadence_s, count = frames.exposure_s + READOUT_S, frames.to_combine
+        if duration_min <= SHORTEST_VISIT_MIN and not target.requires_high_cadence:
+            # The shortest visit has time to spare, which beats down the scintillation.
+            spare = (duration_min - SLEW_MIN) * 60.0 // (cadence_s * len(filters))
+            count = max(count, min(int(spare), MOST_FRAMES))
+        return {
+            "recommended_exposure_sec": frames.exposure_s,
+            "recommended_filter": filters[0],
+            "cadence_sec": cadence_s,
             "total_duration_min": max(1, round(duration_min)),
+            "filters": filters,
+            "frames_to_combine": 1 if is_video else count,
+            "defocus": None if is_video else self._defocus(target, frames),
+            **own,
         }
-        return settings | dict(offer.settings) if offer else settings
 
     def exposure_s(self, magnitude: float | None) -> float:
-        """Return the longest of the round exposures that does not overshoot the goal."""
-        if magnitude is None:
-            return UNKNOWN_MAGNITUDE_EXPOSURE_S
-        needed = bisect_right(_goal_magnitudes(self._optics), magnitude + self._shortfall_mag)
-        return EXPOSURES_S[max(needed - 1, 0)]
+        """Return the exposure for an ordinary star at the zenith of a dark night."""
+        return self._at_best(Target(ra_deg=0, dec_deg=0, magnitude=magnitude), None).exposure_s
 
     def filter_for(self, target: Target) -> str:
         """Return the best of the site's filters, spelt as its owner spells it."""
-        usual = BURST_BANDS if target.target_type in BURST_TYPES else ROUTINE_BANDS
-        for band in (*map(band_of, target.required_filters), *usual):
-            if band in self._filters:
-                return self._filters[band]
-        return self._any_filter
+        return self.filters_for(target)[0]
+
+    def filters_for(self, target: Target) -> list[str]:
+        wanted, is_burst = map(band_of, target.required_filters), target.target_type in BURST_TYPES
+        bands = bands_to_use(wanted, self._filters, is_burst=is_burst)
+        return [self._filters[band] for band in bands] or [self._any_filter]
+
+    def _at_best(self, target: Target, offer: Offer | None) -> Frames:
+        columns = as_offered(Columns.of([Row.of(target)]), {0: offer} if offer else {})
+        exposures = Pair(columns, Rigs.of([self._site])).exposures
+        return frames_at(exposures, exposures.stack(), 0)
+
+    def _defocus(self, target: Target, frames: Frames) -> dict[str, float] | None:
+        """Offer a longer frame of a wider star, whose peak falls as the square of its width."""
+        if frames.unsaturated_s >= DEFOCUS_BELOW_S:
+            return None
+        limits_s = (target.max_exposure_sec, self._site.max_exposure_sec, SCINTILLATION_S)
+        longest_s = min(*filter(None, limits_s), frames.unsaturated_s * WIDEST_DEFOCUS**2)
+        exposure_s = float(rounded_down_s(longest_s))
+        if exposure_s <= frames.unsaturated_s:
+            return None
+        optics = self._site.optics
+        # A star that is narrower than a pixel must first be spread over one.
+        sharp_arcsec = math.hypot(optics.fwhm_arcsec, optics.scale_arcsec or 0.0)
+        width_arcsec = sharp_arcsec * math.sqrt(exposure_s / frames.unsaturated_s)
+        return {"fwhm_arcsec": math.ceil(width_arcsec), "exposure_sec": exposure_s}
 
 
-@lru_cache(maxsize=16_384)
-def _goal_magnitudes(optics: Optics) -> tuple[float, ...]:
-    """Return, for each of the exposures, the star that it brings just to the goal."""
-    return tuple(
-        optics.limiting_mag(seconds, GOAL_SNR if seconds > SCINTILLATION_S else BRIGHT_GOAL_SNR)
-        for seconds in EXPOSURES_S
-    )
+def _band_count(wanted: Bands, owned: Bands) -> float:
+    return max(len(wanted & owned), 1)
 
 
 def offered_fields(offer: Offer | None) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from campaigns_app.scheduler.columns import Bands, Columns
+from campaigns_app.scheduler.exposures import EXPOSURES_S, LONGEST_INTEGRATION_S, Exposures
 from campaigns_app.scheduler.rigs import Rigs
 from campaigns_app.scheduler.rules import (
     HIGHEST_SCORE,
@@ -17,10 +18,9 @@ from campaigns_app.scheduler.rules import (
 )
 from openastro.sky.arrays import Flags, Floats
 from openastro.sky.bands import CLEAR
+from openastro.sky.brightness import IDEAL, Conditions
 from sites_app.optics import REFERENCE_EXPOSURE_S
 
-# How long a site may expose, or stack, for one point unless the target allows less.
-LONGEST_INTEGRATION_S = 300.0
 # Each ladder is (threshold, points), the most severe step first.
 MARGIN_BELOW_MAG = ((1.0, -50.0), (2.0, -30.0), (3.0, -15.0))
 SATURATES_BEYOND_MAG, SATURATION_POINTS = 15.0, -15.0
@@ -42,18 +42,29 @@ class Pairing(Protocol):
     @property
     def rigs(self) -> Rigs: ...
 
+    @property
+    def exposures(self) -> Exposures: ...
+
 
 class Pair(NamedTuple):
     targets: Columns
     rigs: Rigs
+    conditions: Conditions = IDEAL
+
+    @property
+    def exposures(self) -> Exposures:
+        return Exposures(*self)
 
 
 def margin_mag(pair: Pairing) -> Floats:
     """Return how far above the site's limit the target is; NaN if its brightness is unknown."""
-    seconds = np.fmin(pair.targets.max_exposure_s, LONGEST_INTEGRATION_S)
-    # Under a bright sky the limit deepens with the square root of the time.
-    gain_mag = 1.25 * np.log10(seconds / REFERENCE_EXPOSURE_S)
-    return np.asarray(pair.rigs.depth_mag + gain_mag - pair.targets.magnitude)
+    limit_mag, targets = pair.exposures.limiting_mag, pair.targets
+    if targets.is_occultation.any():
+        # Its chords are dealt days ahead, and video is binned until only the sky's noise counts.
+        seconds = np.fmin(targets.max_exposure_s, LONGEST_INTEGRATION_S)
+        video_mag = pair.rigs.depth_mag + 1.25 * np.log10(seconds / REFERENCE_EXPOSURE_S)
+        limit_mag = np.where(targets.is_occultation, video_mag, limit_mag)
+    return np.asarray(limit_mag - targets.magnitude)
 
 
 def brightness(pair: Pairing) -> Floats:
@@ -77,11 +88,7 @@ def sampling(pair: Pairing) -> Floats:
 
 def filters(pair: Pairing) -> Floats:
     """Cost the share of the wanted bands that is missing. Unfiltered data still has its use."""
-    missing = [
-        [_missing(want, have) for want in pair.targets.band_sets] for have in pair.rigs.bands
-    ]
-    points: Floats = NO_FILTER_POINTS * np.array(missing)
-    return points.take(pair.targets.band_set, axis=1).ravel()
+    return NO_FILTER_POINTS * pair.rigs.by_bands(pair.targets, _missing)
 
 
 def automation(pair: Pairing) -> Floats:
@@ -98,7 +105,7 @@ def score(pair: Pairing) -> tuple[Floats, Points]:
 
 
 def is_able(pair: Pairing) -> Flags:
-    return ~(_lacks_gps(pair) | _lacks_aperture(pair) | _is_too_faint(pair))
+    return ~(_lacks_gps(pair) | _lacks_aperture(pair) | _is_too_faint(pair) | _is_too_bright(pair))
 
 
 def _missing(wanted: Bands, owned: Bands) -> float:
@@ -118,8 +125,15 @@ def _is_too_faint(pair: Pairing) -> Flags:
     return margin_mag(pair) < 0.0
 
 
+def _is_too_bright(pair: Pairing) -> Flags:
+    """Only the moment of an occultation is wanted, which a saturated star gives too."""
+    saturates: Flags = pair.exposures.unsaturated_s < EXPOSURES_S[0]
+    return saturates & ~pair.targets.is_occultation
+
+
 VETOES = (
     Veto("no_gps", "The target needs GPS timing, which this site lacks.", _lacks_gps),
     Veto("small_aperture", "The target needs a larger aperture.", _lacks_aperture),
     Veto("too_faint", "The target is too faint for this site's equipment and sky.", _is_too_faint),
+    Veto("too_bright", "The target saturates this site's camera in a millisecond.", _is_too_bright),
 )

@@ -3,8 +3,9 @@
 import math
 import struct
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,13 @@ from openastro.sky.coordinates import unit_vectors
 from targets_app.models.target import BURST_TYPES, EXTENDED_TYPES, Target, TargetType
 
 Bands = frozenset[str]
+
+# Unless a target says otherwise: 0.01 mag for a bright star, and what can be had for a faint one.
+USUAL_SNR, USUAL_SNR_UNTIL_MAG, LEAST_SNR, SNR_DEX_PER_MAG = 100.0, 13.0, 10.0, 0.15
+
+
+def _unknown() -> Floats:
+    return np.full(1, math.nan)
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,19 @@ class Columns:
     band_sets: tuple[Bands, ...]
     """The distinct sets of required bands; there are few, however many the targets."""
     band_set: Indices
+    usual_magnitude: Floats = field(default_factory=_unknown)
+    """As it is now, for all that we know."""
+    stated_snr: Floats = field(default_factory=_unknown)
+    trails_after_s: Floats = field(default_factory=_unknown)
+    """Only an offer gives it."""
+    longest_point_s: Floats = field(default_factory=_unknown)
+    """Only where the time resolution forbids a stack."""
+
+    @cached_property
+    def wanted_snr(self) -> Floats:
+        fainter_mag = np.maximum(self.usual_magnitude - USUAL_SNR_UNTIL_MAG, 0.0)
+        usual = USUAL_SNR * np.exp(-SNR_DEX_PER_MAG * math.log(10.0) * fainter_mag)
+        return np.where(np.isnan(self.stated_snr), np.fmax(usual, LEAST_SNR), self.stated_snr)
 
     @classmethod
     def of(cls, rows: Sequence["Row"]) -> "Columns":
@@ -87,9 +108,10 @@ def burst_time(target: Target) -> datetime | None:
     return target.trigger_time or target.created_at
 
 
-def _brightest(target: Target) -> float | None:
-    known = [value for value in (target.magnitude, target.brightest_magnitude) if value is not None]
-    return min(known, default=None)
+def _longest_point_s(target: Target) -> float | None:
+    is_occultation = target.target_type == TargetType.OCCULTATION_STAR
+    is_timed = is_occultation or target.requires_high_cadence
+    return target.max_exposure_sec if is_timed else None
 
 
 def _needed_field_deg(target: Target) -> float:
@@ -104,7 +126,7 @@ def _number(value: float | datetime | None) -> float:
 
 _NUMBERS: dict[str, Callable[[Target], float | datetime | None]] = {
     "base_priority": lambda target: target.base_priority,
-    "magnitude": _brightest,
+    "magnitude": lambda target: target.reach_magnitude,
     "position_error_deg": lambda target: target.position_error_deg or 0.0,
     "cadence_s": lambda target: target.cadence_hours and target.cadence_hours * 3600.0,
     "min_observations": lambda target: target.min_observations,
@@ -118,6 +140,10 @@ _NUMBERS: dict[str, Callable[[Target], float | datetime | None]] = {
     "burst_s": burst_time,
     "urgent_since_s": lambda target: target.urgent_since,
     "expires_s": lambda target: target.expires_at,
+    "usual_magnitude": lambda target: target.magnitude_now,
+    "stated_snr": lambda target: target.wanted_snr,
+    "trails_after_s": lambda target: None,
+    "longest_point_s": _longest_point_s,
 }
 _FLAGS: dict[str, Callable[[Target], bool]] = {
     "is_occultation": lambda target: target.target_type == TargetType.OCCULTATION_STAR,

@@ -33,6 +33,7 @@ def _entry(
     target, offer = scene.catalogue.target(row), scene.offers.get(row)
     start, end = (offer and offer.window) or _times(window)
     ingress, egress = (offer and offer.transit) or (target.ingress_time, target.egress_time)
+    frames = advice.frames_at(scene.exposures, scene.stack, row)
     return {
         "target_id": target.target_id,
         "name": target.name,
@@ -41,11 +42,11 @@ def _entry(
         "position_error_deg": target.position_error_deg,
         "search_mode": target.search_mode,
         "type": target.target_type,
-        "magnitude": target.magnitude,
+        "magnitude": target.magnitude_now,
         "urgent": bool(ranking.urgent[row]),
         "is_drill": target.is_drill,
         **numbers,
-        "observation_settings": adviser.settings(target, offer, ranking.visit_min[row]),
+        "observation_settings": adviser.settings(target, offer, ranking.visit_min[row], frames),
         "timing": {
             "optimal_window_start": start,
             "optimal_window_end": end,

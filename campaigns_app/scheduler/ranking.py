@@ -29,7 +29,8 @@ class Ranking:
         self.scene = scene
         self.outlook = outlook
         self.urgent = urgency.urgent_in(scene)
-        self.visit_min = advice.visit_min(scene.targets, scene.now_s)
+        measuring_min = advice.measuring_min(scene.targets, scene.rigs, scene.stack)
+        self.visit_min = advice.visit_min(scene.targets, scene.now_s, measuring_min)
         self.is_in_hand = self._in_hand()
         parts = {
             "priority": priority.score(scene, self.urgent, self.is_in_hand),

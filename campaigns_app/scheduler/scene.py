@@ -9,13 +9,15 @@ import numpy as np
 
 from campaigns_app.scheduler.activity import Activity
 from campaigns_app.scheduler.columns import Columns
+from campaigns_app.scheduler.exposures import Exposures, Stack
 from campaigns_app.scheduler.offers import Offer
 from campaigns_app.scheduler.rigs import Rigs
 from campaigns_app.scheduler.target_table import CampaignEffect, Catalogue
 from openastro.sky.arrays import Flags, Floats
+from openastro.sky.brightness import IDEAL, Conditions, conditions_towards
 from openastro.sky.coordinates import unit_vectors
 from openastro.sky.horizon import Horizon
-from openastro.sky.local import LocalSky
+from openastro.sky.local import CIVIL_TWILIGHT_DEG, LocalSky
 from sites_app.models.site import Site
 
 
@@ -41,6 +43,22 @@ class Scene:
     @cached_property
     def is_up(self) -> Flags:
         return clears(self.horizon, self.sky, self.targets.direction, self.altitude_deg)
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """By day, or for what is not up, a plan still advises: as for the best of nights."""
+        if self.sky.sun_altitude_deg > CIVIL_TWILIGHT_DEG:
+            return IDEAL
+        real = conditions_towards(self.sky, self.targets.direction)
+        return Conditions(*(np.where(self.is_up, *both) for both in zip(real, IDEAL, strict=True)))
+
+    @cached_property
+    def exposures(self) -> Exposures:
+        return Exposures(self.targets, self.rigs, self.conditions)
+
+    @cached_property
+    def stack(self) -> Stack:
+        return self.exposures.stack()
 
     @cached_property
     def campaigns(self) -> CampaignEffect:
@@ -85,7 +103,8 @@ def as_offered(targets: Columns, offers: dict[int, Offer]) -> Columns:
 
 
 def _overrides(offer: Offer) -> dict[str, Any]:
-    values: dict[str, Any] = {"magnitude": offer.magnitude}
+    values: dict[str, Any] = dict.fromkeys(("magnitude", "usual_magnitude"), offer.magnitude)
+    values["trails_after_s"] = offer.longest_exposure_s
     if offer.ra_deg is not None and offer.dec_deg is not None:
         values["direction"] = unit_vectors(offer.ra_deg, offer.dec_deg)
     if "pointing_id" in offer.details:

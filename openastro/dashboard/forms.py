@@ -28,6 +28,7 @@ PLACE_DECIMALS = 6
 DECIMALS = (
     *("elevation_m", "min_altitude_deg", "typical_seeing"),
     *("pixel_size_um", "sensor_width_mm", "sensor_height_mm"),
+    *("max_exposure_sec", "min_hour_angle_deg", "max_hour_angle_deg"),
 )
 
 
@@ -90,6 +91,9 @@ class SiteForm(PlaceForm):
             "owner_email": "Never shown. It gets you back in if you lose the key.",
             "observer_code": "",
             "filters": "Such as B, V, R, Clear.",
+            "max_exposure_sec": "That your mount tracks well. Empty: 120.",
+            "min_hour_angle_deg": "Such as -75, for 5 hours. Empty: none.",
+            "max_hour_angle_deg": "0 stops at the meridian. Empty: none.",
             "notify_urgent": "We first send a link to confirm the address.",
             "accepts_aborts": "",
         }

@@ -6,7 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from openastro.sky.arrays import Floats
+from openastro.sky.arrays import Flags, Floats
+from openastro.sky.local import LocalSky
+
+ANY_HOUR_ANGLE_DEG = (-180.0, 180.0)
 
 
 @dataclass(frozen=True)
@@ -15,15 +18,28 @@ class Horizon:
 
     floor_deg: float
     mask: tuple[tuple[float, float], ...] = ()
+    hour_angles_deg: tuple[float, float] = ANY_HOUR_ANGLE_DEG
+    """How far east (negative) and west of the meridian the mount can point."""
 
     @classmethod
-    def of(cls, floor_deg: float, mask: Iterable[Sequence[float]] = ()) -> "Horizon":
+    def of(
+        cls,
+        floor_deg: float,
+        mask: Iterable[Sequence[float]] = (),
+        hour_angles_deg: tuple[float, float] = ANY_HOUR_ANGLE_DEG,
+    ) -> "Horizon":
         # The sort is stable, so two points at one azimuth stay a vertical edge the right way round.
         points = sorted(((float(az), float(alt)) for az, alt in mask), key=lambda point: point[0])
-        return cls(floor_deg, tuple(points))
+        return cls(floor_deg, tuple(points), hour_angles_deg)
 
     def raised_to(self, floor_deg: float) -> "Horizon":
-        return Horizon(max(self.floor_deg, floor_deg), self.mask)
+        return Horizon(max(self.floor_deg, floor_deg), self.mask, self.hour_angles_deg)
+
+    def mount_reaches(self, sky: LocalSky, directions: Floats) -> Flags:
+        if self.hour_angles_deg == ANY_HOUR_ANGLE_DEG:
+            return np.asarray(True)
+        hour_angle_deg, (east_deg, west_deg) = sky.hour_angle_deg(directions), self.hour_angles_deg
+        return (east_deg <= hour_angle_deg) & (hour_angle_deg <= west_deg)
 
     @cached_property
     def is_flat(self) -> bool:

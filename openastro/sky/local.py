@@ -46,6 +46,11 @@ class LocalSky:
         north = self._apparent_along(directions, self._north)
         return np.asarray(np.degrees(np.arctan2(east, north)) % 360.0)
 
+    def hour_angle_deg(self, directions: Floats) -> Floats:
+        """Return the angle west of the meridian, from -180 to 180."""
+        south = dot(directions, self._from_date(self._meridian_deg, 0.0))
+        return np.asarray(np.degrees(np.arctan2(-dot(directions, self._east), south)))
+
     def is_rising(self, directions: Floats) -> Flags:
         return dot(directions, self._east) > 0.0
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from openastro.sky.almanac import almanac
 from openastro.sky.arrays import Floats, Indices
-from openastro.sky.horizon import Horizon
+from openastro.sky.horizon import ANY_HOUR_ANGLE_DEG, Horizon
 from openastro.sky.night import Span, positive_runs
 from openastro.sky.timescales import EARTH_RATE_RAD_PER_S, earth_rotation_rad, from_unix_seconds
 
@@ -64,26 +64,28 @@ def windows_above(
     of_date = middle.apparent(directions) @ middle.to_date.T
     meridian_rad = float(earth_rotation_rad(span.start_s)) + math.radians(longitude_deg)
     latitude_rad = math.radians(latitude_deg)
-    windows = _above_floor(latitude_rad, meridian_rad, of_date, horizon.floor_deg, span)
+    windows = _above_floor(latitude_rad, meridian_rad, of_date, horizon, span)
     if horizon.is_flat or not len(windows.rows):
         return windows
     return _above_mask(latitude_rad, meridian_rad, of_date, np.unique(windows.rows), horizon, span)
 
 
 def _above_floor(
-    latitude_rad: float, meridian_rad: float, of_date: Floats, floor_deg: float, span: Span
+    latitude_rad: float, meridian_rad: float, of_date: Floats, horizon: Horizon, span: Span
 ) -> Windows:
-    """Solve for the hour angle at which each direction crosses the floor."""
-    x, y, sin_dec = of_date.T
+    """Solve for the hour angle at which each direction crosses the floor or a mount's limit."""
+    (x, y, sin_dec), floor_deg = of_date.T, horizon.floor_deg
+    east_s, west_s = np.radians(horizon.hour_angles_deg) / EARTH_RATE_RAD_PER_S
     reach = np.maximum(math.cos(latitude_rad) * np.hypot(x, y), 1e-12)
     cos_half = (math.sin(math.radians(floor_deg)) - math.sin(latitude_rad) * sin_dec) / reach
     half_s = np.arccos(np.minimum(np.maximum(cos_half, -1.0), 1.0)) / EARTH_RATE_RAD_PER_S
     culmination_s = (np.arctan2(y, x) - meridian_rad) / EARTH_RATE_RAD_PER_S
-    first_set_s = (culmination_s + half_s) % SIDEREAL_DAY_S
+    before_s, after_s = np.minimum(half_s, -east_s), np.minimum(half_s, west_s)
+    first_set_s = (culmination_s + after_s) % SIDEREAL_DAY_S
     # What never sets gets one window; all else may set and rise again before the span ends.
-    never_sets = cos_half <= -1.0
+    never_sets = (cos_half <= -1.0) & (horizon.hour_angles_deg == ANY_HOUR_ANGLE_DEG)
     sets_s = first_set_s[:, np.newaxis] + SIDEREAL_DAY_S * np.arange(3)
-    rises_s = sets_s - 2.0 * half_s[:, np.newaxis]
+    rises_s = sets_s - (before_s + after_s)[:, np.newaxis]
     rises_s[never_sets] = (0.0, np.inf, np.inf)
     sets_s[never_sets] = np.inf
     starts_s, ends_s = np.maximum(rises_s, 0.0), np.minimum(sets_s, span.duration_s)
@@ -114,8 +116,17 @@ def _above_mask(
         sines, west, south = of_date[batch].astype(np.float32) @ axes
         azimuth_deg = np.degrees(np.arctan2(west, south)) + 180.0
         altitude_deg = np.degrees(np.arcsin(np.clip(sines, -1.0, 1.0)))
-        found, starts_s, ends_s = positive_runs(
-            times_s, altitude_deg - horizon.altitude_deg(azimuth_deg)
-        )
+        room_deg = altitude_deg - horizon.altitude_deg(azimuth_deg)
+        if horizon.hour_angles_deg != ANY_HOUR_ANGLE_DEG:
+            room_deg = np.minimum(room_deg, _room_of_mount_deg(meridians, of_date[batch], horizon))
+        found, starts_s, ends_s = positive_runs(times_s, room_deg)
         parts.append((batch[found], starts_s, ends_s))
     return Windows(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _room_of_mount_deg(meridians_rad: Floats, of_date: Floats, horizon: Horizon) -> Floats:
+    """Return how far each direction is inside the hour-angle limits at each moment."""
+    east_deg, west_deg = horizon.hour_angles_deg
+    hour_angle_deg = np.degrees(meridians_rad - np.arctan2(of_date[:, [1]], of_date[:, [0]]))
+    from_middle_deg = (hour_angle_deg - (east_deg + west_deg) / 2.0 + 180.0) % 360.0 - 180.0
+    return np.asarray((west_deg - east_deg) / 2.0 - np.abs(from_middle_deg))

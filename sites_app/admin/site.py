@@ -58,12 +58,14 @@ class SiteAdmin(LargeTableAdmin[Site]):
         place = [
             *(("latitude", "longitude"), ("elevation_m", "timezone")),
             *(("bortle_class", "typical_seeing"), "min_altitude_deg", "horizon_mask"),
+            ("min_hour_angle_deg", "max_hour_angle_deg"),
             *(["horizon_file"] if self.has_change_permission(request, obj) else []),
         ]
         equipment = [
             *(("aperture_mm", "focal_length_mm"), ("camera_model", "pixel_size_um")),
             *(("sensor_width_mm", "sensor_height_mm"), "filters", ("automation_level", "has_gps")),
             ("measured_limiting_mag", "limiting_mag_v"),
+            ("measured_saturation_mag", "max_exposure_sec"),
         ]
         return [
             (None, {"description": None if obj else first_key, "fields": owner}),

@@ -31,6 +31,9 @@ RANGES = {
     "bortle_class": (1, 9),
     "typical_seeing": (0.1, 30),
     "min_altitude_deg": (0, 89),
+    "min_hour_angle_deg": (-180, 0),
+    "max_hour_angle_deg": (0, 180),
+    "max_exposure_sec": (0.1, 7200),
 }
 LIVE_WITHIN = timedelta(minutes=2)
 PUBLIC_GRID_DEG = 0.5
@@ -93,6 +96,8 @@ class Site(models.Model):
         validators=[validate_horizon_mask],
         help_text="[azimuth, altitude] pairs in degrees; north is 0 and east 90.",
     )
+    min_hour_angle_deg = _optional_float("eastern hour-angle limit (°)", "min_hour_angle_deg")
+    max_hour_angle_deg = _optional_float("western hour-angle limit (°)", "max_hour_angle_deg")
 
     aperture_mm = models.IntegerField("aperture (mm)", validators=within(RANGES["aperture_mm"]))
     focal_length_mm = models.IntegerField(
@@ -107,6 +112,7 @@ class Site(models.Model):
         null=True, blank=True, validators=within(RANGES["bortle_class"])
     )
     typical_seeing = _optional_float("typical seeing (″)", "typical_seeing")
+    max_exposure_sec = _optional_float("longest exposure (s)", "max_exposure_sec")
     has_gps = models.BooleanField("has GPS timing", default=False)
     automation_level = models.CharField(
         max_length=16, choices=AutomationLevel.choices, default=AutomationLevel.MANUAL
@@ -117,6 +123,11 @@ class Site(models.Model):
     )
     measured_limiting_mag = models.FloatField(
         null=True, blank=True, help_text="From its frames: 5σ in 60 s. It replaces the estimate."
+    )
+    measured_saturation_mag = models.FloatField(
+        null=True,
+        blank=True,
+        help_text="From its frames: the star that fills a pixel in 1 s through a filter.",
     )
     throttled_at = models.DateTimeField(
         null=True, blank=True, help_text="Set after a run of bad data, until an admin clears it."
@@ -141,6 +152,11 @@ class Site(models.Model):
 
     # The latest heartbeat. Nothing here is indexed, so that its update rewrites no index.
     last_seen = models.DateTimeField(null=True, editable=False)
+    resting_until = models.DateTimeField(
+        null=True,
+        editable=False,
+        help_text="Told to be silent, it is live till then.",
+    )
     status = models.CharField(max_length=16, choices=SiteStatus.choices, blank=True, editable=False)
     current_target = models.ForeignKey(
         Target,
@@ -191,7 +207,13 @@ class Site(models.Model):
 
     @property
     def horizon(self) -> Horizon:
-        return Horizon.of(max(self.min_altitude_deg, LOWEST_USEFUL_ALTITUDE_DEG), self.horizon_mask)
+        floor_deg = max(self.min_altitude_deg, LOWEST_USEFUL_ALTITUDE_DEG)
+        east_deg, west_deg = self.min_hour_angle_deg, self.max_hour_angle_deg
+        limits_deg = (
+            -180.0 if east_deg is None else east_deg,
+            180.0 if west_deg is None else west_deg,
+        )
+        return Horizon.of(floor_deg, self.horizon_mask, limits_deg)
 
     @property
     def optics(self) -> Optics:

@@ -121,7 +121,7 @@ class TargetAdmin(LargeTableAdmin[Target]):
             {
                 "classes": ["collapse"],
                 "fields": [
-                    "required_filters",
+                    ("required_filters", "wanted_snr"),
                     ("required_fov_arcmin", "min_aperture_mm", "max_exposure_sec"),
                     ("requires_gps_timing", "requires_high_cadence"),
                     ("requires_simultaneous", "min_simultaneous_sites"),

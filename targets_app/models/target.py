@@ -24,6 +24,7 @@ RANGES = {
     "cadence_hours": (0.000_001, 100_000),
     "required_fov_arcmin": (0, 10_800),
     "max_exposure_sec": (0.001, 7200),
+    "wanted_snr": (3, 10_000),
 }
 OCCULTATION_EXPIRES_AFTER = timedelta(hours=1)
 
@@ -136,6 +137,13 @@ class Target(models.Model):
     requires_high_cadence = models.BooleanField(default=False)
     max_exposure_sec = models.FloatField(
         "longest exposure (s)", null=True, blank=True, validators=within(RANGES["max_exposure_sec"])
+    )
+    wanted_snr = models.FloatField(
+        "wanted signal-to-noise",
+        null=True,
+        blank=True,
+        validators=within(RANGES["wanted_snr"]),
+        help_text="Of a point in each filter. Empty: 100 down to magnitude 13, and less below.",
     )
 
     event_time = models.DateTimeField(null=True, blank=True, help_text="Of an occultation.")

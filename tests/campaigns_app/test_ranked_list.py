@@ -178,8 +178,8 @@ def test_a_site_finishes_its_visit_unless_something_is_much_better(poll, night):
     poll.beat(current_target_id=str(in_hand.pk))
     make_target(name="a little better", base_priority=55)
     Coverage.objects.create(target=in_hand, last_obs_at=NIGHT, observation_count=1)
-    assert poll.names(at=NIGHT + timedelta(minutes=3))[0] == "in hand"
-    assert poll.names(at=NIGHT + timedelta(minutes=11))[0] == "a little better"
+    assert poll.names(at=NIGHT + timedelta(minutes=2))[0] == "in hand"
+    assert poll.names(at=NIGHT + timedelta(minutes=3))[0] == "a little better"
 
 
 def test_a_site_in_a_transit_is_drawn_off_only_by_what_is_urgent(poll):

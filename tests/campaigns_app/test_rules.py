@@ -125,7 +125,7 @@ def test_exposures_lengthen_with_magnitude_and_respect_the_targets_limit():
     site = Site(**SITE)
     exposures = [advice.Adviser(site).exposure_s(magnitude) for magnitude in range(2, 20)]
     assert exposures == sorted(exposures)
-    assert (exposures[0], exposures[-1]) == (0.1, 120)
+    assert (exposures[0], exposures[-1]) == (0.005, 60)
     quick = Target(**TARGET | {"max_exposure_sec": 0.04, "required_filters": ["I", "r'"]})
     how = advice.Adviser(Site(**SITE | {"filters": ["V", "SR"]})).settings(quick, None, 10)
     assert (how["recommended_exposure_sec"], how["recommended_filter"]) == (0.04, "SR")
