@@ -28,7 +28,10 @@ MOVED: dict[str, tuple[str, ...]] = {
     "campaigns_app.events.books.tiles": ("campaigns_app.searches.offers",),
     "campaigns_app.events.books.transits": ("campaigns_app.transits.offers",),
     "campaigns_app.events.books.values": ("campaigns_app.scheduler.offer_values",),
-    "campaigns_app.events.chords": ("campaigns_app.occultations.chords",),
+    "campaigns_app.events.chords": (
+        "campaigns_app.occultations.chords",
+        "campaigns_app.occultations.roles",
+    ),
     "campaigns_app.events.coverage": ("campaigns_app.transits.coverage",),
     "campaigns_app.events.forms": (
         "campaigns_app.occultations.forms",
@@ -51,7 +54,10 @@ MOVED: dict[str, tuple[str, ...]] = {
         "campaigns_app.transits.tasks",
         "openastro.core.queueing",
     ),
-    "campaigns_app.events.tiles": ("campaigns_app.searches.tiles",),
+    "campaigns_app.events.tiles": (
+        "campaigns_app.searches.tiles",
+        "campaigns_app.searches.dealing",
+    ),
     "campaigns_app.events.upcoming": ("campaigns_app.upcoming", "campaigns_app.occultations.paths"),
     "campaigns_app.events.windows": ("campaigns_app.transits.windows",),
     "campaigns_app.scheduler.catalogue": ("campaigns_app.scheduler.target_table",),

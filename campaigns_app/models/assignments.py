@@ -127,6 +127,9 @@ class TileAssignment(models.Model):
     assigned_at = models.DateTimeField(default=timezone.now)
     due_at = models.DateTimeField(help_text="Unfinished by then, the tile returns to the pool.")
     closed_at = models.DateTimeField(null=True, blank=True)
+    depth_mag = models.FloatField(
+        "depth (mag)", null=True, blank=True, help_text="Reached by its observations, if any came."
+    )
 
     class Meta:
         indexes = [

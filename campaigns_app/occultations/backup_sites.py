@@ -8,6 +8,7 @@ from django.db import transaction
 
 from campaigns_app.event_targets import add_note
 from campaigns_app.models.assignments import Chord, ChordRole
+from campaigns_app.occultations.roles import public_chord, silence_of
 from openastro.core import outbox
 from openastro.core.models.messages import OperatorNotice
 from openastro.core.notices import raise_notice, resolve_notice
@@ -19,7 +20,7 @@ FORECAST_RANGE = timedelta(hours=24)
 CLOUDY_ABOVE_PCT = 60.0
 CLEAR_UP_TO_PCT = 40.0
 BACKUP_WITHIN_KM = 300.0
-"""Measured across the track, from the cloudy site's chord."""
+"""Measured across the track, between the two sites' public places."""
 NOTICE_PREFIX = "cloudy-chord:"
 
 
@@ -46,18 +47,23 @@ def _cover(prediction: OccultationPrediction, now: datetime) -> Iterator[str]:
         if chord.role == ChordRole.RESERVE or cloud_pct.get(chord.site_id, 0) <= CLOUDY_ABOVE_PCT:
             continue
         backup = next((other for other in chords if other.backup_for_id == chord.pk), None)
-        if backup is None and (backup := _best_backup(chord, chords, cloud_pct)):
+        if backup is None and (backup := _best_backup(chord, chords, cloud_pct, now)):
             _appoint(backup, chord, now)
         yield _tell_operator(prediction, chord, backup, cloud_pct[chord.site_id])
 
 
 def _best_backup(
-    cloudy: Chord, chords: Sequence[Chord], cloud_pct: Mapping[UUID, float]
+    cloudy: Chord, chords: Sequence[Chord], cloud_pct: Mapping[UUID, float], now: datetime
 ) -> Chord | None:
-    """A reserve, which costs no other chord, comes first; then the nearest chord."""
+    """Living sites come first; then a reserve, which costs no other chord; then the nearest."""
+    event, silence = cloudy.prediction.event, silence_of((c.site_id for c in chords), now)
+    cloudy_km = public_chord(cloudy.site, event).offset_km
 
     def apart_km(chord: Chord) -> float:
-        return abs(chord.offset_km - cloudy.offset_km)
+        return abs(public_chord(chord.site, event).offset_km - cloudy_km)
+
+    def turn(chord: Chord) -> tuple[int, bool, float]:
+        return silence[chord.site_id], chord.role != ChordRole.RESERVE, apart_km(chord)
 
     clear = {site_id for site_id, pct in cloud_pct.items() if pct <= CLEAR_UP_TO_PCT}
     free = [
@@ -67,7 +73,7 @@ def _best_backup(
         and not chord.backup_for_id
         and apart_km(chord) <= BACKUP_WITHIN_KM
     ]
-    return min(free, key=lambda c: (c.role != ChordRole.RESERVE, apart_km(c)), default=None)
+    return min(free, key=turn, default=None)
 
 
 def _appoint(backup: Chord, cloudy: Chord, now: datetime) -> None:

@@ -10,9 +10,11 @@ from uuid import UUID
 import numpy as np
 from django.conf import settings
 from django.db import connection, transaction
+from django.utils import timezone
 
 from campaigns_app.event_targets import update_target
 from campaigns_app.models.assignments import Chord, ChordRole
+from campaigns_app.occultations.roles import SILENCE_STEPS, assign_roles
 from campaigns_app.scheduler import capability
 from campaigns_app.scheduler.rigs import Rigs
 from campaigns_app.scheduler.target_table import Catalogue
@@ -29,8 +31,6 @@ BASE_PRIORITY = 90
 BRIGHT_STAR_MAG = 12.0
 BRIGHT_STAR_APERTURE_MM = 100
 FAINT_STAR_APERTURE_MM = 200
-CHORDS_ACROSS_BODY = 10
-"""Chords closer together than the diameter over this tell little new about the outline."""
 SAMPLES_PER_EVENT = 10
 EXPOSURE_S = (0.1, 2.0)
 RECORD_EACH_SIDE_S = (60.0, 1800.0)
@@ -41,8 +41,10 @@ _SWEEP_BATCH = 500
 _SITE_TRAITS_DIGEST = """
 SELECT sum(hashtextextended(
     ROW(site_id, latitude, longitude, elevation_m, aperture_mm, min_altitude_deg, horizon_mask,
-        limiting_mag_v, round(measured_limiting_mag * 2))::text, 0))
-FROM sites_app_site WHERE is_active AND has_gps
+        limiting_mag_v, round(measured_limiting_mag * 2), throttled_at,
+        greatest(last_seen, last_obs_at) > %s, greatest(last_seen, last_obs_at) > %s)::text, 0))
+FROM sites_app_site LEFT JOIN observations_app_standing USING (site_id)
+WHERE is_active AND has_gps AND excluded_at IS NULL
 """
 _PREDICTED = ("mid_time", "offset_km", "altitude_deg", "duration_s", "chance")
 
@@ -52,7 +54,8 @@ class TimingSites:
 
     def __init__(self, digest: str = "") -> None:
         self.digest = digest
-        self.sites = list(Site.objects.active().filter(has_gps=True).order_by("pk"))
+        timing = Site.objects.active().filter(has_gps=True, standing__excluded_at=None)
+        self.sites = list(timing.order_by("pk"))
         self._places = [site.place for site in self.sites]
 
     def on_path(self, event: Occultation, now: datetime) -> dict[Site, Circumstances]:
@@ -69,9 +72,10 @@ class TimingSites:
 _sites_for = lru_cache(maxsize=1)(TimingSites)
 
 
-def timing_sites() -> TimingSites:
+def timing_sites(now: datetime | None = None) -> TimingSites:
+    now = now or timezone.now()
     with connection.cursor() as cursor:
-        cursor.execute(_SITE_TRAITS_DIGEST)
+        cursor.execute(_SITE_TRAITS_DIGEST, [now - step for step in SILENCE_STEPS])
         traits = cursor.fetchone()
     return _sites_for(hashlib.sha256(repr((traits, _limits())).encode()).hexdigest())
 
@@ -125,7 +129,7 @@ def plan_chords(
 ) -> OccultationPrediction:
     """Bring a prediction's chords, target and verdict up to date; return it afresh."""
     prediction = OccultationPrediction.objects.select_for_update().get(pk=prediction.pk)
-    network, event = network or timing_sites(), prediction.event
+    network, event = network or timing_sites(now), prediction.event
     obstacle = _obstacle(prediction, now)
     chords = _store_chords(prediction, {} if obstacle else network.on_path(event, now), now)
     if chords or prediction.target:
@@ -139,7 +143,7 @@ def plan_chords(
 
 def plan_coming(now: datetime) -> int:
     """Plan what has come within range, or was planned before the sites last changed."""
-    network = timing_sites()
+    network = timing_sites(now)
     coming = OccultationPrediction.objects.filter(
         t0__range=(now - SLOWEST_CROSSING, now + LOOKAHEAD)
     )
@@ -208,7 +212,7 @@ def _store_chords(
             chords.append(chord)
         else:
             chord.delete()
-    _assign_roles(chords, prediction.event)
+    assign_roles(chords, prediction.event, now)
     for chord in chords:
         if before.get(chord.pk) != _state(chord):
             chord.save()
@@ -217,21 +221,6 @@ def _store_chords(
 
 def _state(chord: Chord) -> list[object]:
     return [getattr(chord, name) for name in (*_PREDICTED, "role", "backup_for_id")]
-
-
-def _assign_roles(chords: list[Chord], event: Occultation) -> None:
-    """A site keeps a chord that it holds; among newcomers the larger telescope takes it."""
-    spacing_km = (event.diameter_km or 2 * event.reach_km) / CHORDS_ACROSS_BODY
-    present = {chord.pk for chord in chords}
-    taken_km: list[float] = []
-    for chord in sorted(chords, key=lambda c: (c.role == ChordRole.RESERVE, -c.site.aperture_mm)):
-        if chord.backup_for_id not in present:
-            chord.backup_for = None
-        is_distinct = all(abs(chord.offset_km - other) >= spacing_km for other in taken_km)
-        if chord.backup_for_id is None:
-            chord.role = ChordRole.PRIMARY if is_distinct else ChordRole.RESERVE
-        if is_distinct:
-            taken_km.append(chord.offset_km)
 
 
 def _store_target(prediction: OccultationPrediction) -> None:

@@ -6,6 +6,7 @@ from django.db.models.signals import post_save
 from django.dispatch import receiver
 
 from campaigns_app.occultations import tasks
+from observations_app.models.standing import Standing
 from openastro.core.queueing import ask_once
 from sites_app.models.site import Site
 
@@ -19,4 +20,10 @@ CHORDS_DEPEND_ON = {
 def find_chords_for_site(instance: Site, update_fields: frozenset[str] | None, **_: Any) -> None:
     # Saves of single fields are the server's own bookkeeping.
     if update_fields is None or update_fields & CHORDS_DEPEND_ON:
+        ask_once(tasks.plan_occultations)
+
+
+@receiver(post_save, sender=Standing)
+def _return_chords_of_excluded_site(instance: Standing, **_: Any) -> None:
+    if instance.excluded_at:
         ask_once(tasks.plan_occultations)

@@ -54,6 +54,24 @@ class OfferBook(Protocol):
         """Answer for `sky.when`, which may be any moment, without writing anything."""
 
 
+def settle_offers(offers: Iterable[Offer]) -> dict[UUID, Offer]:
+    """Keep one offer for each target.
+
+    A site's own chord or tile goes first, since nobody else will do that work. Then comes a
+    refusal. Among equals the book that was registered first wins.
+    """
+    kept: dict[UUID, Offer] = {}
+    for offer in offers:
+        earlier = kept.setdefault(offer.target_id, offer)
+        if earlier is not offer and _precedence(offer) > _precedence(earlier):
+            kept[offer.target_id] = offer
+    return kept
+
+
+def _precedence(offer: Offer) -> tuple[bool, bool]:
+    return offer.is_exclusive, offer.refusal is not None
+
+
 BookLoader = Callable[[], OfferBook]
 _loaders: list[BookLoader] = []
 

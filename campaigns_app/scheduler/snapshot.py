@@ -6,7 +6,7 @@ One small query tells whether the targets changed, so a new burst shows in the v
 import threading
 import time
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any, NamedTuple
 from uuid import UUID
 
@@ -21,13 +21,13 @@ from campaigns_app.models.changes import CatalogueChange
 from campaigns_app.scheduler.activity import Activity
 from campaigns_app.scheduler.columns import Row
 from campaigns_app.scheduler.offers import load_books
+from campaigns_app.scheduler.rivals import working_sites
 from campaigns_app.scheduler.target_table import CampaignTerms, Catalogue
 from openastro.core.rows import prepared
 from sites_app.weather.series import Series
 from targets_app.models.target import Target
 
 CATALOGUE_MAX_AGE_S = 60.0
-OBSERVING_WITHIN = timedelta(minutes=5)
 
 # PostgreSQL gives a row a new place and transaction number whenever it is written.
 _ROW_VERSION = RawSQL("xmin::text || ctid::text", ())
@@ -42,10 +42,6 @@ _COVERAGE = """
 SELECT uuid_send(target_id), date_part('epoch', last_obs_at), observation_count
 FROM observations_app_coverage JOIN targets_app_target USING (target_id)
 WHERE active AND last_obs_at IS NOT NULL
-"""
-_OBSERVING = """
-SELECT uuid_send(site_id), uuid_send(current_target_id) FROM sites_app_site
-WHERE is_active AND last_seen >= %s AND current_target_id IS NOT NULL
 """
 
 
@@ -157,5 +153,5 @@ def _load_campaigns() -> list[CampaignTerms]:
 
 
 def _load_activity(catalogue: Catalogue, now: datetime) -> Activity:
-    observing = prepared(_OBSERVING, [now - OBSERVING_WITHIN])
+    observing = working_sites(catalogue, now)
     return Activity.of(catalogue, prepared(_COVERAGE, ()), observing)

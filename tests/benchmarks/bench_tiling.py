@@ -20,6 +20,7 @@ REAL_MAP = Path(__file__).absolute().parents[3] / "shared/samples/gcn/gw"
 REAL_MAP /= "200316_lalinference.multiorder.fits"
 NOW = datetime(2020, 3, 16, 22, 0, tzinfo=UTC)
 SITES = 50
+A_MINUTE = {"exposure_sec": 60, **dict.fromkeys(("obs_start", "obs_mid", "obs_end"), NOW)}
 ROUNDS = 3
 GOAL_S, GOAL_DUPLICATED = 5.0, 0.10
 # Focal length, then the sensor's width and height, in mm: from a smart telescope to a large SCT.
@@ -72,8 +73,9 @@ def search(target, live):
     """Return each round's tiles and its seconds, with only these sites live. Nothing is kept."""
     from django.db import transaction
 
-    from campaigns_app.models.assignments import TileAssignment, TileState
+    from campaigns_app.searches.tile_progress import credit_observations
     from campaigns_app.searches.tiles import dispatch_tiles
+    from observations_app.models.observation import Observation
     from openastro.core import redis
     from sites_app.models.site import Site
 
@@ -85,7 +87,12 @@ def search(target, live):
             started = time.perf_counter()
             dealt = dispatch_tiles(target.pk, NOW)
             rounds.append(([tile.pointing.tile for tile in dealt], time.perf_counter() - started))
-            TileAssignment.objects.update(state=TileState.FINISHED)
+            Observation.objects.bulk_create(
+                Observation(target=target, site=tile.site, pointing=tile.pointing, **A_MINUTE)
+                for tile in dealt
+            )
+            for tile in dealt:
+                credit_observations(tile.pointing.pk, NOW)
         transaction.set_rollback(True)
     return rounds
 

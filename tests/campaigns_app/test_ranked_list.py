@@ -282,7 +282,7 @@ def test_in_a_busy_network_neighbours_prefer_different_targets():
 
     assert len(favourites()) == 1
     for _ in range(8):
-        make_site(current_target=make_target(dec_deg=-80), last_seen=NIGHT)
+        make_site(current_target=make_target(dec_deg=-60), latitude=-45, last_seen=NIGHT)
     assert len(favourites()) >= 3
     rules = clients[0].get("/api/v1/targets").json()["targets"][0]["score_rules"]["priority"]
     assert rules["catch_up"] == 0.6 * (100 - 75)

@@ -4,11 +4,13 @@ import pytest
 
 from campaigns_app.models.assignments import Chord, ChordReport
 from campaigns_app.occultations.backup_sites import cover_cloudy_chords
-from campaigns_app.occultations.chords import NO_SITE, plan_coming
+from campaigns_app.occultations.chords import NO_SITE, plan_chords, plan_coming
 from campaigns_app.occultations.paths import shadow_paths
 from campaigns_app.occultations.predictions import purge_predictions, store_prediction
 from campaigns_app.upcoming import site_events
+from observations_app.standing import exclude_site, include_site
 from openastro.core.models.messages import OperatorNotice, OutgoingMessage
+from sites_app.models.site import Site
 from sites_app.models.weather import Forecast
 from sites_app.weather.reading import Reading
 from sites_app.weather.series import Series
@@ -121,9 +123,9 @@ def test_a_distant_event_gets_its_target_a_week_ahead():
 def test_a_site_that_adds_a_distinct_chord_is_favoured():
     site_on_path(EVENT, offset_km=2, name="small twin", aperture_mm=150)
     site_on_path(EVENT, offset_km=0, name="large twin", aperture_mm=300)
-    alone = site_on_path(EVENT, offset_km=-15, name="alone", aperture_mm=150)
+    alone = site_on_path(EVENT, offset_km=-15, seconds=20, name="alone", aperture_mm=150)
     target = predict().target
-    late = site_on_path(EVENT, offset_km=-14, name="late", aperture_mm=900)
+    late = site_on_path(EVENT, offset_km=-14, seconds=20, name="late", aperture_mm=900)
     plan_coming(NIGHT)
 
     assert roles() == {
@@ -134,6 +136,55 @@ def test_a_site_that_adds_a_distinct_chord_is_favoured():
     }
     priorities = [listed(site, target)["score_breakdown"]["priority"] for site in (alone, late)]
     assert priorities[0] > priorities[1] + 10
+
+
+@pytest.mark.parametrize(
+    "unreliable",
+    [{}, {"last_seen": NIGHT - timedelta(days=3)}, {"last_seen": NIGHT, "throttled_at": NIGHT}],
+    ids=["never connected", "silent for days", "throttled"],
+)
+def test_a_living_site_takes_the_chord_of_its_neighbour(unreliable):
+    site_on_path(EVENT, name="first", aperture_mm=400, **unreliable)
+    second = site_on_path(EVENT, offset_km=2, name="second", aperture_mm=150)
+    predict()
+    assert roles() == {"first": "primary", "second": "reserve"}
+
+    Site.objects.filter(pk=second.pk).update(last_seen=NIGHT)
+    plan_coming(NIGHT)
+    assert roles() == {"first": "reserve", "second": "primary"}
+
+
+def test_an_excluded_site_loses_its_chord_until_it_is_taken_back():
+    holder = site_on_path(EVENT, name="holder", aperture_mm=400)
+    site_on_path(EVENT, offset_km=2, name="twin")
+    predict()
+    exclude_site(holder, NIGHT)
+    plan_coming(NIGHT)
+    assert roles() == {"twin": "primary"}
+
+    include_site(holder)
+    plan_coming(NIGHT)
+    assert roles() == {"twin": "primary", "holder": "reserve"}
+
+
+@pytest.mark.parametrize("diameter_km", [12.0, 100.0, 1500.0])
+def test_no_role_tells_where_in_its_cell_a_neighbour_stands(diameter_km):
+    event = occultation(SOON, diameter_km=diameter_km, sigma_km=2.0)
+    home = site_on_path(event, name="home", aperture_mm=400)
+    probe = site_on_path(event, name="probe")
+    prediction, centre_deg = predict(event), home.public_latitude
+
+    def answers(home_deg):
+        Site.objects.filter(pk=home.pk).update(latitude=home_deg)
+        for north_deg in (-1.1, -0.4, -0.09, 0.0, 0.02, 0.09, 0.4):
+            Site.objects.filter(pk=probe.pk).update(latitude=probe.latitude + north_deg)
+            Chord.objects.all().delete()
+            plan_chords(prediction, NIGHT)
+            yield roles().get("probe")
+
+    seen = {tuple(answers(centre_deg + north_deg)) for north_deg in (-0.24, -0.1, 0.01, 0.24)}
+    assert len(seen) == 1
+    assert "primary" in seen.pop() or diameter_km > 1000
 
 
 def test_the_event_leads_the_list_only_in_its_last_hour_and_leaves_when_it_has_passed():
@@ -217,7 +268,7 @@ def open_notices():
 
 def test_a_cloudy_chord_gets_a_clear_backup_and_the_operator_is_told_once():
     cloudy = site_on_path(EVENT, name="cloudy", aperture_mm=400)
-    clear = site_on_path(EVENT, 5, 10, name="clear", notify_urgent=True)
+    clear = site_on_path(EVENT, 5, name="clear", notify_urgent=True)
     murky, _ = site_on_path(EVENT, 1, name="murky"), site_on_path(EVENT, 2, name="unknown")
     target = predict().target
     for site, cloud_pct in ((cloudy, 61), (clear, 10), (murky, 55)):
@@ -241,7 +292,7 @@ def test_a_cloudy_chord_gets_a_clear_backup_and_the_operator_is_told_once():
 
 def test_a_clear_site_over_300_km_from_the_chord_is_no_backup():
     event = occultation(SOON, diameter_km=1000.0)
-    cloudy, far = site_on_path(event), site_on_path(event, 310)
+    cloudy, far = site_on_path(event), site_on_path(event, 360)
     predict(event)
     forecast(cloudy, 90)
     forecast(far, 0)
