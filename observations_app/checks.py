@@ -1,9 +1,9 @@
 """Judges a submission by its times and its position."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 
-from observations_app.geometry import Aim, aim_of, derive_geometry
+from observations_app.geometry import Aim, PublicView, aim_of, derive_geometries
 from observations_app.models.observation import Observation, Origin, Quality
 from observations_app.pipeline.flags import Flag, quality_score
 from openastro.sky.coordinates import separation_deg
@@ -23,11 +23,31 @@ Finding = tuple[str, int]
 
 def assess(observation: Observation, now: datetime, sent_at: datetime | None = None) -> None:
     """Derive the geometry, and add our findings to those that the site reported itself."""
-    aim = aim_of(observation)
-    sun_altitude_deg = derive_geometry(observation, aim)
+    assess_all([observation], now, sent_at)
+
+
+def assess_all(
+    observations: Sequence[Observation], now: datetime, sent_at: datetime | None = None
+) -> None:
+    """As `assess`, for many observations of one site at the cost of a few."""
+    if observations:
+        aims = [aim_of(observation) for observation in observations]
+        views = derive_geometries(observations, aims)
+        for observation, aim, view in zip(observations, aims, views, strict=True):
+            _judge(observation, aim, view, now, sent_at)
+
+
+def _judge(
+    observation: Observation, aim: Aim, view: PublicView, now: datetime, sent_at: datetime | None
+) -> None:
+    # Day and horizon at the importing site say nothing of a survey's telescope.
+    is_local = not observation.survey
+    in_daylight = is_local and view.sun_altitude_deg > SUNSET_ALTITUDE_DEG
+    is_hidden = is_local and aim.is_known and view.altitude_deg < LOWEST_SEEN_ALTITUDE_DEG
     findings = [
         *((flag, quality_score([flag])) for flag in observation.submission_flags),
-        *_time_findings(observation, sun_altitude_deg, now, sent_at),
+        *_time_findings(observation, in_daylight, now, sent_at),
+        *([(BELOW_HORIZON, Quality.WARNING)] if is_hidden else []),
         *_position_findings(observation, aim),
     ]
     observation.submission_flags = list(dict.fromkeys(str(flag) for flag, _ in findings))
@@ -43,7 +63,7 @@ def add_verdict(observation: Observation, flags: Iterable[str] = (), score: int 
 
 
 def _time_findings(
-    observation: Observation, sun_altitude_deg: float, now: datetime, sent_at: datetime | None
+    observation: Observation, in_daylight: bool, now: datetime, sent_at: datetime | None
 ) -> Iterator[Finding]:
     # A doubtful time leaves the magnitude worth having, unless the time is the measurement.
     doubt = Quality.BAD if observation.target.requires_gps_timing else Quality.WARNING
@@ -55,7 +75,7 @@ def _time_findings(
     is_single = observation.origin == Origin.API and observation.num_frames == 1
     if is_single and span > exposure + CLOCK_TOLERANCE:
         yield Flag.TIMESTAMP_SUSPECT, Quality.WARNING
-    if observation.obs_mid > now + CLOCK_TOLERANCE or sun_altitude_deg > SUNSET_ALTITUDE_DEG:
+    if observation.obs_mid > now + CLOCK_TOLERANCE or in_daylight:
         yield Flag.TIMESTAMP_SUSPECT, doubt
     delay = now - observation.obs_mid
     if sent_at is not None:
@@ -66,8 +86,6 @@ def _time_findings(
 
 
 def _position_findings(observation: Observation, aim: Aim) -> Iterator[Finding]:
-    if aim.is_known and (observation.altitude_deg or 0.0) < LOWEST_SEEN_ALTITUDE_DEG:
-        yield BELOW_HORIZON, Quality.WARNING
     ra_deg, dec_deg = observation.ra_measured_deg, observation.dec_measured_deg
     if ra_deg is None or dec_deg is None:
         return

@@ -1,13 +1,17 @@
 """Where an observation looked, and what follows from that and from its time."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
 
 from observations_app.models.observation import Observation
 from openastro.sky.coordinates import unit_vectors
 from openastro.sky.local import airmass
-from openastro.sky.timescales import bjd_tdb
+from openastro.sky.series import Moments
 from sites_app.models.site import Site
 from targets_app.models.search import Pointing
 from targets_app.models.target import Target
@@ -60,27 +64,47 @@ def aim_of(observation: Observation) -> Aim:
     return Aim(ra_deg, dec_deg, 0.0)
 
 
+class PublicView(NamedTuple):
+    """Altitudes at the site's public place. Flags are public, and exact ones would locate it."""
+
+    sun_altitude_deg: float
+    altitude_deg: float
+
+
 def derive_geometry(observation: Observation, aim: Aim) -> float:
     """Fill in the barycentric time and the geometry, and return the Sun's altitude."""
-    site, when = observation.site, observation.obs_mid
-    sky, direction = site.sky(when), unit_vectors(aim.ra_deg, aim.dec_deg)
-    altitude_deg = float(sky.altitude_deg(direction))
-    observation.altitude_deg = altitude_deg
-    observation.azimuth_deg = float(sky.azimuth_deg(direction))
-    observation.airmass = float(airmass(altitude_deg)) if altitude_deg > 0 else None
-    observation.moon_sep_deg = float(sky.moon_separation_deg(direction))
-    observation.moon_illumination = sky.moon_illumination
-    # Both times are public, and their difference would locate a home. The blur costs 0.2 ms.
-    observation.bjd_tdb = bjd_tdb(when, *_public_direction(observation, aim), _public_place(site))
-    return float(sky.sun_altitude_deg)
+    return derive_geometries([observation], [aim])[0].sun_altitude_deg
+
+
+def derive_geometries(observations: Sequence[Observation], aims: Sequence[Aim]) -> list[PublicView]:
+    """Fill in the barycentric time and the geometry of one site's observations."""
+    site, public_place = observations[0].site, _public_place(observations[0].site)
+    moments = Moments(np.array([observation.obs_mid.timestamp() for observation in observations]))
+    exact = unit_vectors([aim.ra_deg for aim in aims], [aim.dec_deg for aim in aims])
+    public = unit_vectors(*zip(*map(_public_direction, observations, aims), strict=True))
+    altitude_deg, azimuth_deg = moments.horizontal_deg(exact, site.place)
+    columns = (
+        # Both times are public, and their difference would locate a home. The blur costs 0.2 ms.
+        moments.bjd_tdb(public, public_place),
+        moments.moon_illumination,
+        *(altitude_deg, azimuth_deg, airmass(altitude_deg)),
+        moments.moon_separation_deg(exact, site.place),
+    )
+    for row, values in zip(observations, np.transpose(columns).tolist(), strict=True):
+        row.bjd_tdb, row.moon_illumination = values[:2]
+        if not row.survey:  # Its telescope stands somewhere else.
+            row.altitude_deg, row.azimuth_deg, air, row.moon_sep_deg = values[2:]
+            row.airmass = air if row.altitude_deg > 0 else None
+    sun_deg = moments.sun_altitude_deg(public_place).tolist()
+    return list(map(PublicView, sun_deg, moments.horizontal_deg(public, public_place)[0].tolist()))
 
 
 def _public_direction(observation: Observation, aim: Aim) -> tuple[float, float]:
     """A near object's direction holds its parallax, from which the site's place would follow."""
-    target, site = observation.target, observation.site
-    if observation.pointing or not target.is_moving:
+    target = observation.target
+    if not target.is_moving or observation.pointing:
         return aim.ra_deg, aim.dec_deg
-    public = _aim_from(target, _public_place(site), observation.obs_mid)
+    public = _aim_from(target, _public_place(observation.site), observation.obs_mid)
     if public.is_known:
         return public.ra_deg, public.dec_deg
     return round(aim.ra_deg, MOVER_DECIMALS), round(aim.dec_deg, MOVER_DECIMALS)

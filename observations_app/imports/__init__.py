@@ -1,1 +1,4 @@
-"""Photometry files in: AAVSO reports and plain tables."""
+"""Photometry files in: reports, and the tables of programs, surveys and people.
+
+`reading` turns a file into records without a database; `photometry` stores them for a site.
+"""

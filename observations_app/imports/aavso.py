@@ -22,6 +22,7 @@ from .records import (
     TimeScale,
     from_flux,
     median_flux,
+    read_aside,
     read_magnitude,
     read_rows,
 )
@@ -38,7 +39,7 @@ DATE_KINDS: dict[str, TimeScale] = {
     "HJD": "HJD_UTC",
     "BJD": "BJD_TDB",
     "BJD_TT": "BJD_TDB",  # TT and TDB differ by under 2 ms.
-    **{scale: scale for scale in get_args(TimeScale)},
+    **{scale: scale for scale in get_args(TimeScale) if scale != "JD_TCB"},
 }
 
 _HEADER = re.compile(r'"?#\s*([A-Za-z_]+)\s*=(.*)')
@@ -51,6 +52,12 @@ MAGNITUDE = Column("magnitude", required=True, bounds=limits.MAGNITUDE_RANGE)
 MAG_ERROR = Column("mag_error", bounds=limits.MAG_ERROR_RANGE)
 FLUX = Column("flux", required=True)
 FLUX_ERROR = Column("flux_error", bounds=(0.0, math.inf))
+AIRMASS = Column("airmass", bounds=limits.AIRMASS_RANGE)
+# The fields that mean nothing to us, but that an export must repeat.
+SUPPLIED = (
+    *("transformed", "comparison", "comparison_mag", "check", "check_mag"),
+    *("group", "chart", "comment_codes", "notes"),
+)
 EXTENDED_COLUMNS = (
     NAME,
     DATE,
@@ -59,6 +66,13 @@ EXTENDED_COLUMNS = (
     Column("filter"),
     Column("transformed"),
     Column("magnitude_type"),
+    *map(Column, ("comparison", "comparison_mag", "check", "check_mag")),
+    AIRMASS,
+    *map(Column, ("group", "chart", "notes")),
+)
+VISUAL_COLUMNS = (
+    *(NAME, DATE, MAGNITUDE),
+    *map(Column, ("comment_codes", "comparison", "check", "chart", "notes")),
 )
 
 
@@ -96,30 +110,42 @@ def _read_extended(text: str) -> ParsedFile:
         kind = (row.value("magnitude_type") or "STD").upper()
         if kind not in ("STD", "ABS", "DIF"):
             raise CellError(f"MTYPE is {kind!r}, but must be STD or DIF")
-        record = _star_record(row, report.headers[row.line], (row.value("filter") or "").upper())
-        return replace(record, brightness=replace(record.brightness, is_relative=kind == "DIF"))
+        band = (row.value("filter") or "").upper()
+        return _star_record(row, report.headers[row.line], band, is_relative=kind == "DIF")
 
     return ParsedFile("aavso-extended", read_rows(report.table.rows, read))
 
 
 def _read_visual(text: str) -> ParsedFile:
-    report = _split_report(text, (NAME, DATE, MAGNITUDE), fields=8)
+    report = _split_report(text, VISUAL_COLUMNS, fields=8)
     rows = read_rows(report.table.rows, lambda r: _star_record(r, report.headers[r.line], VISUAL))
     return ParsedFile("aavso-visual", rows)
 
 
-def _star_record(row: Row, headers: Headers, filter_used: str) -> Record:
-    record = Record(
-        line=row.line,
-        names=(row.value("name") or "",),
-        brightness=read_magnitude(row, "<"),
-        filter_used=filter_used,
-        observer_code=headers.get("OBSCODE", ""),
-    )
+def _star_record(row: Row, headers: Headers, band: str, *, is_relative: bool = False) -> Record:
+    brightness = read_magnitude(row, "<")
+    moment = None
     if headers.get("DATE", "").upper() == "EXCEL":
         with row.reading("date"):
-            return replace(record, moment=_excel_moment(row.text("date")))
-    return replace(record, jd=row.number("date"), time_scale=_time_scale(headers, "DATE"))
+            moment = _excel_moment(row.text("date"))
+    detector = {"detector": headers["OBSTYPE"].upper()} if headers.get("OBSTYPE") else {}
+    return Record(
+        line=row.line,
+        names=(row.value("name") or "",),
+        jd=None if moment else row.number("date"),
+        time_scale="JD_UTC" if moment else _time_scale(headers, "DATE"),
+        moment=moment,
+        brightness=replace(brightness, is_relative=True) if is_relative else brightness,
+        filter_used=band,
+        observer_code=headers.get("OBSCODE", ""),
+        airmass=read_aside(row, "airmass"),
+        supplied=read_supplied(row) | detector,
+    )
+
+
+def read_supplied(row: Row) -> dict[str, str]:
+    cells = row.cells
+    return {key: cells[key] for key in SUPPLIED if key in cells and not is_blank(cells[key])}
 
 
 def _excel_moment(text: str) -> datetime:
@@ -142,10 +168,11 @@ def _read_exoplanet(text: str) -> ParsedFile:
         raise TableError("The header #MEASUREMENT_TYPE= must be Rnflux, Rflux or Dmag.")
     # EXOTIC writes the flux before detrending, and its fitted trend in a further column.
     trends = [squeeze(name) for name in re.split("[,;\t]", headers.get("DETREND_PARAMETERS", ""))]
-    keys = ["trend" if n == "airmasscorrectionfunction" else f"x{i}" for i, n in enumerate(trends)]
-    extra = [Column(key) for key in keys] if "trend" in keys else []
+    known = {"airmasscorrectionfunction": Column("trend"), "airmass": AIRMASS}
+    extra = [known.pop(name, Column(f"x{at}")) for at, name in enumerate(trends)]
+    has_trend = "airmasscorrectionfunction" in trends
     values = (MAGNITUDE, MAG_ERROR) if kind == "dmag" else (FLUX, FLUX_ERROR)
-    report = _split_report(text, (DATE, *values, *extra), fields=3 + len(extra))
+    report = _split_report(text, (DATE, *values, *extra), fields=3 + has_trend * len(extra))
     usual_flux = median_flux(report.table.rows) if kind == "rflux" else 1.0
     exposure_sec = _exposure_sec(headers.get("EXPOSURE_TIME", ""))
 
@@ -153,7 +180,7 @@ def _read_exoplanet(text: str) -> ParsedFile:
         if kind == "dmag":
             brightness = replace(read_magnitude(row, "<"), is_relative=True)
         else:
-            level = row.required_number("trend") if extra else usual_flux
+            level = row.required_number("trend") if has_trend else usual_flux
             brightness = from_flux(row.required_number("flux"), row.number("flux_error"), level)
         return Record(
             line=row.line,
@@ -163,6 +190,7 @@ def _read_exoplanet(text: str) -> ParsedFile:
             brightness=brightness,
             filter_used=headers.get("FILTER", ""),
             exposure_sec=exposure_sec,
+            airmass=read_aside(row, "airmass"),
             observer_code=headers.get("OBSCODE", ""),
         )
 
@@ -198,6 +226,8 @@ def _split_report(text: str, columns: tuple[Column, ...], fields: int) -> _Repor
             raise TableError(f"The report has over {limits.MAX_IMPORTED_ROWS:,} rows. Split it up.")
         cells = _split_line(line, headers.get("DELIM", ""), fields)
         by_key = {column.key: clean(cell) for column, cell in zip(columns, cells, strict=False)}
+        if columns[-1].key == "notes" and len(cells) > fields:  # A note with the delimiter in it.
+            by_key["notes"] = clean(" ".join(cells[fields - 1 :]))
         if by_key.get("date", "").upper() == "DATE":
             continue
         fault = f"the row has {len(cells)} fields, not {fields}" if len(cells) < fields else ""

@@ -7,6 +7,8 @@ from datetime import timedelta
 from operator import attrgetter
 from uuid import UUID
 
+from django.db.models import Q
+
 from observations_app.light_curves.bands import curve_band
 from observations_app.models.observation import Observation, Quality
 from sites_app.models.site import Site
@@ -20,11 +22,12 @@ _MID = attrgetter("obs_mid")
 
 def adopt_known_ids(site: Site, rows: Sequence[Observation]) -> None:
     """Give a row the id of the stored observation that it repeats, so that it is not added."""
-    by_target: dict[UUID, list[Observation]] = defaultdict(list)
+    groups: dict[tuple[UUID, str], list[Observation]] = defaultdict(list)
     for row in rows:
-        by_target[row.target_id].append(row)
-    for group in by_target.values():
-        stored = _stored_around(site, group)
+        groups[row.target_id, row.survey].append(row)
+    for group in groups.values():
+        if not (stored := _stored_around(site, group)):
+            continue
         # One stored observation stands for one row: in a fast series, its neighbours are alike.
         taken = {row.pk for row in group} & {known.pk for known in stored}
         adopted = {pk: pk for pk in taken}
@@ -40,7 +43,10 @@ def adopt_known_ids(site: Site, rows: Sequence[Observation]) -> None:
 
 def _stored_around(site: Site, rows: Sequence[Observation]) -> list[Observation]:
     span = min(map(_MID, rows)) - SAME_TIME, max(map(_MID, rows)) + SAME_TIME
-    stored = site.observations.filter(target=rows[0].target, obs_mid__range=span)
+    whose = Q(site=site)
+    if rows[0].survey:  # It was measured only once, however many sites bring the survey's file.
+        whose |= Q(survey=rows[0].survey, excluded=False)
+    stored = Observation.objects.filter(whose, target=rows[0].target, obs_mid__range=span)
     stored = stored.exclude(magnitude=None).exclude(quality_score=Quality.BAD)
     compared = ("obs_mid", "filter_used", "magnitude", "is_limit", "observer_code")
     return list(stored.only("site", *compared).order_by("obs_mid"))

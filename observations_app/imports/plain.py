@@ -1,146 +1,157 @@
-"""Reads photometry from a plain table: a time, and a magnitude or a flux."""
+"""Reads photometry from a table: a time, and magnitudes or a flux."""
 
-import math
 import re
 from dataclasses import replace
-from datetime import datetime, time, timedelta
-from functools import partial
 
 from observations_app import limits
-from openastro.core.tables import CellError, Column, Row, Table, TableError, read_table
-from openastro.core.tables.columns import squeeze
-from openastro.core.tables.moments import parse_moment
+from openastro.core.tables import CellError, Row, Table, TableError
+from openastro.core.tables.columns import missing_columns
 from openastro.core.tables.numbers import parse_number
-from openastro.sky.timescales import MJD_ZERO_JD
+from openastro.core.tables.reader import Header, assume_header, find_header, read_below
 
-from .records import (
-    Brightness,
-    ParsedFile,
-    Record,
-    TimeScale,
-    from_flux,
-    median_flux,
-    read_magnitude,
-    read_rows,
-)
+from . import layouts
+from .aavso import read_supplied
+from .brightness import BrightnessReader, flag_difference_images, quality_flags
+from .clock import Clock
+from .headings import ANY_BRIGHTNESS, COMMON_COLUMNS, MAX_TRENDS, Plan, plan_columns
+from .hints import apply_hints
+from .records import NO_HINTS, Hints, ParsedFile, Record, Refusal, read_aside
 
-# Each heading of a Julian date: its time scale, and what has been subtracted from it.
-JULIAN_DATES: dict[str, tuple[TimeScale, float]] = {
-    "jdutc": ("JD_UTC", 0.0),
-    "jd": ("JD_UTC", 0.0),
-    "juliandate": ("JD_UTC", 0.0),
-    "julianday": ("JD_UTC", 0.0),
-    "bjdtdb": ("BJD_TDB", 0.0),
-    "bjdtt": ("BJD_TDB", 0.0),
-    "bjdutc": ("BJD_UTC", 0.0),
-    "bjd": ("BJD_TDB", 0.0),
-    "hjdutc": ("HJD_UTC", 0.0),
-    "hjdtt": ("HJD_TT", 0.0),
-    "hjd": ("HJD_UTC", 0.0),
-    "mjd": ("JD_UTC", MJD_ZERO_JD),
-    "mjdutc": ("JD_UTC", MJD_ZERO_JD),
-    "jd2400000": ("JD_UTC", 2_400_000.0),
-    "jd2450000": ("JD_UTC", 2_450_000.0),
-    "hjd2450000": ("HJD_UTC", 2_450_000.0),
-    "bjd2457000": ("BJD_TDB", 2_457_000.0),
-}
-MID_TIMES = ("mid time", "date-avg")
-START_TIMES = ("obsstart", "dateobs", "starttime")
-PLAIN_TIMES = ("datetime", "timestamp", "date utc", "ut date", "obs date", "date")
-CLOCK_TIMES = ("time utc", "obs time", "time", "utc", "ut")
-UTC_UNITS = re.compile(r"|utc?|gmt|z|d|days?|iso.*|mid.*|[ymdhs :t/.-]+")
-TIME_OF_DAY = re.compile(r":|T\d|^\d+[.,]\d+$|^\d{4}\D.*\D\d\d?\.0{3,}$|^\d{9,}$")
-BANDS_IN_HEADINGS = {
-    spelling: band for band in "VBU" for spelling in (f"{band.lower()}mag", f"mag{band.lower()}")
-}
 SECOND_UNITS = ("s", "sec", "secs", "seconds")
+MAGNITUDE_UNITS = ("mag", "mags", "instrumental", "v", "b", "r", "i", "g", "vega", "ab", "obs")
+ERROR_UNITS = ("mag", "mags", "1σ", "1 sigma", "sigma", "err")
+MOST_HEADINGS_NAMED = 20
+MEANINGS = {
+    "clock": "time of day",
+    "end_jd": "end of the exposure",
+    "filter_used": "band",
+    "exposure_sec": "exposure",
+    "is_limit": "mark of a limit",
+    "is_relative": "mark of a relative magnitude",
+    "mag_error": "magnitude error",
+    "difference": "flux",
+    "difference_error": "flux error",
+    **dict.fromkeys(("discrepant", "validation", "saturated", "catflags", "quality"), "quality"),
+}
+# Only a fit on the command line uses these.
+NOT_STORED = ("site", "object_id", "detrend")
 
-ERROR_SPELLINGS = ("error", "err", "uncertainty", "sigma", "unc")
-COMMON_COLUMNS = (
-    Column(
-        "obs_mid",
-        (*MID_TIMES, *JULIAN_DATES, *START_TIMES, *PLAIN_TIMES, *CLOCK_TIMES),
-        required=True,
-    ),
-    Column("clock", CLOCK_TIMES),
-    Column("target", ("target_name", "star name", "object name", "star", "object", "name")),
-    Column("filter_used", ("filter", "band", "filt", "passband", "bandpass")),
-    Column(
-        "exposure_sec",
-        ("exposure", "exptime", "exposure time", "exp", "exposure_s"),
-        bounds=(0.0, limits.MAX_EXPOSURE_SEC),
-    ),
-    Column("is_limit", ("upper limit", "is upper limit", "fainter than", "non-detection")),
-    Column("is_relative"),
-    Column("observer_code", ("obscode", "observer")),
-)
-MAGNITUDE_COLUMNS = (
-    Column("magnitude", ("mag", *BANDS_IN_HEADINGS), required=True, bounds=limits.MAGNITUDE_RANGE),
-    Column(
-        "mag_error",
-        (
-            *("mag_err", "magnitude error", "magnitude_err", "merr", "e_mag", "err_mag", "dmag"),
-            *("mag_unc", "mag uncertainty", "sigma_mag", "e_vmag", "v_err", *ERROR_SPELLINGS),
-        ),
-        bounds=limits.MAG_ERROR_RANGE,
-    ),
-)
-FLUX_COLUMNS = (
-    Column("flux", ("relative flux", "rel_flux", "rel_flux_T1", "normalized flux"), required=True),
-    Column(
-        "flux_error",
-        ("flux_err", "rel_flux_err", "rel_flux_err_T1", "e_flux", *ERROR_SPELLINGS),
-        bounds=(0.0, math.inf),
-    ),
-)
+_PROBE = (*COMMON_COLUMNS, ANY_BRIGHTNESS)
+_MAY_MATTER = re.compile(r"(?i)mag|flux|flag|qual|lim|band|filt|redden|correct|syst|offset|-")
 
 
 def read_plain(data: bytes, encoding: str | None = None) -> ParsedFile:
-    table = _read_either(data, encoding)
-    julian = _julian_kind(table)
-    usual_flux = median_flux(table.rows) if "flux" in table.headings else None
-    heading = table.headings.get("magnitude")
-    band = BANDS_IN_HEADINGS.get(heading.spelling, "") if heading else ""
-    _check_units(table)
-    times = table.headings["obs_mid"]
-    if times.spelling in START_TIMES and "exposure_sec" not in table.headings:
-        table.notes.append(
-            f"There is no exposure column, so {times.text!r} was taken as the middle of each "
-            "exposure. If it is the start, add the column."
-        )
-
-    def read(row: Row) -> Record:
-        name = row.value("target")
-        record = Record(
-            line=row.line,
-            names=(name,) if name else (),
-            brightness=_brightness(row, usual_flux),
-            filter_used=row.value("filter_used") or band,
-            exposure_sec=row.number("exposure_sec", units=SECOND_UNITS) or None,
-            observer_code=row.value("observer_code") or "",
-        )
-        if julian is None:
-            return replace(record, moment=_mid_time(row, record.exposure_sec))
-        return replace(record, jd=_julian_date(row, julian[1]), time_scale=julian[0])
-
-    return ParsedFile("table", read_rows(table.rows, read), table.notes)
+    return apply_hints(read_columns(data, Hints(encoding=encoding)), NO_HINTS)
 
 
-def _read_either(data: bytes, encoding: str | None) -> Table:
-    read = partial(read_table, data, encoding=encoding, max_rows=limits.MAX_IMPORTED_ROWS)
-    try:
-        return read(COMMON_COLUMNS + MAGNITUDE_COLUMNS)
-    except TableError as for_magnitudes:
+def read_columns(data: bytes, hints: Hints, max_rows: int = limits.MAX_IMPORTED_ROWS) -> ParsedFile:
+    header, layout = _header(data, hints)
+    plan = plan_columns(header.cells, layout.columns)
+    table = read_below(replace(header, headings=plan.headings), max_rows)
+    _check_units(table, plan)
+    titles = header.above()[: None if hints.columns or layout is layouts.HOPS else -1]
+    stated = layouts.stated_in([*titles, *table.remarks])
+    if layout is layouts.GAIA and titles and titles[-1]:
+        stated["name"] = titles[-1][0]
+    reader = _RowReader(table, plan, layout, stated, hints)
+    rows = [read for row in table.rows for read in reader.read(row)]
+    if len(rows) > max_rows:
+        raise TableError(f"The table has over {max_rows:,} measurements. Split it up.")
+    parsed = ParsedFile(layout.name, rows, table.notes, _meanings(table, plan, reader.clock))
+    parsed.notes += filter(None, [layout.note, _unread(header, table, parsed)])
+    if layout is layouts.ATLAS:
+        flag_difference_images(table, parsed)
+    return parsed
+
+
+def _header(data: bytes, hints: Hints) -> tuple[Header, layouts.Layout]:
+    if hints.columns:
+        header = assume_header(data, hints.columns, hints.encoding)
+        return header, layouts.layout_of(header.cells)
+    header = find_header(data, _PROBE, hints.encoding)
+    is_whole = not missing_columns(header.headings, _PROBE)
+    if is_whole and layouts.stated_in(header.above()).keys() >= layouts.HOPS_MARKS:
+        return assume_header(data, layouts.HOPS_COLUMNS, hints.encoding), layouts.HOPS
+    return header, layouts.layout_of(header.cells)
+
+
+class _RowReader:
+    """What holds for the whole table is worked out once."""
+
+    def __init__(
+        self, table: Table, plan: Plan, layout: layouts.Layout, stated: dict[str, str], hints: Hints
+    ) -> None:
+        self.clock = Clock.of(table, layout, stated)
+        self._brightness = BrightnessReader(table, plan, layout, stated)
+        self._layout = layout
+        self._stated = stated
+        self._names = _stated_names(stated)
+        self._is_wide = len(plan.bands) > 1
+        self._band = stated.get("filter") or ("" if hints.filter_used else layout.band)
+        self._exposure_sec = _stated_exposure(stated) or layout.exposure_sec
+        keys = (f"detrend_{number}" for number in range(1, MAX_TRENDS + 1))
+        self._trends = [key for key in keys if key in table.headings]
+
+    def read(self, row: Row) -> list[Record | Refusal]:
         try:
-            return read(COMMON_COLUMNS + FLUX_COLUMNS)
-        except TableError:
-            raise for_magnitudes from None
+            return self._records(row)
+        except CellError as error:
+            return [Refusal(row.line, str(error))]
+
+    def _records(self, row: Row) -> list[Record | Refusal]:
+        measured = self._brightness.read(row)
+        exposure_sec = row.number("exposure_sec", units=SECOND_UNITS) or self._exposure_sec
+        time = self.clock.read(row)
+        name = row.value("target")
+        band = row.value("filter_used") or ""
+        band = self._layout.band_names.get(band.lower(), band)
+        ra_deg, dec_deg = read_aside(row, "ra"), read_aside(row, "dec")
+        return [
+            Record(
+                line=row.line,
+                names=(name,) if name else self._names,
+                jd=time.jd,
+                time_scale=self.clock.scale,
+                moment=time.moment,
+                seconds=time.seconds,
+                time_stamp=time.stamp,
+                brightness=brightness,
+                filter_used=own_band if self._is_wide else band or own_band or self._band,
+                exposure_sec=exposure_sec or time.span_sec,
+                observer_code=row.value("observer_code") or self._stated.get("observer_code", ""),
+                airmass=read_aside(row, "airmass"),
+                flags=quality_flags(row),
+                survey=self._layout.survey or row.value("survey") or "",
+                site=row.cells.get("site", ""),
+                object_id=row.cells.get("object_id", ""),
+                position_deg=None if ra_deg is None or dec_deg is None else (ra_deg, dec_deg),
+                trends=tuple(read_aside(row, key) for key in self._trends),
+                supplied=read_supplied(row) or None,
+            )
+            for own_band, brightness in measured
+        ]
 
 
-def _check_units(table: Table) -> None:
+def _stated_names(stated: dict[str, str]) -> tuple[str, ...]:
+    planet = stated.get("planet", "")
+    host = re.sub(r"(?<=[\d ])[b-h]$", "", planet).strip()
+    return tuple(dict.fromkeys(filter(None, (planet, host, stated.get("name")))))
+
+
+def _stated_exposure(stated: dict[str, str]) -> float | None:
+    if "exposure" not in stated:
+        return None
+    text = re.sub(r"(?i)\s*s(ec(ond)?s?)?$", "", stated["exposure"])
+    try:
+        return parse_number(text, bounds=limits.EXPOSURE_RANGE_SEC)
+    except CellError:
+        return None
+
+
+def _check_units(table: Table, plan: Plan) -> None:
     expected = {
-        "magnitude": ("mag", "mags", "instrumental", "v", "b", "r", "i", "g", "vega", "ab"),
-        "mag_error": ("mag", "mags", "1σ", "1 sigma", "sigma"),
+        **{band.key: (*MAGNITUDE_UNITS, band.name.lower()) for band in plan.bands},
+        **{band.error_key: ERROR_UNITS for band in plan.bands},
         "exposure_sec": SECOND_UNITS,
     }
     for key, units in expected.items():
@@ -151,48 +162,30 @@ def _check_units(table: Table) -> None:
             )
 
 
-def _julian_kind(table: Table) -> tuple[TimeScale, float] | None:
-    heading = table.headings["obs_mid"]
-    unit = squeeze(heading.unit)
-    for name in (heading.spelling + unit, unit):
-        if name in JULIAN_DATES:
-            return JULIAN_DATES[name]
-    for column in (heading, table.headings.get("clock", heading)):
-        if not UTC_UNITS.fullmatch(column.unit):
-            raise TableError(f"The column {column.text!r} is in {column.unit!r}; give it in UTC.")
-    return JULIAN_DATES.get(heading.spelling)
+def _meanings(table: Table, plan: Plan, clock: Clock) -> dict[str, str]:
+    meanings = MEANINGS | {"obs_mid": clock.description}
+    for band in plan.bands:
+        meanings[band.key] = f"{band.name} magnitude".strip()
+        meanings[band.error_key] = f"{band.name} magnitude error".strip()
+    headings = sorted(table.headings.items(), key=lambda item: item[1].index)
+    return {
+        heading.text.lstrip("# "): meanings.get(key, key.replace("_", " "))
+        for key, heading in headings
+        if not key.startswith(NOT_STORED) and (key != "clock" or not clock.is_julian)
+    }
 
 
-def _julian_date(row: Row, subtracted: float) -> float:
-    text = row.value("obs_mid") or ""
-    low, high = (bound - subtracted for bound in limits.JD_RANGE)
-    with row.reading("obs_mid"):
-        return subtracted + parse_number(text, bounds=(low, high))
-
-
-def _mid_time(row: Row, exposure_sec: float | None) -> datetime:
-    moment, text, clock = row.moment("obs_mid"), row.text("obs_mid"), row.value("clock")
-    assert moment is not None
-    is_midnight = moment.time() == time()
-    # A workbook's date alone comes with a time of midnight.
-    if is_midnight and clock:
-        with row.reading("clock"):
-            moment = parse_moment(f"{moment:%Y-%m-%d} {clock}")
-    elif is_midnight and not TIME_OF_DAY.search(text):
-        raise CellError(f"{text!r} has no time of day")
-    if row.table.headings["obs_mid"].spelling in START_TIMES and moment < limits.LATEST_TIME:
-        return moment + timedelta(seconds=(exposure_sec or 0.0) / 2)
-    return moment
-
-
-def _brightness(row: Row, usual_flux: float | None) -> Brightness:
-    if usual_flux is not None:
-        return from_flux(row.required_number("flux"), row.number("flux_error"), usual_flux)
-    # The AAVSO writes "fainter than" as <, and the surveys as >.
-    brightness = read_magnitude(row, "<>")
-    instrumental = row.table.headings["magnitude"].unit == "instrumental"
-    return replace(
-        brightness,
-        is_limit=brightness.is_limit or bool(row.boolean("is_limit")),
-        is_relative=instrumental or bool(row.boolean("is_relative")),
-    )
+def _unread(header: Header, table: Table, parsed: ParsedFile) -> str:
+    """Name the columns that were left, those first that could change what a row means."""
+    read = {heading.index for heading in table.headings.values()}
+    names = [cell.lstrip("# ") or f"column {at + 1}" for at, cell in enumerate(header.cells)]
+    left = [
+        name
+        for at, name in enumerate(names)
+        if (at not in read or name not in parsed.columns)
+        and (header.cells[at] or (not header.headings and at not in read))
+    ]
+    left = sorted(dict.fromkeys(left), key=lambda name: not _MAY_MATTER.search(name))
+    more = len(left) - MOST_HEADINGS_NAMED
+    listed = ", ".join(left[:MOST_HEADINGS_NAMED]) + (f" and {more} more" if more > 0 else "")
+    return f"These columns were not used: {listed}." if left else ""

@@ -17,6 +17,7 @@ YES = frozenset({"true", "yes", "y", "t", "1", "1.0", "x", "on", "wahr", "vrai",
 NO = frozenset({"false", "no", "n", "f", "0", "0.0", "off", "falsch", "faux", "nein", "non"})
 ROWS_SEARCHED_FOR_DECIMAL_MARK = 2000
 
+_PLAIN_DECIMAL = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?")
 _DAY_NUMBER = re.compile(r"\d{5}([.,]\d*)?")
 
 
@@ -30,6 +31,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     day_numbers: set[str] = field(default_factory=set)
     _day_first: dict[str, bool | None] = field(default_factory=dict)
+    remarks: list[list[str]] = field(default_factory=list)
 
     @classmethod
     def without_header(cls, columns: Sequence[Column]) -> "Table":
@@ -79,11 +81,15 @@ class Row:
 
     def parse_number(self, key: str, text: str, *, units: Sequence[str] = ()) -> float:
         """Read a part of the cell as the column's number."""
+        low, high = bounds = self.table.headings[key].column.bounds
+        # Nearly every cell is a plain decimal, and a long table has hundreds of thousands.
+        is_plain = self.table.decimal_mark != "," and _PLAIN_DECIMAL.fullmatch(text)
+        if is_plain and low <= (number := float(text)) <= high:
+            return number
         for unit in sorted(units, key=len, reverse=True):
             if text.lower().endswith(unit):
                 text = text[: -len(unit)].rstrip()
                 break
-        bounds = self.table.headings[key].column.bounds
         with self.reading(key):
             return parse_number(text, decimal_mark=self.table.decimal_mark, bounds=bounds)
 
@@ -99,10 +105,11 @@ class Row:
 
     def boolean(self, key: str) -> bool | None:
         text = self.value(key)
-        with self.reading(key):
-            if text is not None and text.lower() not in YES | NO:
-                raise CellError(f"{text!r} is neither yes nor no")
-        return None if text is None else text.lower() in YES
+        if text is None:
+            return None
+        if text.lower() not in YES and text.lower() not in NO:
+            raise CellError(f"{self.table.headings[key].text}: {text!r} is neither yes nor no")
+        return text.lower() in YES
 
     def moment(self, key: str) -> datetime | None:
         text = self.value(key)
