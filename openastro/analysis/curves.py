@@ -11,6 +11,8 @@ from openastro.sky.arrays import Flags, Floats, Indices
 
 MAG_PER_LOG_FLUX = 2.5 / math.log(10)
 SIGMAS_PER_MAD = 1.4826
+SPIKE_WINDOW = 7
+SPIKE_SIGMAS = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class Curve:
             flux = np.exp(np.clip((middle - curve.values) / MAG_PER_LOG_FLUX, -50, 50))
             scale = flux / MAG_PER_LOG_FLUX
         elif middle > 0:
-            flux, scale = curve.values / middle, 1 / middle
+            flux, scale = curve.values / middle, np.full(len(curve), 1 / middle)
         else:
             raise NoFit("Most of the fluxes are zero or negative, so they give no brightness.")
         errors = None if curve.errors is None else curve.errors * scale
@@ -92,3 +94,32 @@ def point_to_point(values: Floats) -> float:
         return 0.0
     steps = np.diff(values)
     return (robust_sigma(steps) or float(np.std(steps))) / math.sqrt(2)
+
+
+def binned(curve: Curve, width: float) -> Curve:
+    """Weighted means of a tidied curve, in bins of this width in time."""
+    _, bins = np.unique((curve.times - curve.times[0]) // width, return_inverse=True)
+    weights = curve.sigmas**-2
+    totals = np.bincount(bins, weights)
+
+    def mean(values: Floats) -> Floats:
+        return np.asarray(values[0] + np.bincount(bins, weights * (values - values[0])) / totals)
+
+    return replace(
+        curve,
+        times=mean(curve.times),
+        values=mean(curve.values),
+        errors=totals**-0.5,
+        trends=[mean(trend) for trend in curve.trends],
+    )
+
+
+def without_spikes(curve: Curve) -> Curve:
+    """Drop from a tidied, continuous run the points that lie far from those around them."""
+    if len(curve) < 2 * SPIKE_WINDOW:
+        return curve
+    padded = np.pad(curve.values, SPIKE_WINDOW // 2, mode="reflect")
+    around = np.median(np.lib.stride_tricks.sliding_window_view(padded, SPIKE_WINDOW), axis=1)
+    sigmas = curve.sigmas
+    noise = point_to_point(curve.values) * np.maximum(sigmas / np.median(sigmas), 1)
+    return curve.take(np.abs(curve.values - around) <= SPIKE_SIGMAS * noise)

@@ -53,7 +53,7 @@ def series(
     step = max(1, -(-np.size(x) // MAX_POINTS))
 
     def listed(values: ArrayLike) -> list[float]:
-        return np.round(np.asarray(values, dtype=float)[::step], DIGITS).tolist()
+        return list(np.round(np.asarray(values, dtype=float)[::step], DIGITS).tolist())
 
     errors = None if y_error is None else listed(y_error)
     return Series(label, style, listed(x), listed(y), errors, group)
