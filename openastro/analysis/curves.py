@@ -109,7 +109,7 @@ def binned(curve: Curve, width: float) -> Curve:
         curve,
         times=mean(curve.times),
         values=mean(curve.values),
-        errors=totals**-0.5,
+        errors=np.asarray(totals**-0.5),
         trends=[mean(trend) for trend in curve.trends],
     )
 
