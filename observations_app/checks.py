@@ -50,6 +50,8 @@ def _judge(
         *([(BELOW_HORIZON, Quality.WARNING)] if is_hidden else []),
         *_position_findings(observation, aim),
     ]
+    if sent_at is not None and abs(now - sent_at) > CLOCK_TOLERANCE:
+        observation.clock_error_sec = (sent_at - now).total_seconds()
     observation.submission_flags = list(dict.fromkeys(str(flag) for flag, _ in findings))
     scores = [observation.submission_score, *(score for _, score in findings)]
     observation.submission_score = int(max(scores))

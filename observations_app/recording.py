@@ -6,15 +6,17 @@ from datetime import datetime
 from uuid import UUID
 
 from django.db import IntegrityError, transaction
+from django.utils import timezone
 
 from observations_app import tallies
-from observations_app.light_curves import points
+from observations_app.light_curves import points, screening
 from observations_app.models.frame import Frame
 from observations_app.models.light_curve import LightCurvePoint
 from observations_app.models.observation import Observation, Quality
-from observations_app.signals import announce_stored
+from observations_app.models.standing import Standing
+from observations_app.signals import announce_all_stored
 from observations_app.standing import lock_standing, review_throttle
-from openastro.core.rows import prepared
+from openastro.core.rows import copy_in, prepared, update_all
 from sites_app.models.site import Site
 
 _TAKEN = "SELECT obs_id FROM observations_app_observation WHERE obs_id = ANY(%s)"
@@ -37,27 +39,49 @@ def record(site: Site, observations: Sequence[Observation], now: datetime) -> li
 
 @transaction.atomic
 def _record(site: Site, observations: Sequence[Observation], now: datetime) -> list[Observation]:
-    is_excluded = lock_standing(site).excluded_at is not None
+    standing = lock_standing(site)
     ids = [observation.pk for observation in observations]
     taken = [obs_id for (obs_id,) in prepared(_TAKEN, [ids])]
     rows = Observation.objects.in_bulk(taken)
     new = [o for o in observations if rows.setdefault(o.pk, o) is o]
+    if new:
+        _store(site, standing, new, now)
+    return [rows[obs_id] for obs_id in ids]
+
+
+def _store(site: Site, standing: Standing, new: Sequence[Observation], now: datetime) -> None:
     by_target: dict[UUID, list[Observation]] = defaultdict(list)
     for observation in new:
-        observation.excluded = is_excluded
+        observation.excluded = standing.excluded_at is not None
         by_target[observation.target_id].append(observation)
-    coverages = points.lock_coverage(by_target)
-    Observation.objects.bulk_create(new, batch_size=1000)
-    for target_id, group in by_target.items():
-        points.count_in(coverages[target_id], group)
-        points.add_points(coverages[target_id], list(filter(None, map(points.point_for, group))))
-        coverages[target_id].save()
-    if new:
-        tallies.count_in(new)
-        _note_activity(site, new, now)
-    for observation in new:
-        announce_stored(observation)
-    return [rows[observation.pk] for observation in observations]
+    screening.hold_if_due(site, new, now)
+    curves = {pk: _screened_points(group, standing, now) for pk, group in by_target.items()}
+    if len(new) < points.COPIED_FROM_ROWS:
+        Observation.objects.bulk_create(new)
+    else:
+        copy_in(new)
+    points.store_points([point for curve in curves.values() for point in curve])
+    tallies.count_in(new)
+    # Only from here on does any other site, or this one's heartbeat, have to wait.
+    for target_id, coverage in points.lock_coverage(by_target).items():
+        points.count_in(coverage, by_target[target_id])
+        if curves[target_id]:
+            points.note_change(coverage)
+            screening.follow_up(coverage, site, standing, curves[target_id], now)
+        coverage.save()
+    if own := [observation for observation in new if not observation.survey]:
+        _note_activity(site, own, now)
+    announce_all_stored(new)
+
+
+def _screened_points(
+    group: Sequence[Observation], standing: Standing, now: datetime
+) -> list[LightCurvePoint]:
+    curve = list(filter(None, map(points.point_for, group)))
+    if curve:
+        points.apply_offsets(curve)
+        screening.screen(group[0].target, standing, curve, now)
+    return curve
 
 
 def _note_activity(site: Site, new: Sequence[Observation], now: datetime) -> None:
@@ -67,24 +91,43 @@ def _note_activity(site: Site, new: Sequence[Observation], now: datetime) -> Non
         review_throttle(site, now)
 
 
-@transaction.atomic
 def revise(observation: Observation, frame: Frame | None = None) -> None:
     """Save a changed observation and bring its point and its target's coverage into line.
 
     The caller has held the site's standing locked since it read the observation.
     """
-    coverage = points.lock_coverage([observation.target_id])[observation.target_id]
-    before = Observation.objects.get(pk=observation.pk)
-    observation.save()
-    tallies.revise(before, observation)
-    had_point, _ = LightCurvePoint.objects.filter(observation=observation).delete()
-    coverage.offsets_stale |= bool(had_point)
-    if point := points.point_for(observation, frame):
-        points.add_points(coverage, [point])
-    if _share_of_coverage(before) != _share_of_coverage(observation):
+    revise_many([(observation, frame)])
+
+
+@transaction.atomic
+def revise_many(changed: Sequence[tuple[Observation, Frame | None]]) -> None:
+    """As `revise`, for any number of one site's observations of one target."""
+    if not changed:
+        return
+    observations = [observation for observation, _ in changed]
+    site, target, now = observations[0].site, observations[0].target, timezone.now()
+    standing = lock_standing(site)
+    before = Observation.objects.in_bulk([observation.pk for observation in observations])
+    old_points = LightCurvePoint.objects.filter(observation__in=list(before))
+    had = {point.observation_id: point for point in old_points}
+    for observation in observations:
+        screening.forget_verdict(observation, before[observation.pk], now)
+    curve = [point for pair in changed if (point := points.point_for(*pair))]
+    if curve:
+        points.apply_offsets(curve)
+        screening.screen_again(target, standing, curve, had, before, now)
+    update_all(observations)
+    tallies.revise_all([(before[observation.pk], observation) for observation in observations])
+    old_points.delete()
+    points.store_points(curve)
+    coverage = points.lock_coverage([target.pk])[target.pk]
+    if any(_share_of_coverage(before[o.pk]) != _share_of_coverage(o) for o in observations):
         points.recount(coverage)
+    elif had or curve:
+        points.note_change(coverage)
+    screening.follow_up(coverage, site, standing, curve, now)
     coverage.save()
-    announce_stored(observation)
+    announce_all_stored(observations)
 
 
 def _share_of_coverage(observation: Observation) -> tuple[datetime, float | None] | None:

@@ -1,30 +1,47 @@
-"""A site's standing: the throttle after a run of bad data, and the exclusion of its data."""
+"""A site's standing: its trust, the throttle after bad data, and which of its data is left out."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from datetime import datetime
+from uuid import UUID
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
-from observations_app.light_curves import points
+from observations_app import tallies
+from observations_app.light_curves import points, screening
+from observations_app.light_curves.points import lock_standing as lock_standing
+from observations_app.light_curves.reputation import judge_again
 from observations_app.models.frame import UNFINISHED, Frame
 from observations_app.models.light_curve import LightCurvePoint
-from observations_app.models.observation import Observation, Origin, Quality
-from observations_app.models.standing import Standing
+from observations_app.models.observation import HELD, Observation, Origin, Quality, Verdict
+from observations_app.models.standing import Standing, Trust
 from openastro.core.notices import raise_notice, resolve_notice
-from openastro.core.rows import fetch_all, prepared
 from sites_app.models.site import Site
 
 BAD_RUN_LENGTH = 10
 
-_ENSURE_STANDING = """
-INSERT INTO observations_app_standing (site_id) VALUES (%s) ON CONFLICT DO NOTHING RETURNING 1
-"""
+# What a coordinator cannot take back.
+_LEFT_OUT = Q(withdrawn_at__isnull=False) | Q(verdict__in=HELD)
 
 
-def lock_standing(site: Site) -> Standing:
-    """Whoever changes a site's observations takes this lock first, and any coverage after it."""
-    prepared(_ENSURE_STANDING, [site.pk])
-    return fetch_all(Standing, "site_id = %s FOR NO KEY UPDATE", [site.pk])[0]
+def has_standing(site: Site) -> bool:
+    return bool(sites_with_standing([site.pk]))
+
+
+def sites_with_standing(site_ids: Iterable[UUID]) -> set[UUID]:
+    """Those that have earned it or were granted it, and are neither throttled nor excluded."""
+    rows = Standing.objects.filter(site__in=site_ids, excluded_at=None, site__throttled_at=None)
+    return {row.pk for row in rows if row.trust == Trust.ESTABLISHED}
+
+
+@transaction.atomic
+def decide_standing(site: Site, *, is_granted: bool | None) -> None:
+    """Give the site standing or take it. With None, what it has earned counts again."""
+    standing = lock_standing(site)
+    standing.is_granted = is_granted
+    standing.save()
+    judge_again(site)
 
 
 @transaction.atomic
@@ -37,7 +54,8 @@ def review_throttle(site: Site, now: datetime) -> None:
         raise_notice(
             _notice_key(site),
             f"{site.name} is throttled",
-            f"Its last {BAD_RUN_LENGTH} submissions were bad, so its capability score is lowered. "
+            f"Its last {BAD_RUN_LENGTH} submissions were bad, so its capability score is lowered "
+            "and its new points are held. "
             f"Look at their flags, then clear the throttle in the admin. Site id: {site.pk}.",
         )
 
@@ -66,6 +84,10 @@ def clear_throttle(site: Site, now: datetime) -> None:
     site.throttled_at = None
     Site.objects.filter(pk=site.pk).update(throttled_at=None)
     resolve_notice(_notice_key(site))
+    held = site.observations.filter(verdict=Verdict.THROTTLED)
+    ids = list(held.values_list("pk", flat=True))
+    screening.release(held, standing, now)
+    _settle_use(site.observations.filter(pk__in=ids), standing)
 
 
 def exclude_site(site: Site, now: datetime) -> int:
@@ -83,7 +105,7 @@ def _set_site_excluded(site: Site, since: datetime | None) -> int:
     standing = lock_standing(site)
     standing.excluded_at = since
     standing.save()
-    return _change_use(site.observations.filter(excluded_singly=False), excluded=since is not None)
+    return _settle_use(site.observations.all(), standing)
 
 
 @transaction.atomic
@@ -91,16 +113,44 @@ def set_excluded(observations: QuerySet[Observation], *, excluded: bool) -> int:
     """Set single observations aside, or take them back. Nothing is deleted."""
     for site in Site.objects.filter(pk__in=observations.values("site_id")).order_by("pk"):
         lock_standing(site)
-    observations.update(excluded_singly=excluded)
-    return _change_use(observations, excluded=excluded)
+    # The selection may rest on the very fields that change.
+    chosen = Observation.objects.filter(pk__in=list(observations.values_list("pk", flat=True)))
+    chosen.update(excluded_singly=excluded)
+    return _change_use(chosen if excluded else chosen.exclude(_LEFT_OUT), excluded=excluded)
+
+
+@transaction.atomic
+def set_withdrawn(site: Site, observations: QuerySet[Observation], since: datetime | None) -> int:
+    """Withdraw the site's own among these, or with None restore them. Returns how many changed."""
+    standing = lock_standing(site)
+    changing = observations.filter(site=site, withdrawn_at__isnull=since is not None)
+    rows = list(changing.values_list("pk", "target_id", "obs_mid"))
+    chosen = Observation.objects.filter(pk__in=[pk for pk, _, _ in rows])
+    chosen.update(withdrawn_at=since)
+    moments = defaultdict(list)
+    for _, target_id, obs_mid in rows:
+        moments[target_id].append(obs_mid)
+    for target_id, of_target in moments.items():
+        tallies.recount_days(site.pk, target_id, of_target)
+    _settle_use(chosen, standing)
+    return len(rows)
+
+
+def _settle_use(observations: QuerySet[Observation], standing: Standing) -> int:
+    """Leave out those of a site's observations that have a cause for it, and use the rest."""
+    if standing.excluded_at:
+        return _change_use(observations, excluded=True)
+    has_cause = _LEFT_OUT | Q(excluded_singly=True)
+    left_out = _change_use(observations.filter(has_cause), excluded=True)
+    return left_out + _change_use(observations.exclude(has_cause), excluded=False)
 
 
 def _change_use(observations: QuerySet[Observation], *, excluded: bool) -> int:
     changing = observations.filter(excluded=not excluded).order_by()
-    coverages = points.lock_coverage(changing.values_list("target_id", flat=True).distinct())
+    target_ids = list(changing.values_list("target_id", flat=True).distinct())
     LightCurvePoint.objects.filter(observation__in=changing).update(excluded=excluded)
     count = changing.update(excluded=excluded)
-    for coverage in coverages.values():
+    for coverage in points.lock_coverage(target_ids).values():
         points.recount(coverage)
         coverage.save()
     return count

@@ -6,9 +6,11 @@ from django.utils import timezone
 
 from observations_app import reassign
 from observations_app.frames import queue
+from observations_app.light_curves.screening import JUDGE_TASK
+from observations_app.light_curves.telling import tell_owners
 from observations_app.models.frame import Frame
 from openastro.core import redis
-from openastro.core.queueing import enqueue
+from openastro.core.queueing import enqueue, stop_waiting
 
 # Tasks import their heavy parts themselves: the web process loads this module only to queue them.
 
@@ -35,6 +37,15 @@ def merge_light_curves() -> None:
 
     reassign.move_stragglers()
     merge_stale_curves()
+    tell_owners(timezone.now())
+
+
+@shared_task(name=JUDGE_TASK)
+def judge_light_curve(target_id: str) -> None:
+    from observations_app.light_curves.merge import merge_sites
+
+    stop_waiting(judge_light_curve, target_id)
+    merge_sites(UUID(target_id))
 
 
 @shared_task(name="observations.fetch_reference_stars")

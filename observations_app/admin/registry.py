@@ -5,8 +5,8 @@ from django.contrib import admin
 from observations_app.admin.base import MeasurementAdmin
 from observations_app.models.coverage import Coverage
 from observations_app.models.instrument import Calibration, Instrument
-from observations_app.models.light_curve import SiteOffset
-from observations_app.models.standing import Standing
+from observations_app.models.light_curve import KnownRange, SiteOffset
+from observations_app.models.standing import Agreement, Standing
 from observations_app.models.tally import Tally
 from openastro.core.admin import RecordAdmin
 
@@ -50,9 +50,31 @@ class CoverageAdmin(RecordAdmin[Coverage]):
 
 @admin.register(Standing)
 class StandingAdmin(RecordAdmin[Standing]):
-    list_display = ["site", "site__throttled_at", "throttle_cleared_at", "excluded_at"]
+    list_display = [
+        *("site", "earned", "is_granted", "site__throttled_at", "throttle_cleared_at"),
+        "excluded_at",
+    ]
+    list_filter = ["earned", "is_granted"]
     list_select_related = ["site"]
     search_fields = ["site__name"]
+
+
+@admin.register(Agreement)
+class AgreementAdmin(RecordAdmin[Agreement]):
+    list_display = [
+        *("site", "target", "measured", "agreed", "compared", "differed", "differing_points"),
+        "refused_offset_mag",
+    ]
+    list_select_related = ["site", "target"]
+    search_fields = ["site__name", "target__name"]
+    ordering = ["-differing_points"]
+
+
+@admin.register(KnownRange)
+class KnownRangeAdmin(RecordAdmin[KnownRange]):
+    list_display = ["target", "filter_used", "bright_mag", "faint_mag"]
+    list_select_related = ["target"]
+    search_fields = ["target__name"]
 
 
 @admin.register(Tally)

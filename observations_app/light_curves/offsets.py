@@ -3,10 +3,12 @@
 Two sites are compared only where one has points closely before and after a point of the other.
 The star's own variation then cancels, and sites that never overlap are never moved: matching
 their mean levels would flatten real variability.
+
+Trusted sites are solved first, among themselves, so that no other site can move them.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -21,6 +23,9 @@ MIN_MATCHES = 5
 MAX_PAIR_ERROR_MAG = 0.03
 MAX_PARTNERS = 8
 MIN_POINT_ERROR_MAG = 0.001
+# No comparison counts for more than this, however small the errors that a site claims.
+_BEST_PAIR_ERROR_MAG = 0.002
+MAX_OFFSET_MAG = 0.5
 CLIP_SIGMAS = 4.0
 MAD_TO_SIGMA = 1.4826
 
@@ -34,6 +39,8 @@ class Track:
     days: Floats
     magnitudes: Floats
     errors: Floats
+    is_anchor: bool = False
+    owner: Hashable = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,8 @@ class Offset:
     correction_mag: float
     error_mag: float
     matches: int
+    is_founded: bool = True
+    """False if it rests on the word of one other site, which is no anchor."""
 
 
 @dataclass(frozen=True)
@@ -55,32 +64,83 @@ class _Difference(Generic[Key]):
 
 
 def solve_offsets(tracks: Mapping[Key, Track]) -> dict[Key, Offset]:
-    """Return the offset of each site that overlaps another. The median site of a group stays."""
+    """Return the offset of each site that overlaps another.
+
+    The anchors' median stays. In a group without an anchor, the median site does.
+    """
     differences = [
         difference
         for first, second in _likely_pairs(tracks)
         if (difference := _compare(first, second, tracks))
+        and abs(difference.mag) <= 2 * MAX_OFFSET_MAG
     ]
-    if not differences:
+    matches: Counter[Key] = Counter()
+    for difference in differences:
+        matches.update(dict.fromkeys((difference.first, difference.second), difference.matches))
+    solved = {key: Offset(0.0, 0.0, matches[key]) for key in matches if tracks[key].is_anchor}
+    by_anchors = defaultdict(list)
+    for d in differences:
+        by_anchors[tracks[d.first].is_anchor + tracks[d.second].is_anchor].append(d)
+    solved |= _solve(by_anchors[2], {}, tracks, matches)
+    solved |= _solve(by_anchors[1], solved, tracks, matches)
+    return solved | _solve(by_anchors[0], solved, tracks, matches)
+
+
+def _solve(
+    differences: Sequence[_Difference[Key]],
+    known: Mapping[Key, Offset],
+    tracks: Mapping[Key, Track],
+    matches: Mapping[Key, int],
+) -> dict[Key, Offset]:
+    """Least squares for the sites that are not yet known."""
+    keys = list(
+        dict.fromkeys(k for d in differences for k in (d.first, d.second) if k not in known)
+    )
+    if not keys:
         return {}
-    keys = list(dict.fromkeys(key for d in differences for key in (d.first, d.second)))
     index = {key: number for number, key in enumerate(keys)}
     normal = np.zeros((len(keys), len(keys)))
     right = np.zeros(len(keys))
-    matches: Counter[Key] = Counter()
-    for difference in differences:
-        pair = [index[difference.first], index[difference.second]]
-        weight = difference.error_mag**-2
-        normal[np.ix_(pair, pair)] += [[weight, -weight], [-weight, weight]]
-        right[pair] += [weight * difference.mag, -weight * difference.mag]
-        matches.update(dict.fromkeys((difference.first, difference.second), difference.matches))
+    is_tied = np.zeros(len(keys), bool)
+    for d in differences:
+        for key, other, mag in ((d.first, d.second, d.mag), (d.second, d.first, -d.mag)):
+            if key in known:
+                continue
+            weight, row = max(d.error_mag, _BEST_PAIR_ERROR_MAG) ** -2, index[key]
+            normal[row, row] += weight
+            right[row] += weight * mag
+            if other in known:
+                right[row] -= weight * known[other].correction_mag
+                is_tied[row] = True
+            else:
+                normal[row, index[other]] -= weight
     covariance = np.linalg.pinv(normal, rcond=1e-12, hermitian=True)
-    levels = covariance @ right
+    levels, errors = covariance @ right, np.sqrt(np.diag(covariance))
     count, groups = connected_components(normal != 0, directed=False)
-    for group in range(count):
-        levels[groups == group] -= np.median(levels[groups == group])
-    errors = np.sqrt(np.diag(covariance))
-    return {k: Offset(-float(levels[n]), float(errors[n]), matches[k]) for k, n in index.items()}
+    is_founded = np.ones(len(keys), bool)
+    for members in (np.flatnonzero(groups == group) for group in range(count)):
+        if not is_tied[members].any():
+            own = [tracks[keys[n]] for n in members]
+            levels[members] -= _middle(levels[members], own)
+            is_founded[members] = len(members) > 2 or own[0].is_anchor
+    return {
+        key: Offset(-float(levels[n]), float(errors[n]), matches[key], bool(is_founded[n]))
+        for key, n in index.items()
+    }
+
+
+def _middle(levels: Floats, tracks: Sequence[Track]) -> float:
+    """The median, in which an owner's sites share one vote.
+
+    Only anchors meet half-way. Of other sites, the one with more points stays, or else the earlier.
+    """
+    sites_of = Counter(track.owner for track in tracks)
+    order = np.argsort(levels)
+    votes = np.cumsum([1 / sites_of[tracks[n].owner] for n in order])
+    middles = order[np.searchsorted(votes, votes[-1] / 2 + np.array([-1e-9, 1e-9]))]
+    if tracks[0].is_anchor:
+        return float(levels[middles].mean())
+    return float(levels[max(middles, key=lambda n: (len(tracks[n].days), -tracks[n].days[0]))])
 
 
 def _likely_pairs(tracks: Mapping[Key, Track]) -> list[tuple[Key, Key]]:
@@ -97,7 +157,8 @@ def _likely_pairs(tracks: Mapping[Key, Track]) -> list[tuple[Key, Key]]:
     for number in range(len(keys)):
         shared = Counter(other for slot in slots[number] for other in present[slot])
         del shared[number]
-        partners = shared.most_common(MAX_PARTNERS)
+        anchors = Counter({n: count for n, count in shared.items() if tracks[keys[n]].is_anchor})
+        partners = shared.most_common(MAX_PARTNERS) + anchors.most_common(MAX_PARTNERS)
         pairs |= {(min(number, other), max(number, other)) for other, _ in partners}
     return [(keys[first], keys[second]) for first, second in sorted(pairs)]
 

@@ -12,23 +12,35 @@ from observations_app.models.coverage import Coverage
 from observations_app.models.frame import Frame, FrameState
 from observations_app.models.light_curve import LightCurvePoint, SiteOffset
 from observations_app.models.observation import Observation, Quality
-from openastro.core.rows import fetch_all, insert, prepared
+from observations_app.models.standing import Standing
+from observations_app.signals import announce_curve
+from openastro.core.rows import copy_in, fetch_all, insert, prepared
+from sites_app.models.site import Site
 
 OVERLAP = timedelta(minutes=30)
+COPIED_FROM_ROWS = 50
 
 # Every submission makes these queries.
 _ENSURE_COVERAGE = """
 INSERT INTO observations_app_coverage (target_id, observation_count, exposure_sec, offsets_stale)
 SELECT unnest(%s::uuid[]), 0, 0, false ON CONFLICT DO NOTHING RETURNING 1
 """
-_OTHERS_POINT = """
-SELECT 1 FROM observations_app_lightcurvepoint
-WHERE target_id = %s AND obs_mid BETWEEN %s AND %s AND site_id <> %s LIMIT 1
+_ENSURE_STANDING = """
+INSERT INTO observations_app_standing (site_id) VALUES (%s) ON CONFLICT DO NOTHING RETURNING 1
 """
 
 
+def lock_standing(site: Site) -> Standing:
+    """Whoever changes a site's observations takes this lock first, and any coverage after it."""
+    prepared(_ENSURE_STANDING, [site.pk])
+    return fetch_all(Standing, "site_id = %s FOR NO KEY UPDATE", [site.pk])[0]
+
+
 def lock_coverage(target_ids: Iterable[UUID]) -> dict[UUID, Coverage]:
-    """Lock in one order, so that two writers cannot each hold what the other needs."""
+    """Lock in one order, so that two writers cannot each hold what the other needs.
+
+    Every site that observes the target waits for this lock, so take it after the slow work.
+    """
     ids = sorted(set(target_ids))
     prepared(_ENSURE_COVERAGE, [ids])
     rows = fetch_all(Coverage, "target_id = ANY(%s) ORDER BY target_id FOR NO KEY UPDATE", [ids])
@@ -37,7 +49,7 @@ def lock_coverage(target_ids: Iterable[UUID]) -> dict[UUID, Coverage]:
 
 def count_in(coverage: Coverage, observations: Sequence[Observation]) -> None:
     for observation in observations:
-        if observation.is_usable:
+        if observation.is_usable and not observation.survey:
             coverage.observation_count += 1
             coverage.exposure_sec += observation.exposure_sec or 0.0
             latest = coverage.last_obs_at or observation.obs_mid
@@ -45,12 +57,19 @@ def count_in(coverage: Coverage, observations: Sequence[Observation]) -> None:
 
 
 def recount(coverage: Coverage) -> None:
-    usable = Observation.objects.usable().filter(target_id=coverage.pk)
+    usable = Observation.objects.usable().filter(target_id=coverage.pk, survey="")
     totals = usable.aggregate(count=Count("*"), last=Max("obs_mid"), seconds=Sum("exposure_sec"))
     coverage.observation_count = totals["count"]
     coverage.last_obs_at = totals["last"]
     coverage.exposure_sec = totals["seconds"] or 0.0
+    note_change(coverage)
+
+
+def note_change(coverage: Coverage) -> None:
+    """Have the curve judged again, and tell those who draw results from it. The caller saves."""
     coverage.offsets_stale = True
+    coverage.revision += 1
+    announce_curve(coverage.pk)
 
 
 def point_for(observation: Observation, frame: Frame | None = None) -> LightCurvePoint | None:
@@ -93,21 +112,28 @@ def _is_preferred(frame: Frame, observation: Observation) -> bool:
 
 def add_points(coverage: Coverage, points: Sequence[LightCurvePoint]) -> None:
     """Store one site's new points of one target, with the offsets that are known so far."""
-    if not points:
-        return
-    site_id = points[0].site_id
-    offsets = fetch_all(SiteOffset, "target_id = %s AND site_id = %s", [coverage.pk, site_id])
+    if points:
+        apply_offsets(points)
+        store_points(points)
+        note_change(coverage)
+
+
+def apply_offsets(points: Sequence[LightCurvePoint]) -> None:
+    """Shift one site's unsaved points of one target by the offsets that are known so far."""
+    own = [points[0].target_id, points[0].site_id]
+    offsets = fetch_all(SiteOffset, "target_id = %s AND site_id = %s", own)
     corrections = {offset.filter_used: offset.correction_mag for offset in offsets}
     for point in points:
-        if point.filter_used in corrections and not point.is_relative:
+        if point.filter_used in corrections and not (point.is_relative or point.survey):
             point.zero_point_applied = corrections[point.filter_used]
             point.magnitude += corrections[point.filter_used]
             point.ensemble_corrected = True
+
+
+def store_points(points: Sequence[LightCurvePoint]) -> None:
     if len(points) == 1:
         insert(points[0])
+    elif len(points) < COPIED_FROM_ROWS:
+        LightCurvePoint.objects.bulk_create(points)
     else:
-        LightCurvePoint.objects.bulk_create(points, batch_size=1000)
-    if not coverage.offsets_stale:
-        times = [point.obs_mid for point in points]
-        nearby = [coverage.pk, min(times) - OVERLAP, max(times) + OVERLAP, site_id]
-        coverage.offsets_stale = bool(prepared(_OTHERS_POINT, nearby))
+        copy_in(points)

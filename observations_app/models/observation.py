@@ -39,6 +39,28 @@ class Origin(models.TextChoices):
     IMPORT = "import", "Imported from a file"
 
 
+class Verdict(models.TextChoices):
+    """What the network makes of a magnitude. Only an accepted one is used."""
+
+    ACCEPTED = "accepted"
+    UNCONFIRMED = "unconfirmed"
+    CONTRADICTED = "contradicted"
+    MISTIMED = "mistimed", "Sent by a wrong clock"
+    FLAGGED = "flagged", "Marked as doubtful at its source"
+    THROTTLED = "throttled", "Held while its site is throttled"
+    SIMULATED = "simulated", "Held as simulated"
+
+
+HELD = (Verdict.THROTTLED, Verdict.SIMULATED)
+
+
+def verdict_field() -> "models.CharField[str, str]":
+    accepted = Verdict.ACCEPTED.value
+    return models.CharField(
+        max_length=16, choices=Verdict.choices, default=accepted, db_default=accepted
+    )
+
+
 def optional_float(name: str = "") -> "models.FloatField[float | None, float | None]":
     return models.FloatField(null=True, blank=True, validators=within(RANGES[name]) if name else [])
 
@@ -59,7 +81,7 @@ def survey_name() -> "models.CharField[str, str]":
 
 class ObservationQuerySet(models.QuerySet["Observation"]):
     def usable(self) -> Self:
-        """Keep what counts as coverage: neither bad nor excluded."""
+        """Keep what is neither bad nor excluded. For magnitudes, see the points' `good`."""
         return self.filter(excluded=False, quality_score__lt=Quality.BAD)
 
 
@@ -120,10 +142,20 @@ class Observation(models.Model):
     submission_score = models.SmallIntegerField(choices=Quality.choices, default=Quality.GOOD)
     quality_flags = name_list()
     quality_score = models.SmallIntegerField(choices=Quality.choices, default=Quality.GOOD)
-    excluded = models.BooleanField(default=False, help_text="Set aside by a coordinator.")
+    excluded = models.BooleanField(
+        default=False, help_text="Set aside by a coordinator, withdrawn, or held."
+    )
     excluded_singly = models.BooleanField(
         default=False, db_default=False, help_text="For its own sake, and not only with its site."
     )
+    withdrawn_at = models.DateTimeField(null=True, blank=True, help_text="By its owner.")
+    clock_error_sec = models.FloatField(
+        null=True, blank=True, help_text="How far the sender's clock was ahead, if it was wrong."
+    )
+    verdict = verdict_field()
+    verdict_reason = models.TextField(blank=True, default="", db_default="")
+    judged_at = models.DateTimeField(null=True, blank=True, help_text="When it got its verdict.")
+    score_before_verdict = models.SmallIntegerField(null=True, blank=True, editable=False)
 
     content_digest = models.CharField(max_length=32, blank=True, editable=False)
     pipeline_version = models.CharField(max_length=32, blank=True)
@@ -160,6 +192,16 @@ class Observation(models.Model):
                 fields=["quality_score", "obs_mid"],
                 condition=models.Q(quality_score__gt=0),
                 name="flagged_observations",
+            ),
+            models.Index(
+                fields=["verdict", "site", "judged_at"],
+                condition=~models.Q(verdict=Verdict.ACCEPTED),
+                name="doubted_observations",
+            ),
+            models.Index(
+                fields=["site", "withdrawn_at"],
+                condition=models.Q(withdrawn_at__isnull=False),
+                name="withdrawn_observations",
             ),
         ]
 

@@ -9,7 +9,7 @@ from targets_app.models.target import Target
 
 
 class Tally(models.Model):
-    """Counts excluded observations too. The lock on the target's coverage guards it."""
+    """Counts excluded observations too, but neither withdrawn ones nor a survey's."""
 
     tally_id = models.UUIDField(primary_key=True, default=uuid4, editable=False)
     site = models.ForeignKey(Site, models.CASCADE, related_name="tallies", db_index=False)

@@ -4,9 +4,11 @@ The ORM spends a millisecond on writing a query with many columns, and writes it
 PostgreSQL then spends longer on planning it than on answering it.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from itertools import product
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import orjson
@@ -46,6 +48,35 @@ def insert(row: models.Model) -> None:
     prepared(query, [getattr(row, name) for name in names])
 
 
+def update_all(rows: Sequence[models.Model]) -> None:
+    """Write every column of stored rows of one model, without `save` and its signals."""
+    query, fields = _updating(type(rows[0]))
+    connection = connections[DEFAULT_DB_ALIAS]
+    for row in rows:
+        values = [f.get_db_prep_save(getattr(row, f.attname), connection) for f in fields]
+        prepared(query, [*values, row.pk])
+
+
+def copy_in(rows: Sequence[models.Model]) -> None:
+    """Store thousands of new rows of one model, ten times as fast as `bulk_create`.
+
+    Their foreign keys are checked at once, not at commit, when the caller may hold busy locks.
+    """
+    connection: Any = connections[DEFAULT_DB_ALIAS]
+    model = type(rows[0])
+    fields = model._meta.concrete_fields
+    values_of = attrgetter(*(field.attname for field in fields))
+    query = f'COPY "{model._meta.db_table}" ({_columns(model)}) FROM STDIN (FORMAT BINARY)'
+    with connection.cursor() as cursor, connection.wrap_database_errors:
+        with cursor.copy(query) as copy:
+            copy.set_types([re.sub(r"\(\d+\)", "", str(f.db_type(connection))) for f in fields])
+            for row in rows:
+                copy.write_row(values_of(row))
+        cursor.execute("SET CONSTRAINTS ALL IMMEDIATE; SET CONSTRAINTS ALL DEFERRED")
+    for row in rows:
+        row._state.adding, row._state.db = False, DEFAULT_DB_ALIAS
+
+
 def fetch_all(model: type[ModelT], condition: str, values: Sequence[Any]) -> list[ModelT]:
     """Return the rows for a constant WHERE condition, whose placeholders take `values`."""
     query, names, json_columns = _selection(model, condition)
@@ -72,6 +103,15 @@ def _insertion(model: type[models.Model]) -> tuple[str, list[str]]:
     names = [field.attname for field in model._meta.concrete_fields]
     into = f'"{model._meta.db_table}" ({_columns(model)})'
     return f"INSERT INTO {into} VALUES ({', '.join(['%s'] * len(names))}) RETURNING 1", names
+
+
+@cache
+def _updating(model: type[models.Model]) -> tuple[str, list["models.Field[Any, Any]"]]:
+    meta = model._meta
+    fields = [field for field in meta.concrete_fields if not field.primary_key]
+    columns = ", ".join(f'"{field.column}" = %s' for field in fields)
+    query = f'UPDATE "{meta.db_table}" SET {columns} WHERE "{meta.pk.column}" = %s RETURNING 1'
+    return query, fields
 
 
 def _columns(model: type[models.Model]) -> str:

@@ -59,6 +59,18 @@ ADVICE: dict[str, Advice] = {
     "BELOW_HORIZON": Advice(
         "Target was not up at that time", "Check the clock, the time zone and your site’s place."
     ),
+    "UNCONFIRMED": Advice(
+        "Awaits a second observer",
+        "Check the star and the digits. If they are right, keep observing: it may be an outburst.",
+    ),
+    "CONTRADICTED": Advice(
+        "Other observers saw otherwise",
+        "Check the star, the digits, the zero point and the clock, then withdraw and send again.",
+    ),
+    "HELD": Advice(
+        "Held back",
+        "The site is throttled or marked as simulated. A coordinator can tell you more.",
+    ),
     "FRAME_FAILED": Advice("Frame could not be measured", "Send FITS as the camera saved it."),
     "NO_TARGET": Advice("No target in the frame", "Choose the target when you upload it."),
     "DUPLICATE_FRAME": Advice("Same exposure twice", "Send one version of each frame."),

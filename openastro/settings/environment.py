@@ -91,6 +91,7 @@ OPENASTRO_METRICS_SECRET = _secret("OPENASTRO_METRICS_SECRET", "metrics_secret")
 
 OPENASTRO_OFFLINE: bool = env.bool("OPENASTRO_OFFLINE", default=False)
 OPENASTRO_DRILLS: bool = env.bool("OPENASTRO_DRILLS", default=False)
+OPENASTRO_SIMULATED_DATA: bool = env.bool("OPENASTRO_SIMULATED_DATA", default=False)
 OPENASTRO_PUBLIC_URL: str = env.url_like(
     "OPENASTRO_PUBLIC_URL", "https://astro.example.org", ("http", "https"), "http://127.0.0.1:8000"
 ).rstrip("/")

@@ -190,9 +190,10 @@ def test_an_urgent_follow_up_asks_first_and_then_calls_sites(
 
 
 def test_a_coordinator_revokes_a_key_clears_a_throttle_and_excludes_data(coordinator):
-    site, target = make_site(throttled_at=NIGHT), make_target()
+    site, target = make_site(), make_target()
     key = rotate_key(site, NIGHT)
     make_observation(site, target)
+    Site.objects.update(throttled_at=NIGHT)
     for action in ("revoke", "exclude_data"):
         act(coordinator, SITES, action, site)
     assert find_key(key, NIGHT) and target.points.shown().exists()

@@ -75,7 +75,8 @@ def test_the_same_measurements_in_any_form(site, target, way):
     assert [(row.obs_mid - MID).total_seconds() for row in report.rows] == pytest.approx(
         [0, 4320], abs=0.001
     )
-    assert [row.quality_flags for row in report.rows] == [(), ()]
+    # A star of 12 that is not seen down to 15.2 is a surprise.
+    assert [row.quality_flags for row in report.rows] == [(), ("UNCONFIRMED",)]
     assert LightCurvePoint.objects.filter(target=target).count() == 2
 
 

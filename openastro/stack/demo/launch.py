@@ -73,6 +73,7 @@ def demo_environment(folder: Path) -> dict[str, str]:
         "OPENASTRO_DATA_DIR": str(folder),
         "OPENASTRO_OFFLINE": "1",
         "OPENASTRO_DRILLS": "1",
+        "OPENASTRO_SIMULATED_DATA": "1",
         # All the sites share one address, and work faster than real ones.
         "OPENASTRO_RATE_LIMITS": "off",
     }
