@@ -3,15 +3,18 @@
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import hypothesis
 import pytest
 import redis
 from django.conf import settings
+from django.test.client import ClientHandler
 
 from openastro.stack.embedded.postgres import Postgres
 from openastro.stack.embedded.redis import Redis
 from openastro.stack.processes import wait_until
+from openastro.stack.web.handlers import BearerHandler, is_bearer_call
 from tests.isolation import DATA_DIR
 from tests.support.stack import Stack
 
@@ -58,6 +61,20 @@ def _no_iers_downloads():
     data.conf.allow_internet = False
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _middleware_as_served():
+    """Django's test client knows only `MIDDLEWARE`, which a real bearer call never passes."""
+    usual = ClientHandler.get_response
+
+    def get_response(handler, request):
+        if is_bearer_call(request.META):
+            return BearerHandler().get_response(request)
+        return usual(handler, request)
+
+    with mock.patch.object(ClientHandler, "get_response", get_response):
+        yield
+
+
 @pytest.fixture(scope="session")
 def django_db_modify_db_settings():
     """pytest-django asks for this just before it first needs the database."""
@@ -78,8 +95,9 @@ def redis_client():
 
 
 @pytest.fixture(autouse=True)
-def _empty_redis(redis_client):
-    redis_client.flushall()
+def _empty_redis(request):
+    if not request.config.getoption("--fast"):
+        request.getfixturevalue("redis_client").flushall()
 
 
 @pytest.fixture(scope="session")
@@ -112,6 +130,22 @@ def start_stack(transactional_db):
     for stack in stacks:
         stack.stop()
         sys.stderr.write(stack.log)  # pytest shows it if the test failed
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fast", action="store_true", help="leave out slow tests and all services")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--fast"):
+        config.hook.pytest_deselected(items=[item for item in items if not _is_fast(item)])
+        items[:] = filter(_is_fast, items)
+
+
+def _is_fast(item):
+    marks = {mark.name for mark in item.iter_markers()}
+    services = {"db", "transactional_db", "redis_client", "samples"}
+    return marks.isdisjoint({"django_db", "samples"}) and services.isdisjoint(item.fixturenames)
 
 
 def pytest_make_parametrize_id(val, argname):

@@ -18,6 +18,7 @@ from campaigns_app.occultations.roles import SILENCE_STEPS, assign_roles
 from campaigns_app.scheduler import capability
 from campaigns_app.scheduler.rigs import Rigs
 from campaigns_app.scheduler.target_table import Catalogue
+from openastro.sky.coordinates import unit_vectors
 from openastro.sky.local import CIVIL_TWILIGHT_DEG
 from openastro.sky.occultation import Circumstances, Occultation
 from openastro.sky.shadow import half_crossing_s
@@ -41,7 +42,8 @@ _SWEEP_BATCH = 500
 _SITE_TRAITS_DIGEST = """
 SELECT sum(hashtextextended(
     ROW(site_id, latitude, longitude, elevation_m, aperture_mm, min_altitude_deg, horizon_mask,
-        limiting_mag_v, round(measured_limiting_mag * 2), throttled_at,
+        min_hour_angle_deg, max_hour_angle_deg, limiting_mag_v, round(measured_limiting_mag * 2),
+        throttled_at,
         greatest(last_seen, last_obs_at) > %s, greatest(last_seen, last_obs_at) > %s)::text, 0))
 FROM sites_app_site LEFT JOIN observations_app_standing USING (site_id)
 WHERE is_active AND has_gps AND excluded_at IS NULL
@@ -63,7 +65,7 @@ class TimingSites:
         placed = {
             self.sites[index]: seen
             for index, seen in near.items()
-            if seen.mid_time > now and _is_visible(self.sites[index], seen)
+            if seen.mid_time > now and _is_visible(self.sites[index], event, seen)
         }
         return {site: placed[site] for site in _able(list(placed), event)}
 
@@ -80,9 +82,11 @@ def timing_sites(now: datetime | None = None) -> TimingSites:
     return _sites_for(hashlib.sha256(repr((traits, _limits())).encode()).hexdigest())
 
 
-def _is_visible(site: Site, seen: Circumstances) -> bool:
+def _is_visible(site: Site, event: Occultation, seen: Circumstances) -> bool:
     is_up = seen.altitude_deg >= site.horizon.altitude_deg(np.array(seen.azimuth_deg))
-    return bool(is_up) and seen.sun_altitude_deg <= CIVIL_TWILIGHT_DEG
+    star = unit_vectors(event.ra_deg, event.dec_deg)
+    is_reached = site.horizon.mount_reaches(site.sky(seen.mid_time), star)
+    return bool(is_up & is_reached) and seen.sun_altitude_deg <= CIVIL_TWILIGHT_DEG
 
 
 def _able(sites: list[Site], event: Occultation) -> Iterable[Site]:
@@ -95,6 +99,7 @@ def _able(sites: list[Site], event: Occultation) -> Iterable[Site]:
 
 def _demands(event: Occultation) -> dict[str, object]:
     return {
+        "target_type": TargetType.OCCULTATION_STAR,
         "ra_deg": event.ra_deg,
         "dec_deg": event.dec_deg,
         "magnitude": event.magnitude,
@@ -236,7 +241,6 @@ def _store_target(prediction: OccultationPrediction) -> None:
         update_target(prediction.target, predicted)
         return
     prediction.target = Target.objects.create(
-        target_type=TargetType.OCCULTATION_STAR,
         base_priority=BASE_PRIORITY,
         requires_gps_timing=True,
         requires_simultaneous=True,

@@ -13,6 +13,7 @@ from sites_app.models.site import Site
 CHORDS_DEPEND_ON = {
     *("is_active", "has_gps", "aperture_mm"),
     *("latitude", "longitude", "elevation_m", "min_altitude_deg", "horizon_mask"),
+    *("min_hour_angle_deg", "max_hour_angle_deg"),
 }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from campaigns_app.scheduler.activity import Activity
 from campaigns_app.scheduler.columns import Columns
 from campaigns_app.scheduler.exposures import Exposures, Stack
-from campaigns_app.scheduler.offers import Offer
+from campaigns_app.scheduler.offers import Offer, settle_offers
 from campaigns_app.scheduler.rigs import Rigs
 from campaigns_app.scheduler.target_table import CampaignEffect, Catalogue
 from openastro.sky.arrays import Flags, Floats
@@ -88,7 +88,7 @@ def clears(horizon: Horizon, sky: LocalSky, directions: Floats, altitude_deg: Fl
 def offers_by_row(catalogue: Catalogue, site: Site, sky: LocalSky) -> dict[int, Offer]:
     offers = (offer for book in catalogue.books for offer in book.offers(site, sky))
     row_of = catalogue.row_of
-    return {row_of[offer.target_id]: offer for offer in offers if offer.target_id in row_of}
+    return {row_of[key]: offer for key, offer in settle_offers(offers).items() if key in row_of}
 
 
 def as_offered(targets: Columns, offers: dict[int, Offer]) -> Columns:

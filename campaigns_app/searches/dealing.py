@@ -12,6 +12,7 @@ from django.conf import settings
 from django.db.models import Q
 
 from campaigns_app.models.assignments import TileAssignment, TileState
+from campaigns_app.scheduler.scene import clears
 from openastro.sky.arrays import Flags, Floats
 from openastro.sky.bands import band_of
 from openastro.sky.coordinates import unit_vectors
@@ -44,9 +45,8 @@ def is_up(site: Site, pointing: Pointing, now: datetime) -> bool:
 
 def _above(sky: LocalSky, site: Site, floor_deg: float, directions: Floats) -> Flags:
     horizon = site.horizon.raised_to(floor_deg)
-    if horizon.is_flat:
-        return sky.altitude_deg(directions) >= horizon.floor_deg
-    return sky.altitude_deg(directions) >= horizon.altitude_deg(sky.azimuth_deg(directions))
+    is_clear = clears(horizon, sky, directions, sky.altitude_deg(directions))
+    return is_clear & site.horizon.mount_reaches(sky, directions)
 
 
 class Dealer:

@@ -46,6 +46,12 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
 ]
+# API calls with a bearer token pass this chain INSTEAD. They have no session, form, page or static
+# file, and are nearly all of the traffic. The tests' clients do the same.
+BEARER_MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "openastro.stack.web.middleware.ServerMiddleware",
+]
 
 ROOT_URLCONF = "openastro.urls"
 ASGI_APPLICATION = "openastro.asgi.application"

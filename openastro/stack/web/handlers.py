@@ -5,28 +5,33 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+from django.conf import settings
 from django.core.handlers.exception import convert_exception_to_response
 from django.core.handlers.wsgi import WSGIHandler
 from django.db import connection
 from django.http import HttpResponseBase
-from django.middleware.security import SecurityMiddleware
-
-from openastro.stack.web.middleware import ServerMiddleware
+from django.utils.module_loading import import_string
 
 # A database connection that served a request this recently is not tested before the next.
 TRUSTED_FOR_SEC = 1.0
 
 
 class BearerHandler(WSGIHandler):
-    """For API calls with a bearer token, which have no session, form, page or static file."""
+    """For API calls with a bearer token. It runs `BEARER_MIDDLEWARE` in place of `MIDDLEWARE`."""
 
     def load_middleware(self, is_async: bool = False) -> None:
         self._view_middleware: list[Any] = []
         self._template_response_middleware: list[Any] = []
         self._exception_middleware: list[Any] = []
-        view: Any = convert_exception_to_response(self._get_response)  # type: ignore[attr-defined]
-        chain = SecurityMiddleware(ServerMiddleware(view))
-        self._middleware_chain = convert_exception_to_response(chain)
+        chain: Any = convert_exception_to_response(self._get_response)  # type: ignore[attr-defined]
+        for path in reversed(settings.BEARER_MIDDLEWARE):
+            middleware = import_string(path)(chain)
+            if hasattr(middleware, "process_view"):
+                self._view_middleware.insert(0, middleware.process_view)
+            if hasattr(middleware, "process_exception"):
+                self._exception_middleware.append(middleware.process_exception)
+            chain = convert_exception_to_response(middleware)
+        self._middleware_chain = chain
 
 
 class Application:
@@ -40,11 +45,11 @@ class Application:
         now = time.monotonic()
         connection.health_check_enabled = now > getattr(self._thread, "trusted_until", 0)
         self._thread.trusted_until = now + TRUSTED_FOR_SEC
-        handler = self._for_bearers if _is_bearer_call(environ) else self._for_others
+        handler = self._for_bearers if is_bearer_call(environ) else self._for_others
         return handler(environ, start_response)
 
 
-def _is_bearer_call(environ: Mapping[str, Any]) -> bool:
+def is_bearer_call(environ: Mapping[str, Any]) -> bool:
     is_api = environ["PATH_INFO"].startswith("/api/v1/")
     return bool(is_api and environ.get("HTTP_AUTHORIZATION", "").startswith("Bearer "))
 

@@ -58,6 +58,7 @@ def test_each_site_on_the_path_gets_its_own_time_offset_duration_and_chance():
         {"aperture_mm": 99},
         {"measured_limiting_mag": 13.0},
         {"is_active": False},
+        {"seconds": 100, "min_hour_angle_deg": -5, "max_hour_angle_deg": 5},
         {"seconds": 200, "horizon_mask": [[0, 60], [180, 60]]},
     ],
     ids=str,

@@ -69,10 +69,11 @@ def test_live_sites_take_different_tiles_each_of_its_own_field(target):
         {"last_seen": NIGHT - 3 * MINUTE},
         {"status": "error"},
         {"throttled_at": NIGHT},
+        {"east_deg": 40, "max_hour_angle_deg": 10},
         {"east_deg": 50, "min_altitude_deg": 60},
         {"weather_report": {"version": 1, "at_s": NIGHT.timestamp(), "sky_condition": "rain"}},
     ],
-    ids=["daylight", "silent", "broken", "throttled", "out of reach", "rain"],
+    ids=["daylight", "silent", "broken", "throttled", "past its limit", "out of reach", "rain"],
 )
 def test_a_site_that_cannot_search_gets_no_tile_and_does_not_list_the_event(target, unfit):
     site = live_site(**unfit)
