@@ -35,7 +35,7 @@ def parse_cards(lines: Iterable[str]) -> dict[str, Any]:
     """Return keyword to value. Commentary becomes a list; of repeated keywords the first counts."""
     cards: dict[str, Any] = {}
     key = ""
-    for line in lines:
+    for line in (_CONTROL.sub(" ", line) for line in lines):
         if line[:7] in COMMENTARY:
             cards.setdefault(line[:7], []).append(line[8:].strip())
         elif line.startswith("CONTINUE") and isinstance(cards.get(key), str):
@@ -48,6 +48,12 @@ def parse_cards(lines: Iterable[str]) -> dict[str, Any]:
                 if key in COMMENTS_KEPT and remark:
                     cards[f"{key}_COMMENT"] = remark
     return cards
+
+
+def axis_cards(shape: tuple[int, ...]) -> dict[str, Any]:
+    """Return the cards that give an array's shape."""
+    sides = {f"NAXIS{axis}": int(side) for axis, side in enumerate(reversed(shape), 1)}
+    return {"NAXIS": len(shape), **sides}
 
 
 def text(cards: Cards, *keys: str) -> str:

@@ -15,6 +15,10 @@ class NotFitsError(FrameError):
     """The file is not a whole FITS image."""
 
 
+class CubeError(NotFitsError):
+    """The file holds a cube of exposures where one frame was expected."""
+
+
 class TooLargeError(FrameError):
     """The file or its unpacked image is over the limit."""
 

@@ -1,5 +1,6 @@
-"""Finds the image in a plain, .fz or .gz file and checks that it is whole, decoding no pixel."""
+"""Finds the image in a FITS file, packed or not, and checks that it is whole, decoding no pixel."""
 
+import bz2
 import gzip
 import io
 import math
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 from .cards import CARD_BYTES, Cards, decode_card, number, parse_cards, text
-from .errors import NotFitsError, TooLargeError
+from .errors import CubeError, NotFitsError, TooLargeError
 
 MAX_BYTES = 512 * 2**20
 MAX_PIXELS = 160_000_000
@@ -22,6 +23,7 @@ MAX_HDUS = 20
 MAX_AXES = 9
 BLOCK_BYTES = 2880
 GZIP_MAGIC = b"\x1f\x8b"
+BZIP2_MAGIC = b"BZh"
 PIXEL_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 OTHER_FORMATS = {
     b"\xff\xd8\xff": "a JPEG picture",
@@ -31,7 +33,6 @@ OTHER_FORMATS = {
     b"XISF": "an XISF file",
     b"LUCAM": "a SER video",
     b"PK\x03\x04": "a zip archive",
-    b"BZh": "a bzip2 archive",
 }
 CUT_SHORT = "The file is cut short: part of the image is missing. Send it again."
 
@@ -51,9 +52,12 @@ class FitsFile:
     is_tiled: bool
     hdu_index: int
     data_offset: int
+    is_bzipped: bool = False
 
     @property
     def packing(self) -> str:
+        if self.is_bzipped:
+            return "bz2"
         return "gz" if self.is_gzipped else "fz" if self.is_tiled else ""
 
     @property
@@ -61,33 +65,43 @@ class FitsFile:
         return f".fits.{self.packing}".rstrip(".")
 
 
-def check_fits(source: Path | IO[bytes], max_bytes: int = MAX_BYTES) -> FitsFile:
+def check_fits(
+    source: Path | IO[bytes], max_bytes: int = MAX_BYTES, *, may_be_cube: bool = False
+) -> FitsFile:
     """Raise NotFitsError or TooLargeError unless this holds a whole image within the limit."""
     with unpacked(source, max_bytes) as stream:
-        found = _first_image(stream, max_bytes)
+        found = _first_image(stream, max_bytes, may_be_cube)
         # Reading to the end is what makes gzip compare its checksum.
-        if found.is_gzipped and stream.seek(max_bytes + 1) > max_bytes:
+        if (found.is_gzipped or found.is_bzipped) and stream.seek(max_bytes + 1) > max_bytes:
             raise too_large(max_bytes)
         return found
 
 
 @contextmanager
 def unpacked(source: Path | IO[bytes], max_bytes: int) -> Iterator[IO[bytes]]:
-    """Open the FITS bytes, through gzip if need be. An open `source` is left rewound."""
+    """Open the FITS bytes, through gzip or bzip2 if need be. An open `source` is left rewound."""
     with ExitStack() as stack:
         file = stack.enter_context(source.open("rb")) if isinstance(source, Path) else source
         stack.callback(file.seek, 0)
         if file.seek(0, io.SEEK_END) > max_bytes:
             raise too_large(max_bytes)
         file.seek(0)
-        is_gzipped = file.read(2) == GZIP_MAGIC
+        start = file.read(len(BZIP2_MAGIC))
         file.seek(0)
         try:
-            yield cast(IO[bytes], gzip.GzipFile(fileobj=file, mode="rb")) if is_gzipped else file
+            if start.startswith(GZIP_MAGIC):
+                yield cast(IO[bytes], gzip.GzipFile(fileobj=file, mode="rb"))
+            else:
+                yield bz2.BZ2File(file) if start == BZIP2_MAGIC else file
         except EOFError:
             raise NotFitsError(CUT_SHORT) from None
         except (gzip.BadGzipFile, zlib.error):
             raise NotFitsError("The gzip data is damaged. Pack the frame again.") from None
+        except OSError as error:
+            # bz2 has no exception of its own, but gives no error number as a failing disk does.
+            if start != BZIP2_MAGIC or error.errno:
+                raise
+            raise NotFitsError("The bzip2 data is damaged. Pack the frame again.") from None
 
 
 def too_large(max_bytes: int) -> TooLargeError:
@@ -97,7 +111,7 @@ def too_large(max_bytes: int) -> TooLargeError:
     )
 
 
-def _first_image(stream: IO[bytes], max_bytes: int) -> FitsFile:
+def _first_image(stream: IO[bytes], max_bytes: int, may_be_cube: bool) -> FitsFile:
     _check_signature(stream)
     primary: dict[str, Any] = {}
     for index in range(MAX_HDUS):
@@ -110,14 +124,16 @@ def _first_image(stream: IO[bytes], max_bytes: int) -> FitsFile:
         if offset + size > max_bytes or _data_bytes(image) > max_bytes:
             raise too_large(max_bytes)
         if text(image, "XTENSION") in ("", "IMAGE") and _data_bytes(image):
-            shape = _image_shape(image)
+            shape = image_shape(image, may_be_cube)
             # Some programs leave out the padding after the last pixel.
             stream.seek(max(offset + size - 1, 0))
             if not stream.read(1):
                 raise NotFitsError(CUT_SHORT)
             inherited = {k: v for k, v in primary.items() if k not in ("BZERO", "BSCALE", "BLANK")}
             is_gzipped = isinstance(stream, gzip.GzipFile)
-            return FitsFile(inherited | image, shape, is_gzipped, is_tiled, index, offset)
+            is_bzipped = isinstance(stream, bz2.BZ2File)
+            cards = inherited | image
+            return FitsFile(cards, shape, is_gzipped, is_tiled, index, offset, is_bzipped)
         primary = primary or cards
         stream.seek(offset + -(-size // BLOCK_BYTES) * BLOCK_BYTES)
     raise NotFitsError("The FITS file holds no image. Send the frame as the camera saved it.")
@@ -131,7 +147,9 @@ def _check_signature(stream: IO[bytes]) -> None:
     if not re.match(rb"SIMPLE *=", start):
         kinds = [kind for magic, kind in OTHER_FORMATS.items() if start.startswith(magic)]
         what = f"This is {kinds[0]}, not a FITS file." if kinds else "This is not a FITS file."
-        raise NotFitsError(f"{what} Send one frame as .fits, .fits.fz or .fits.gz.")
+        raise NotFitsError(
+            f"{what} Send frames as FITS, XISF, TIFF or camera raw files, alone or in a zip."
+        )
 
 
 def _read_header(stream: IO[bytes]) -> dict[str, Any]:
@@ -182,14 +200,18 @@ def _data_bytes(cards: Cards) -> int:
     return abs(int(bits)) // 8 * (math.prod(axes) + heap) if axes else 0
 
 
-def _image_shape(cards: Cards) -> tuple[int, ...]:
+def image_shape(cards: Cards, may_be_cube: bool = False) -> tuple[int, ...]:
+    """Raise unless the axes are those of a picture within the limit."""
     shape = tuple(length for length in _axes(cards) if length > 1)
     sides = list(shape)
     if len(shape) == 3 and 3 in (shape[0], shape[2]):
         sides.remove(3)
+    is_cube = len(sides) == 3 and min(sides[1:]) >= MIN_SIDE_PX
+    if is_cube and may_be_cube:
+        del sides[0]
     if len(sides) != 2 or min(sides) < MIN_SIDE_PX:
         size = " × ".join(map(str, reversed(_axes(cards))))
-        raise NotFitsError(
+        raise (CubeError if is_cube else NotFitsError)(
             f"The data is {size} pixels, which is not one picture of the sky. "
             "Send one mono or colour frame per file."
         )

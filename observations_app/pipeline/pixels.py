@@ -4,7 +4,7 @@ import io
 import warnings
 import zlib
 from pathlib import Path
-from typing import Any, TypeAlias, cast
+from typing import IO, Any, TypeAlias, cast
 
 import numpy as np
 from astropy.io import fits
@@ -26,7 +26,7 @@ LARGEST_VALUE = 1e15
 
 def read_pixels(path: Path, found: FitsFile, max_bytes: int) -> Counts:
     """Return the image, or a colour image's green plane, in ADU. Missing pixels are NaN."""
-    stored = (_tiled if found.is_tiled else _plain)(path, found, max_bytes).reshape(found.shape)
+    stored = stored_values(path, found, max_bytes)
     if stored.ndim == 3:
         stored = stored[GREEN_PLANE] if stored.shape[0] == 3 else stored[..., GREEN_PLANE]
     blank = number(found.cards, "BLANK") if stored.dtype.kind != "f" else None
@@ -47,6 +47,22 @@ def read_pixels(path: Path, found: FitsFile, max_bytes: int) -> Counts:
     return pixels
 
 
+def stored_values(source: Path | IO[bytes], found: FitsFile, max_bytes: int) -> NDArray[Any]:
+    """Return the numbers as the FITS file holds them, before BZERO and BSCALE."""
+    return (_tiled if found.is_tiled else _plain)(source, found, max_bytes).reshape(found.shape)
+
+
+def measured_plane(planes: NDArray[Any]) -> Counts:
+    """Return the green or only plane of a picture in another format, as `read_pixels` would."""
+    plane: NDArray[Any] = planes[GREEN_PLANE if len(planes) >= 3 else 0]
+    if plane.dtype.kind == "u" and plane.itemsize <= 2:
+        return plane.astype(np.uint16, order="C")
+    with np.errstate(over="ignore", invalid="ignore"):
+        pixels = plane.astype(np.float32, order="C")
+        pixels[np.abs(pixels) > LARGEST_VALUE] = np.nan
+    return pixels
+
+
 def _scaled(stored: NDArray[Any], scale: float, zero: float) -> Pixels:
     # Unsigned 32-bit values are stored near -2**31, where single precision has steps of 128.
     is_wide = stored.dtype.kind == "i" and stored.itemsize > 2
@@ -56,7 +72,7 @@ def _scaled(stored: NDArray[Any], scale: float, zero: float) -> Pixels:
     return pixels.astype(np.float32, copy=False)
 
 
-def _plain(path: Path, found: FitsFile, max_bytes: int) -> NDArray[Any]:
+def _plain(path: Path | IO[bytes], found: FitsFile, max_bytes: int) -> NDArray[Any]:
     kind = np.dtype(PIXEL_TYPES[int(number(found.cards, "BITPIX") or 0)])
     with unpacked(path, max_bytes) as stream:
         stream.seek(found.data_offset)
@@ -65,7 +81,7 @@ def _plain(path: Path, found: FitsFile, max_bytes: int) -> NDArray[Any]:
     return stored
 
 
-def _tiled(path: Path, found: FitsFile, max_bytes: int) -> NDArray[Any]:
+def _tiled(path: Path | IO[bytes], found: FitsFile, max_bytes: int) -> NDArray[Any]:
     with unpacked(path, max_bytes) as stream:
         content = stream.read(max_bytes)
     try:

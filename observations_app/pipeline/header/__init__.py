@@ -4,8 +4,15 @@ from ..cards import Cards, number, text
 from ..results import FrameInfo
 from . import filters, pointing, times
 from .dialects import Dialect, dialect_of
+from .stated import TYPE_KEYS
 
-CALIBRATION_FRAMES = {"dark": "dark", "bias": "bias", "zero": "bias", "flat": "flat"}
+CALIBRATION_FRAMES = {
+    "dark": "dark",
+    "bias": "bias",
+    "zero": "bias",
+    "offset": "bias",
+    "flat": "flat",
+}
 MAX_GAIN_E_PER_ADU = 500.0
 
 
@@ -45,7 +52,7 @@ def describe(cards: Cards) -> FrameInfo:
 
 
 def _frame_type(cards: Cards) -> str:
-    written = text(cards, "IMAGETYP", "FRAME", "OBSTYPE", "FRAMETYP").lower()
+    written = text(cards, *TYPE_KEYS).lower()
     if "light" in written.replace("twilight", ""):
         return "light"
     return next((kind for word, kind in CALIBRATION_FRAMES.items() if word in written), "light")

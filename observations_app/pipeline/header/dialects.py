@@ -24,6 +24,7 @@ class Dialect:
 
 # A telescope comes before the programs that may have saved its frames again.
 DIALECTS = (
+    Dialect("Dwarf II", r"dwarf ?ii\b", date_may_be_local=True, colour_planes_mean_stack=True),
     Dialect(
         "Dwarf",
         r"dwarf ?(lab|ii|\d|mini)",

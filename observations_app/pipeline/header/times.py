@@ -44,7 +44,8 @@ def exposure_s(cards: Cards) -> float | None:
     """Return the open-shutter time, of all frames if this is a stack."""
     totals = ("LIVETIME", "TOTALEXP") if frames_stacked(cards) > 1 else ()
     keys = (*totals, "EXPTIME", "EXPOSURE", "EXP_TIME", "EXPOS", "ITIME", "LIVETIME", "TOTALEXP")
-    return next(filter(None, (_seconds(cards, key) for key in keys)), None)
+    # A Dwarf II writes only EXP.
+    return next(filter(None, (_seconds(cards, key) for key in (*keys, "EXP"))), None)
 
 
 def _seconds(cards: Cards, key: str) -> float | None:
@@ -67,9 +68,13 @@ def timing(cards: Cards, dialect: Dialect) -> Timing:
     if found is None:
         written = text(cards, "DATE-OBS")
         fault = f"DATE-OBS {written!r} is not a date and time" if written else "DATE-OBS is missing"
+        if not written and "DATE-LOC" in cards:
+            fault = "the camera's clock names no time zone"
         return Timing(doubt=f"The header gives no time: {fault}.")
     if found.mid and found.mid.year < EARLIEST_TRUSTED_YEAR:
         return replace(found, doubt=f"The frame is dated {found.mid.year}. Set the clock.")
+    # The readers of cubes and of camera raw files leave their doubts in this card.
+    found = replace(found, doubt=found.doubt or text(cards, "TIMENOTE"))
     return _in_utc(found, text(cards, "TIMESYS").upper())
 
 
@@ -164,7 +169,7 @@ def _share_elapsed(cards: Cards, dialect: Dialect) -> float:
 
 
 def _stamp_doubt(cards: Cards, dialect: Dialect, found: Timing) -> str:
-    written = text(cards, "DATE-OBS")
+    written = text(cards, "DATE-OBS", "DATE-BEG")
     if not re.search(r":\d\d.*(Z|[+-]\d\d:?\d\d)$", written) and "UT-OBS" not in cards:
         if dialect.date_may_be_local:
             return f"A {dialect.name} may write local time, and the header names no time zone."

@@ -1,0 +1,1 @@
+"""The kinds of file that hold a frame, told apart by their content."""
