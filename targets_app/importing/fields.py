@@ -1,5 +1,6 @@
 """The columns of a target list, and how each cell becomes a field of a target."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -71,6 +72,7 @@ NAME = Column(
     (
         *("target", "object", "star", "target name", "object name", "star name", "designation"),
         *("main_id", "identifier", "source name", "object id", "id", "nom", "nombre", "objekt"),
+        "catalogue entry",
     ),
     required=True,
 )
@@ -101,10 +103,17 @@ OPTIONAL: tuple[tuple[Column, Reader], ...] = (
     (Column("expires_at", ("expires", "expiry")), Row.moment),
     (Column("active", ("is_active",)), Row.boolean),
     (Column("external_id"), Row.value),
-    (Column("aliases", ("alias", "other names")), lambda row, key: row.words(key) or None),
+    (
+        Column("aliases", ("alias", "other names", "alternative entries")),
+        lambda row, key: row.words(key) or None,
+    ),
     (Column("notes", ("note", "comments", "comment", "remarks", "description")), Row.value),
 )
 COLUMNS = (NAME, *positions.COLUMNS, *(pair[0] for pair in OPTIONAL))
+COLUMNS_WITH_WHOLE_POSITION = (NAME, positions.BOTH, *(pair[0] for pair in OPTIONAL))
+
+# SIMBAD puts the kind of an identifier before it.
+_KIND_OF_NAME = re.compile(r"^(V?\*|\*\*|NAME) +(?=\S)")
 
 
 def check_columns(table: Table) -> None:
@@ -119,7 +128,7 @@ def check_columns(table: Table) -> None:
 
 def read_values(row: Row) -> dict[str, Any]:
     """The fields that the row fills in. An empty cell leaves its field as it is."""
-    values: dict[str, Any] = {"name": row.value(NAME.key)}
+    values: dict[str, Any] = {"name": _KIND_OF_NAME.sub("", row.value(NAME.key) or "")}
     values["ra_deg"], values["dec_deg"] = positions.read_position(row)
     for column, read in OPTIONAL:
         if column.key in row.table.headings and (value := read(row, column.key)) is not None:

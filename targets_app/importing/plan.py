@@ -1,16 +1,26 @@
 """What importing a target list would do, and doing it."""
 
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import partial
 from typing import Any
 
 from django.db import transaction
 
 from openastro.core import locks
-from openastro.core.tables import CellError, TableError, read_table
+from openastro.core.tables import CellError, Table, TableError
+from openastro.core.tables.columns import missing_columns
+from openastro.core.tables.reader import find_header, read_tables
 from openastro.sky.coordinates import separation_deg
-from targets_app.importing.fields import COLUMNS, check_columns, check_target, read_values
+from targets_app.importing.fields import (
+    COLUMNS,
+    COLUMNS_WITH_WHOLE_POSITION,
+    check_columns,
+    check_target,
+    read_values,
+)
 from targets_app.models.target import Target, TargetAlias
 from targets_app.names import name_key, targets_named
 
@@ -48,16 +58,29 @@ class TargetList:
 
 def read_targets(data: bytes, encoding: str | None = None) -> TargetList:
     """Say what each row would do, and change nothing. Raises TableError for an unreadable file."""
-    table = read_table(data, COLUMNS, encoding=encoding, max_rows=MAX_TARGETS)
-    check_columns(table)
-    rows = []
-    for row in table.rows:
-        try:
-            rows.append(TargetRow(row.line, read_values(row)))
-        except CellError as error:
-            rows.append(TargetRow(row.line, reason=str(error)))
+    rows, notes = [], []
+    for table in _tables(data, encoding):
+        check_columns(table)
+        for row in table.rows:
+            try:
+                rows.append(TargetRow(row.line, read_values(row)))
+            except CellError as error:
+                rows.append(TargetRow(row.line, reason=str(error)))
+        notes += table.notes
     _plan(rows)
-    return TargetList(rows, table.notes)
+    return TargetList(rows, list(dict.fromkeys(notes)))
+
+
+def _tables(data: bytes, encoding: str | None) -> list[Table]:
+    """VizieR gives each catalog's rows their own header."""
+    read = partial(read_tables, data, encoding=encoding, max_rows=MAX_TARGETS)
+    try:
+        return read(COLUMNS)
+    except TableError:
+        if missing_columns(find_header(data, COLUMNS, encoding).headings, COLUMNS):
+            with suppress(TableError):
+                return read(COLUMNS_WITH_WHOLE_POSITION)
+        raise
 
 
 @transaction.atomic

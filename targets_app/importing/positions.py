@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 from openastro.core.tables import CellError, Column, Row, Table, TableError
 from openastro.core.tables.columns import squeeze
@@ -12,7 +13,8 @@ HOUR_SPELLINGS = ("rahours", "rahour", "rahrs", "rahr", "rah")
 RA = Column(
     "ra_deg",
     (
-        *("RA", "Right Ascension", "RAJ2000", "ra_degrees", "RA_ICRS", "RA2000", "J2000 RA"),
+        *("RA", "Right Ascension J2000", "Right Ascension", "RAJ2000", "ra_degrees"),
+        *("RA_ICRS", "RA2000", "J2000 RA"),
         *("RAJ2000 deg", "Right Ascension deg", "ra_hms", "ra_d", "ra_str", "alpha", "α", "AR"),
         *HOUR_SPELLINGS,
     ),
@@ -21,9 +23,10 @@ RA = Column(
 DEC = Column(
     "dec_deg",
     (
-        *("Dec", "Declination", "DEJ2000", "dec_degrees", "DecJ2000", "DE_ICRS", "Dec_ICRS"),
-        *("Dec2000", "DE2000", "J2000 Dec", "DecJ2000 deg", "Declination2000", "Declination deg"),
-        *("de_deg", "Decl", "DEd", "dec_d", "DE", "dec_dms", "dec_str", "delta", "δ"),
+        *("Dec", "Declination J2000", "Declination", "DEJ2000", "dec_degrees", "DecJ2000"),
+        *("DE_ICRS", "Dec_ICRS", "Dec2000", "DE2000", "J2000 Dec", "DecJ2000 deg"),
+        *("Declination2000", "Declination deg", "de_deg", "Decl", "DEd", "dec_d", "DE"),
+        *("dec_dms", "dec_str", "delta", "δ"),
     ),
     required=True,
 )
@@ -41,11 +44,14 @@ PARTS = {
 }
 DEC_SIGN = Column("dec_sign", ("DE-", "sign"))
 COLUMNS = (RA, DEC, EQUINOX, *PARTS[RA.key], *PARTS[DEC.key], DEC_SIGN)
+# SIMBAD puts both angles in one column.
+BOTH = Column("coordinates", ("coord1", "coords", "coord", "RA Dec", "position"), required=True)
 # So many right ascensions, spread so widely and all under 24, are more likely hours than degrees.
 SUSPICIOUS_ROWS = 5
 SUSPICIOUS_SPREAD = 12.0
 
-_OTHER_EQUINOX = re.compile(r"19\d\d|now|date|apparent")
+_OTHER_EQUINOX = re.compile(r"19\d\d|now|date|apparent|fk4|gal|ecl")
+_SIGNED_PAIR = re.compile(r"([^+-]*\d[^+-]*?)[\s,;]*([+-].*)")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d*[.,]?\d+(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 
 
@@ -60,7 +66,25 @@ def unit_of(table: Table, key: str) -> str:
     return "deg" if words & {"°", "d"} or "deg" in squeeze(heading.text + heading.unit) else ""
 
 
+def _part_columns(table: Table) -> None:
+    """Make a column of whole positions into one for each angle."""
+    both = table.headings[BOTH.key]
+    table.headings |= {column.key: replace(both, column=column) for column in (RA, DEC)}
+    for row in table.rows:
+        text = plain_characters(row.cells.get(BOTH.key, ""))
+        words = re.split(r",? ", text)
+        signed, half = _SIGNED_PAIR.fullmatch(text), len(words) // 2
+        if signed:
+            row.cells[RA.key], row.cells[DEC.key] = signed.groups()
+        elif len(words) % 2 == 0:
+            row.cells[RA.key], row.cells[DEC.key] = " ".join(words[:half]), " ".join(words[half:])
+        else:
+            row.fault = row.fault or f"{both.text}: {text!r} is not an RA followed by a Dec"
+
+
 def check_position_columns(table: Table) -> None:
+    if BOTH.key in table.headings:
+        _part_columns(table)
     for heading in (table.headings[RA.key], table.headings[DEC.key]):
         if _OTHER_EQUINOX.search(heading.unit):
             raise TableError(f"The column {heading.text!r} is not for J2000, which is needed.")
@@ -91,7 +115,8 @@ def read_position(row: Row) -> tuple[float, float]:
 
 def _joined(row: Row, key: str) -> str:
     """The angle's text, with the minutes, seconds and sign that other columns hold."""
-    text = row.value(key) or ""
+    # Telescopius doubles the mark of seconds, as if the cell were in quotes.
+    text = re.sub('"+$', '"', row.value(key) or "")
     minutes, seconds = (row.value(part.key) for part in PARTS[key])
     if PARTS[key][0].key not in row.table.headings or not re.fullmatch(r"\D?\d+", text):
         return text

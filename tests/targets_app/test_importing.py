@@ -157,3 +157,38 @@ def test_any_cells_give_a_target_that_can_be_stored_or_a_reason(heading, cells):
         listed = read_targets(f"name;ra;dec;{heading}\n{';'.join(row)}".encode())
         assert all(row.reason for row in listed.refused)
         assert all(0 <= target.ra_deg < 360 for target in apply_targets(listed))
+
+
+def positions(text):
+    rows = read_targets(text.encode()).rows
+    return {
+        r.values["name"]: pytest.approx((r.values["ra_deg"], r.values["dec_deg"])) for r in rows
+    }
+
+
+def test_a_simbad_list():
+    text = (
+        "Number of objects : 2\n\n# | identifier |typ| coord1 (ICRS,J2000/2000) |Mag B |Mag V |\n"
+        "--|------|---|---|---|---\n1 |V* AB Cet |EB*|02 00 00.0 -00 30 00 | 9.1 | ~ \n"
+        "2 |NAME Some Star |* |30.5 +12.25 | 9.1 | 8.5\n==========\n"
+    )
+
+    assert positions(text) == {"AB Cet": (30, -0.5), "Some Star": (30.5, 12.25)}
+    with pytest.raises(TableError, match="not for J2000"):
+        read_targets(text.replace("ICRS,J2000/2000", "Gal,J2000/2000").encode())
+
+
+def test_a_telescopius_list_is_read_for_j2000():
+    text = (
+        "Catalogue Entry,Right Ascension (jNow),Declination (jNow),"
+        "Right Ascension (j2000),Declination (j2000)\n"
+        'NGC 1,02h 01\' 30"",10º 38\' 00"",02h 00\' 00"",10º 30\' 00""\n'
+    )
+
+    assert positions(text) == {"NGC 1": (30, 10.5)}
+
+
+def test_each_table_of_a_file_is_read_by_its_own_header():
+    text = "Name|RA|Dec\nA|30|10\n\n#Table two\nDec|Size|Name|RA\ndeg|arcmin||deg\n20|2|B|40\n"
+
+    assert positions(text) == {"A": (30, 10), "B": (40, 20)}

@@ -3,7 +3,9 @@
 import re
 import unicodedata
 
-NO_VALUE = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "—", "–", "?"})
+NO_VALUE = frozenset(
+    {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "—", "–", "?", "~"}
+)
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[0-9;]*m")

@@ -106,8 +106,10 @@ def read_below(header: Header, max_rows: int = MAX_ROWS) -> Table:
 def find_header(data: bytes, columns: Sequence[Column], encoding: str | None = None) -> Header:
     """The line that names most of the columns, whether or not it has all the required ones."""
 
-    def merit(header: Header) -> tuple[bool, int]:
-        return not missing_columns(header.headings, columns), len(header.headings)
+    def merit(header: Header) -> tuple[bool, bool, int]:
+        # Parting SIMBAD's "|Mag U |Mag B" at its spaces finds headings too, but with bars in them.
+        is_parted = not any("|" in heading.text for heading in header.headings.values())
+        return not missing_columns(header.headings, columns), is_parted, len(header.headings)
 
     grids, notes = _grids(data, encoding)
     candidates = []
