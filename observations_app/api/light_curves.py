@@ -1,7 +1,7 @@
 """Light curves, their downloads, and astrometry."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from uuid import UUID
 
@@ -76,7 +76,9 @@ class LightCurveExport(_CurveView):
         name = validated(ExportQuerySerializer, request.query_params)["format"]
         points = self.filter_queryset(self.get_queryset())
         return _attachment(
-            lambda: export_light_curve(self.target, points, name),
+            lambda: export_light_curve(
+                self.target, points, name, partial(access.may_see_all, request)
+            ),
             FORMATS[name].content_type,
             file_stem(self.target) + FORMATS[name].suffix,
         )

@@ -1,18 +1,30 @@
 """A light curve in the AAVSO Extended File Format, one block of rows for each observer."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from dataclasses import replace
 
 from observations_app.exports.curve import Curve, Point, encoded
 from observations_app.light_curves.bands import VISUAL
 from openastro.core.tables import spreadsheet_safe
 from openastro.core.tables.cells import clean
+from openastro.core.tables.numbers import plain_characters
+from openastro.core.tables.rows import YES
 from openastro.sky.timescales import jd_utc
 
 NO_VALUE = "na"
 OTHER_FILTER = "O"
 MAX_NAME_LENGTH = 30
+MAX_ID_LENGTH = 20
 MAX_CHART_LENGTH = 20
+MAX_NUMBER_LENGTH = 8
+MAX_GROUP_LENGTH = 5
+MAX_ERROR_MAG = 1.0
+USUAL_DETECTOR = "CCD"
+NO_CODE_WARNING = (
+    "# Warning: rows under OBSCODE na have no observer code and the AAVSO will refuse them. "
+    "Enter the code in the site's settings."
+)
 FIELD_NAMES = "NAME,DATE,MAG,MERR,FILT,TRANS,MTYPE,CNAME,CMAG,KNAME,KMAG,AMASS,GROUP,CHART,NOTES"
 _CODES = (
     "U B V R I J H K TG TB TR CV CR SZ SU SG SR SI STU STV STB STY STHBW STHBN MA MB MI ZS Y HA HAC"
@@ -25,40 +37,51 @@ FILTER_CODES = {code: code for code in _CODES.split()} | {
 
 
 def as_aavso(curve: Curve) -> bytes:
-    by_observer, left_out = defaultdict(list), 0
+    blocks: dict[tuple[str, str], list[str]] = defaultdict(list)
+    left_out: Counter[str] = Counter()
     for point in curve.points:
-        # A relative magnitude needs a named comparison star, and a visual one another format.
-        if point.is_relative or point.filter_used == VISUAL:
-            left_out += 1
+        if reason := _why_left_out(point):
+            left_out[reason] += 1
         else:
-            code = point.observer_code or curve.sites[point.site_id].observer_code
-            by_observer[_field(code)].append(_row(curve, point))
-    first, *_ = by_observer or [NO_VALUE]
+            detector = (point.supplied or {}).get("detector", USUAL_DETECTOR)
+            blocks[_field(curve.observer_code(point)), _field(detector)].append(_row(curve, point))
+    (code, detector), *_ = blocks or [(NO_VALUE, USUAL_DETECTOR)]
     lines = [
         "#TYPE=Extended",
-        f"#OBSCODE={first}",
+        f"#OBSCODE={code}",
         "#SOFTWARE=OpenAstro",
         "#DELIM=,",
         "#DATE=JD",
-        "#OBSTYPE=CCD",
-        f"# {_field(curve.credit.replace('; ', ' / '))}",
-        *([f"# Relative and visual magnitudes left out: {left_out}"] if left_out else []),
+        f"#OBSTYPE={detector}",
+        f"# {_field(replace(curve, surveys=()).credit.replace('; ', ' / '))}",
+        *(f"# {reason} left out: {count}" for reason, count in left_out.items()),
+        *([NO_CODE_WARNING] if any(each == NO_VALUE for each, _ in blocks) else []),
         f"#{FIELD_NAMES}",
     ]
-    for code, rows in by_observer.items():
-        lines += [f"#OBSCODE={code}"] if code != first else []
+    for (next_code, next_detector), rows in blocks.items():
+        lines += [f"#OBSCODE={next_code}"] if next_code != code else []
+        lines += [f"#OBSTYPE={next_detector}"] if next_detector != detector else []
         lines += rows
+        code, detector = next_code, next_detector
     return encoded(f"{line}\n" for line in lines)
 
 
+def _why_left_out(point: Point) -> str | None:
+    if point.survey:
+        return "Measurements of surveys and archives"
+    # A relative magnitude needs a named comparison star, and a visual one another format.
+    is_unanchored = point.is_relative and "comparison" not in (point.supplied or {})
+    if is_unanchored or point.filter_used == VISUAL:
+        return "Relative and visual magnitudes"
+    if (point.mag_error or 0.0) > MAX_ERROR_MAG:
+        return f"Warning: the AAVSO takes no errors over {MAX_ERROR_MAG:g} mag. Such points"
+    return None
+
+
 def _row(curve: Curve, point: Point) -> str:
-    """The magnitude is as the site measured it. Its airmass would give away where it stands."""
+    """The magnitude is as the site measured it, and what its report stated is repeated."""
+    supplied = point.supplied or {}
     code = FILTER_CODES.get(point.filter_used, OTHER_FILTER)
-    notes = f"Site: {curve.sites[point.site_id].name}"
-    if code == OTHER_FILTER:
-        notes += f" / Filter: {point.filter_used or 'not stated'}"
-    if point.quality_flags:
-        notes += f" / Flags: {' '.join(point.quality_flags)}"
     magnitude = point.magnitude - (point.zero_point_applied or 0.0)
     fields = (
         _field(curve.name, MAX_NAME_LENGTH),
@@ -66,14 +89,35 @@ def _row(curve: Curve, point: Point) -> str:
         f"{'<' if point.is_limit else ''}{magnitude:.3f}",
         NO_VALUE if point.mag_error is None else f"{point.mag_error:.4f}"[:6],
         code,
-        "NO",
-        "STD",
-        "ENSEMBLE" if point.catalog_name else NO_VALUE,
-        *[NO_VALUE] * 5,
-        _field(point.catalog_name or "", MAX_CHART_LENGTH),
-        _field(notes),
+        "YES" if supplied.get("transformed", "").lower() in YES else "NO",
+        "DIF" if point.is_relative else "STD",
+        _field(supplied.get("comparison", "ENSEMBLE" if point.catalog_name else ""), MAX_ID_LENGTH),
+        _number(supplied.get("comparison_mag")),
+        _field(supplied.get("check", ""), MAX_ID_LENGTH),
+        _number(supplied.get("check_mag")),
+        NO_VALUE if point.airmass is None else f"{point.airmass:.3f}",
+        _field(supplied.get("group", ""), MAX_GROUP_LENGTH),
+        _field(supplied.get("chart", point.catalog_name or ""), MAX_CHART_LENGTH),
+        _field(_notes(curve, point, code)),
     )
     return ",".join(fields)
+
+
+def _notes(curve: Curve, point: Point, code: str) -> str:
+    supplied = point.supplied or {}
+    # Only a report in this format says whether it was transformed, and its notes are its own.
+    notes = [] if "transformed" in supplied else [f"Site: {curve.sites[point.site_id].name}"]
+    notes += [supplied["notes"]] if "notes" in supplied else []
+    if code == OTHER_FILTER and point.filter_used != OTHER_FILTER:
+        notes.append(f"Filter: {point.filter_used or 'not stated'}")
+    if point.quality_flags:
+        notes.append(f"Flags: {' '.join(point.quality_flags)}")
+    return " / ".join(notes)
+
+
+def _number(supplied: str | None) -> str:
+    text = plain_characters(supplied or "").replace(",", ".")
+    return text[:MAX_NUMBER_LENGTH] if re.fullmatch(r"-?[0-9]*\.?[0-9]+", text) else NO_VALUE
 
 
 def _field(text: str, length: int | None = None) -> str:

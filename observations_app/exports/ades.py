@@ -27,7 +27,9 @@ BANDS = {"U": "Uj", "B": "Bj", "V": "Vj", "R": "Rc", "I": "Ic", "CV": "Vj", "CR"
 BANDS |= {band: f"S{band}" for band in "griz"}
 CATALOGS = {"gaiadr3": "Gaia3", "gaiadr2": "Gaia2", "tycho2": "Tyc2", "refcat2": "ATLAS2"}
 
-_NUMBERED = re.compile(r"\((\d+)\).*|(\d+)(?: [A-Z][a-z].*)?|(\d+[PDI])(?:/.*)?")
+_NUMBERED = re.compile(r"\((\d+)\).*|(\d+)(?: [A-Z][a-z].*)?|(\d+[PDI](?:-[A-Z]{1,2})?)(?:/.*)?")
+# A comet's fragment is also written after its name, as in 73P/Schwassmann-Wachmann 3-B.
+_FRAGMENT = re.compile(r"(\d+[PD])/.*[a-z\d](-[A-Z]{1,2})")
 _PROVISIONAL = re.compile(r"\d{4} [A-HJ-Y][A-HJ-Z]\d*|[ACDPX]/\d{4} [A-Z]{1,2}\d*(?:-[A-Z])?")
 
 
@@ -65,6 +67,8 @@ def designation(target: Target) -> dict[str, str]:
     name = clean(target.name)
     if provisional := _PROVISIONAL.match(name):
         return {"provID": provisional[0]}
+    if fragment := _FRAGMENT.fullmatch(name):
+        return {"permID": "".join(fragment.groups())}
     if numbered := _NUMBERED.fullmatch(name):
         return {"permID": next(filter(None, numbered.groups()))}
     for candidate in (target.external_id, name.rpartition(" ")[2] if target.is_moving else ""):

@@ -1,20 +1,25 @@
-"""A light curve as the writers need it: only what the public may see."""
+"""A light curve as the writers need it: only what its reader may see."""
 
 import io
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import islice, starmap
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet, Value
 
+from observations_app.exports.airmass import DECIMALS, public_airmasses
 from observations_app.models.light_curve import LightCurvePoint
 from openastro.core.tables.cells import clean
+from openastro.sky.timescales import Place
 from sites_app.models.site import Site
 from targets_app.models.target import Target
 
 MAX_EXPORTED_ROWS = 250_000
+POINTS_AT_ONCE = 1000
 
 
 class ExportError(Exception):
@@ -35,12 +40,18 @@ class Point(NamedTuple):
     site_id: UUID
     observer_code: str = ""
     catalog_name: str | None = None
+    survey: str = ""
+    airmass: float | None = None
+    supplied: dict[str, Any] | None = None
+    """By the keys of `imports.aavso.SUPPLIED`, whether a file or the pipeline gave them."""
 
 
 @dataclass(frozen=True)
 class Contributor:
     name: str
     observer_code: str
+    place: Place = (0.0, 0.0, 0.0)
+    """As the public may know it."""
 
 
 @dataclass(frozen=True)
@@ -51,11 +62,21 @@ class Curve:
     points: Iterator[Point]
     """Read as they are written: all at once, a long curve would take hundreds of megabytes."""
     sites: dict[UUID, Contributor]
+    surveys: tuple[str, ...] = ()
 
     @property
     def credit(self) -> str:
         names = sorted({site.name for site in self.sites.values()})
-        return f"Observed for OpenAstro by: {'; '.join(names) or 'no site yet'}"
+        surveys = f". With data of: {'; '.join(self.surveys)}" if self.surveys else ""
+        return f"Observed for OpenAstro by: {'; '.join(names) or 'no site yet'}{surveys}"
+
+    def name_to_credit(self, point: Point) -> str:
+        return point.survey or self.sites[point.site_id].name
+
+    def observer_code(self, point: Point) -> str:
+        if point.observer_code or point.survey:
+            return point.observer_code
+        return self.sites[point.site_id].observer_code
 
 
 def check_length(rows: QuerySet[Any]) -> None:
@@ -65,18 +86,66 @@ def check_length(rows: QuerySet[Any]) -> None:
         )
 
 
-def load_curve(target: Target, points: QuerySet[LightCurvePoint], *, provenance: bool) -> Curve:
-    """`provenance` adds each point's observer code and catalog, at the cost of two joins."""
+def load_curve(
+    target: Target,
+    points: QuerySet[LightCurvePoint],
+    *,
+    provenance: bool,
+    is_own: Callable[[UUID], bool] = lambda site_id: False,
+) -> Curve:
+    """`provenance` adds the catalog and the comparison stars, at the cost of another join.
+
+    `is_own` tells of which sites the reader may know the exact airmass.
+    """
     check_length(points)
-    columns = [name for name in Point._fields if name not in Point._field_defaults]
-    if provenance:
-        columns += ["observation__observer_code", "observation__frame__catalog_name"]
-    sites = Site.objects.filter(pk__in=points.order_by().values("site_id"))
-    contributors = {s.pk: Contributor(clean(s.name), clean(s.observer_code)) for s in sites}
+    credits = set(points.order_by().values_list("site_id", "survey").distinct())
+    sites = Site.objects.filter(pk__in=[site_id for site_id, survey in credits if not survey])
+    contributors = {
+        site.pk: Contributor(
+            clean(site.name),
+            clean(site.observer_code),
+            (site.public_latitude, site.public_longitude, 0.0),
+        )
+        for site in sites
+    }
+    surveys = tuple(sorted({survey for _, survey in credits} - {""}))
     # A site whose first point arrives meanwhile would have no credit.
-    credited = points.filter(site_id__in=contributors).order_by("obs_mid", "pk")
-    rows = (Point(*row) for row in credited.values_list(*columns).iterator())
-    return Curve(clean(target.name), target.ra_deg, target.dec_deg, rows, contributors)
+    credited = points.filter(Q(site_id__in=contributors) | Q(survey__in=surveys))
+    blurred = {pk: site.place for pk, site in contributors.items() if not is_own(pk)}
+    rows = _read_points(target, credited.order_by("obs_mid", "pk"), provenance, blurred)
+    return Curve(clean(target.name), target.ra_deg, target.dec_deg, rows, contributors, surveys)
+
+
+def _read_points(
+    target: Target, points: QuerySet[LightCurvePoint], provenance: bool, blurred: dict[UUID, Place]
+) -> Iterator[Point]:
+    columns = [name for name in Point._fields if name not in Point._field_defaults]
+    rows = points.values_list(
+        *columns,
+        "observation__observer_code",
+        "observation__frame__catalog_name" if provenance else Value(""),
+        *("survey", "observation__airmass", "observation__supplied"),
+    ).iterator(POINTS_AT_ONCE)
+    while chunk := list(starmap(Point, islice(rows, POINTS_AT_ONCE))):
+        yield from _with_airmass(target, chunk, blurred)
+
+
+def _with_airmass(target: Target, points: list[Point], blurred: dict[UUID, Place]) -> list[Point]:
+    supplied = [(point.supplied or {}).get("airmass") for point in points]
+    values = [
+        stated or (point.airmass and round(point.airmass, DECIMALS))
+        for point, stated in zip(points, supplied, strict=True)
+    ]
+    by_site: dict[UUID, list[int]] = defaultdict(list)
+    for at, point in enumerate(points):
+        if point.site_id in blurred and not point.survey:
+            by_site[point.site_id].append(at)
+    for site_id, places in by_site.items():
+        times, stated = [points[at].obs_mid for at in places], [supplied[at] for at in places]
+        public = public_airmasses(target, blurred[site_id], times, stated)
+        for at, value in zip(places, public, strict=True):
+            values[at] = value
+    return [point._replace(airmass=value) for point, value in zip(points, values, strict=True)]
 
 
 def encoded(pieces: Iterable[str]) -> bytes:

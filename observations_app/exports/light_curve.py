@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from uuid import UUID
 
 from django.db.models import QuerySet
 from django.utils.text import slugify
@@ -29,9 +30,16 @@ FORMATS = {
 }
 
 
-def export_light_curve(target: Target, points: QuerySet[LightCurvePoint], name: str) -> bytes:
+def export_light_curve(
+    target: Target,
+    points: QuerySet[LightCurvePoint],
+    name: str,
+    is_own: Callable[[UUID], bool] = lambda site_id: False,
+) -> bytes:
+    """`is_own` tells of which sites the reader may know the exact airmass."""
     chosen = FORMATS[name]
-    return chosen.write(load_curve(target, points, provenance=chosen.needs_provenance))
+    curve = load_curve(target, points, provenance=chosen.needs_provenance, is_own=is_own)
+    return chosen.write(curve)
 
 
 def file_stem(target: Target) -> str:

@@ -27,8 +27,11 @@ COLUMNS: dict[str, tuple[type, str | None, str, str]] = {
     "quality_score": (int, None, "meta.code.qual", "0 is good; 1 has a warning"),
     "quality_flags": (str, None, "meta.code.qual", "The warnings"),
     "target": (str, None, "meta.id;meta.main", "Name of the target"),
-    "site": (str, None, "meta.id;instr.obsty", "The site to credit"),
-    "site_id": (str, None, "meta.id", "Its id"),
+    "site": (str, None, "meta.id;instr.obsty", "The site or survey to credit"),
+    "site_id": (str, None, "meta.id", "The site that sent it"),
+    "observer_code": (str, None, "obs.observer", "The observer's code at the AAVSO"),
+    "survey": (str, None, "meta.id;meta.dataset", "The survey or archive that it was taken from"),
+    "airmass": (float, None, "obs.airMass", "Of another's site: at its public place"),
 }
 VOTABLE_TYPES = {
     float: 'datatype="double"',
@@ -40,9 +43,12 @@ MAG_DECIMALS = 5
 
 
 def as_csv(curve: Curve) -> bytes:
-    # Without the byte-order mark, Excel garbles accented names.
-    content = encoded(csv_lines(list(COLUMNS), _rows(curve)))
-    return content if content.isascii() else codecs.BOM_UTF8 + content
+    if curve.credit.isascii() and curve.name.isascii():
+        return encoded(csv_lines(list(COLUMNS), _rows(curve)))
+    # Excel garbles accented names unless a byte-order mark comes first. astropy takes the mark for
+    # a part of the first column's name, so that column is given again at the end.
+    rows = ((*row, row[0]) for row in _rows(curve))
+    return encoded(chain(["\ufeff"], csv_lines([*COLUMNS, next(iter(COLUMNS))], rows)))
 
 
 def as_ecsv(curve: Curve) -> bytes:
@@ -108,8 +114,11 @@ def _row(curve: Curve, point: Point) -> tuple[object, ...]:
         point.quality_score,
         " ".join(point.quality_flags),
         curve.name,
-        curve.sites[point.site_id].name,
+        curve.name_to_credit(point),
         str(point.site_id),
+        curve.observer_code(point),
+        point.survey,
+        point.airmass,
     )
 
 

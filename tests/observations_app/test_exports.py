@@ -1,3 +1,4 @@
+import codecs
 import csv
 import io
 import tracemalloc
@@ -13,6 +14,7 @@ from observations_app.exports import curve
 from observations_app.exports.ades import designation
 from observations_app.exports.light_curve import export_light_curve
 from observations_app.imports.photometry import import_photometry
+from openastro.sky.timescales import jd_utc
 from targets_app.models.target import Target
 from tests.factories import NIGHT, admin_api_client, make_site, make_target, site_client
 from tests.support.observations import fill_observations, make_observation
@@ -86,7 +88,7 @@ def test_the_aavso_report_is_strict_and_credits_each_observer(observed, target):
     assert first[:7] == ["Test star", "2461119.500347", "-1.250", "0.0100", "V", "NO", "STD"]
     assert second[2:5] == ["<18.000", "na", "CV"]
     assert len(first) == len(second) == 15
-    assert first[11] == "na"
+    assert float(first[11]) == pytest.approx(observed[0].airmass, abs=0.005)
     assert lines[-2] == "#OBSCODE=XYZ"
 
 
@@ -97,6 +99,88 @@ def test_an_empty_curve_is_a_file_too(observed, target, name):
     assert reply.status_code == 200
     assert b"Garden dome" not in reply.content
     assert reply["Content-Disposition"].startswith('attachment; filename="test-star.')
+
+
+def aavso_rows(reply):
+    return [line.split(",") for line in reply.content.decode().splitlines() if line[0] != "#"]
+
+
+def own_export(site, target, name):
+    return site_client(site).get(f"/api/v1/lightcurve/{target.pk}/export", {"format": name})
+
+
+REPORT = "#TYPE=Extended\n#OBSCODE=ABC\n#DELIM=,\n#DATE=JD\n#OBSTYPE=DSLR\n"
+
+
+@pytest.mark.parametrize("kind", ["STD", "DIF"])
+def test_a_report_comes_back_as_it_was_supplied(site, target, kind):
+    row = f"Test star,2461117.500000,12.412,0.0120,V,YES,{kind},"
+    row += "109,-8.9,114,11.41,1.234,2,X1,haze"
+    import_photometry(site, (REPORT + row).encode(), NIGHT)
+
+    reply = own_export(site, target, "aavso")
+
+    assert aavso_rows(reply) == [row.split(",")]
+    assert b"#OBSTYPE=DSLR\n" in reply.content
+    assert b"Warning" not in reply.content
+
+
+def test_the_public_airmass_does_not_tell_homes_in_one_square_apart(target):
+    homes = [make_site(latitude=40.3, longitude=-3.7), make_site(latitude=40.7, longitude=-3.3)]
+    start = NIGHT - timedelta(hours=3)
+    exact = [make_observation(home, target, start) for home in homes]
+    for home, seen in zip(homes, exact, strict=True):
+        row = (
+            f"Test star,{jd_utc(seen.obs_mid)},12.1,na,B,NO,STD,na,na,na,na,{seen.airmass},na,na,na"
+        )
+        import_photometry(home, (REPORT + row).encode(), NIGHT)
+
+    public = {row["airmass"] for row in csv.DictReader(io.StringIO(export(target, "csv").text))}
+    own = {row[11] for row in aavso_rows(own_export(homes[0], target, "aavso"))}
+
+    assert abs(exact[0].airmass - exact[1].airmass) > 0.002
+    assert len(public) == 1
+    assert own == {*public, f"{exact[0].airmass:.3f}"}
+
+
+def test_an_airmass_of_some_other_place_is_public_as_supplied(site, target):
+    row = "Test star,2461117.5,12.1,na,B,NO,STD,na,na,na,na,2.5,na,na,na"
+    import_photometry(site, (REPORT + row).encode(), NIGHT)
+
+    assert aavso_rows(export(target, "aavso"))[0][11] == "2.500"
+
+
+def test_the_report_warns_of_what_the_aavso_would_refuse(site, target):
+    make_observation(site, target)
+    make_observation(site, target, LATER, mag_error=1.3)
+
+    reply = export(target, "aavso")
+
+    assert len(aavso_rows(reply)) == 1
+    assert "no observer code" in reply.text
+    assert "no errors over 1 mag. Such points left out: 1" in reply.text
+
+
+def test_a_survey_has_the_credit_for_its_points(site, target):
+    table = b"hjd,mag,magerr,catflags,filtercode\n2461110.5,12.1,0.01,0,zg\n"
+    import_photometry(site, table, NIGHT, target)
+
+    [row] = csv.DictReader(io.StringIO(export(target, "csv").text))
+
+    assert (row["site"], row["survey"], row["airmass"]) == ("ZTF", "ZTF", "")
+    assert "With data of: ZTF" in export(target, "votable").text
+    assert site.name not in export(target, "ecsv").text
+    assert aavso_rows(export(target, "aavso")) == []
+
+
+def test_accented_names_suit_both_astropy_and_excel(observed, target, tmp_path):
+    (tmp_path / "curve.csv").write_bytes(content := export(target, "csv").content)
+
+    table = Table.read(tmp_path / "curve.csv")
+
+    assert content.startswith(codecs.BOM_UTF8 + b"bjd_tdb,")
+    assert table["bjd_tdb"][0] == pytest.approx(observed[0].bjd_tdb, abs=1e-8)
+    assert ("Ö" in table["site"][1], table["observer_code"][1]) == (True, "XYZ")
 
 
 def test_an_unknown_format_or_too_long_a_curve_is_refused(observed, target, monkeypatch):
@@ -140,6 +224,8 @@ def test_astrometry_goes_to_its_own_site_and_to_admins(site):
         ("(433) Eros", {"permID": "433"}),
         ("433 Eros", {"permID": "433"}),
         ("12P/Pons-Brooks", {"permID": "12P"}),
+        ("73P-B/Schwassmann-Wachmann", {"permID": "73P-B"}),
+        ("73P/Schwassmann-Wachmann 3-BT", {"permID": "73P-BT"}),
         ("2024 YR4", {"provID": "2024 YR4"}),
         ("C/2023 A3 (Tsuchinshan-ATLAS)", {"provID": "C/2023 A3"}),
         ("NEOCP P21abCD", {"trkSub": "P21abCD"}),

@@ -42,7 +42,9 @@ class Command(BaseCommand):
             chosen = MeasurementFilter(query, target.observations.usable())
             return export_astrometry(target, _rows(chosen))
         chosen = PointFilter(query, LightCurvePoint.objects.shown().filter(target=target))
-        return export_light_curve(target, _rows(chosen), options["format"])
+        # A whole curve is for passing on, so only one site's own has its exact airmass.
+        exact = bool(options["site"])
+        return export_light_curve(target, _rows(chosen), options["format"], lambda _: exact)
 
 
 def _rows(chosen: MeasurementFilter) -> Any:
