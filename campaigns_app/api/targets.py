@@ -43,6 +43,7 @@ class ListQuery(MomentQuery):
 class RankedListView(APIView):
     permission_classes = [IsSite]
     rate_scope = "polls"
+    routine_methods = ("GET",)
 
     @extend_schema(
         operation_id="targets_rank", parameters=[ListQuery], responses=RankedListSerializer

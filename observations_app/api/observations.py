@@ -49,6 +49,7 @@ class _ObservationView(generics.GenericAPIView[Observation]):
 
 class ObservationList(_ObservationView, generics.ListAPIView[Observation]):
     serializer_class = ObservationSerializer
+    routine_methods = ("POST",)
     filterset_class = ObservationFilter
     cursor_field = "-obs_mid"
     rate_scope = {"POST": "observations"}

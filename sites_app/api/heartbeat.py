@@ -60,6 +60,7 @@ class HeartbeatReplySerializer(serializers.Serializer[Any]):
 class HeartbeatView(APIView):
     permission_classes = [IsThisSite]
     throttle_classes = []
+    routine_methods = ("PUT",)
     max_body_bytes = 10_000
 
     @extend_schema(request=HeartbeatSerializer, responses=HeartbeatReplySerializer)

@@ -9,7 +9,6 @@ import asyncio
 import io
 import json
 import logging
-import re
 import sys
 import time
 from collections.abc import Awaitable, Callable, Mapping
@@ -27,6 +26,7 @@ from openastro.core.api.errors import TooLarge, Unavailable, describe, headers_o
 from openastro.stack.web import bodies
 from openastro.stack.web.handlers import Application, release
 from openastro.stack.web.middleware import ROUTE_KEY
+from openastro.stack.web.routine import is_routine
 from openastro.stack.web.traffic import Tally
 
 logger = logging.getLogger(__name__)
@@ -42,11 +42,6 @@ BODILESS = (204, 304)
 SEND_CHUNK_BYTES = 256 * 1024
 # A request that waited this long for a thread is turned away, so that a backlog can drain.
 MAX_WAIT_SEC = 20
-# What every site sends all night has threads of its own, so that no slow page holds up a heartbeat
-# and no backlog of heartbeats an alert.
-ROUTINE_CALL = re.compile(
-    r"GET /api/v1/targets|PUT /api/v1/sites/[^/]+/heartbeat|POST /api/v1/observations"
-)
 
 
 @dataclass
@@ -103,7 +98,7 @@ class Gateway:
             return _refusal(TooLarge(f"The request is larger than the limit of {limit}."))
         if size_bytes > MAX_COLLECTED_BYTES:
             work = self._upload_threads.submit(self._answer_upload, environ, arrived_at)
-        elif ROUTINE_CALL.fullmatch(f"{environ['REQUEST_METHOD']} {environ['PATH_INFO']}"):
+        elif is_routine(environ["REQUEST_METHOD"], environ["PATH_INFO"]):
             work = self._routine_threads.submit(self._answer, environ, arrived_at)
         else:
             work = self._threads.submit(self._answer, environ, arrived_at)
