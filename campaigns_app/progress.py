@@ -1,4 +1,4 @@
-"""How far a campaign has come: the usable observations of its targets within its dates."""
+"""How far a campaign has come: the real work on its targets within its dates."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,12 +18,14 @@ from openastro.core.api.json import to_json
 REMEMBERED_FROM_OBSERVATIONS = 2000
 REMEMBERED_FOR = timedelta(minutes=15)
 
+# The first two lines of its condition are `Observation.objects.covering`.
 _COUNT = """
 SELECT campaign.campaign_id, seen.site_id, count(*), coalesce(sum(seen.exposure_sec), 0)
 FROM campaigns_app_campaign AS campaign
 JOIN campaigns_app_campaigntarget USING (campaign_id)
 JOIN observations_app_observation AS seen USING (target_id)
 WHERE campaign.campaign_id = ANY(%s) AND NOT seen.excluded AND seen.quality_score < %s
+    AND seen.survey = '' AND seen.shortcoming = ''
     AND seen.obs_mid >= coalesce(start_date::timestamp AT TIME ZONE 'UTC', '-infinity')
     AND seen.obs_mid < coalesce((end_date + 1)::timestamp AT TIME ZONE 'UTC', 'infinity')
 GROUP BY 1, 2

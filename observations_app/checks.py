@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 
 from observations_app.geometry import Aim, PublicView, aim_of, derive_geometries
-from observations_app.models.observation import Observation, Origin, Quality
+from observations_app.models.observation import Observation, Origin, Quality, Shortcoming
 from observations_app.pipeline.flags import Flag, quality_score
+from observations_app.shortcomings import shortcoming_of
 from openastro.sky.coordinates import separation_deg
 
 BELOW_HORIZON = "BELOW_HORIZON"
@@ -50,6 +51,8 @@ def _judge(
         *([(BELOW_HORIZON, Quality.WARNING)] if is_hidden else []),
         *_position_findings(observation, aim),
     ]
+    observation.shortcoming = Shortcoming.OUT_OF_SIGHT if in_daylight or is_hidden else ""
+    observation.shortcoming = shortcoming_of(observation)
     if sent_at is not None and abs(now - sent_at) > CLOCK_TOLERANCE:
         observation.clock_error_sec = (sent_at - now).total_seconds()
     observation.submission_flags = list(dict.fromkeys(str(flag) for flag, _ in findings))

@@ -12,8 +12,9 @@ from observations_app import tallies
 from observations_app.light_curves import points, screening
 from observations_app.models.frame import Frame
 from observations_app.models.light_curve import LightCurvePoint
-from observations_app.models.observation import Observation, Quality
+from observations_app.models.observation import Observation, Quality, Shortcoming
 from observations_app.models.standing import Standing
+from observations_app.shortcomings import shortcoming_of
 from observations_app.signals import announce_all_stored
 from observations_app.standing import lock_standing, review_throttle
 from openastro.core.rows import copy_in, prepared, update_all
@@ -91,6 +92,17 @@ def _note_activity(site: Site, new: Sequence[Observation], now: datetime) -> Non
         review_throttle(site, now)
 
 
+def note_frame_sent(obs_id: UUID) -> None:
+    """A frame under way is coverage. The caller holds the site's standing locked."""
+    row = Observation.objects.filter(pk=obs_id)
+    row.update(processed_at=None)
+    if row.filter(shortcoming=Shortcoming.EMPTY).update(shortcoming=""):
+        observation = row.get()
+        coverage = points.lock_coverage([observation.target_id])[observation.target_id]
+        points.count_in(coverage, [observation])
+        coverage.save()
+
+
 def revise(observation: Observation, frame: Frame | None = None) -> None:
     """Save a changed observation and bring its point and its target's coverage into line.
 
@@ -110,7 +122,8 @@ def revise_many(changed: Sequence[tuple[Observation, Frame | None]]) -> None:
     before = Observation.objects.in_bulk([observation.pk for observation in observations])
     old_points = LightCurvePoint.objects.filter(observation__in=list(before))
     had = {point.observation_id: point for point in old_points}
-    for observation in observations:
+    for observation, frame in changed:
+        observation.shortcoming = shortcoming_of(observation, has_frame=frame is not None)
         screening.forget_verdict(observation, before[observation.pk], now)
     curve = [point for pair in changed if (point := points.point_for(*pair))]
     if curve:
@@ -131,4 +144,4 @@ def revise_many(changed: Sequence[tuple[Observation, Frame | None]]) -> None:
 
 
 def _share_of_coverage(observation: Observation) -> tuple[datetime, float | None] | None:
-    return (observation.obs_mid, observation.exposure_sec) if observation.is_usable else None
+    return (observation.obs_mid, observation.exposure_sec) if observation.is_covering else None

@@ -95,21 +95,32 @@ def test_a_current_target(life):
 
 
 @quick
-@given(excluded=st.booleans(), score=st.integers(0, 2), at=moments, first=maybe, last=maybe)
-def test_a_usable_observation_within_a_campaign(excluded, score, at, first, last):
+@given(
+    state=st.fixed_dictionaries(
+        {
+            "excluded": st.sampled_from([False, False, True]),
+            "quality_score": st.integers(0, 2),
+            "survey": st.sampled_from(["", "", "ZTF"]),
+            "shortcoming": st.sampled_from(["", "", "empty"]),
+        }
+    ),
+    at=moments,
+    first=maybe,
+    last=maybe,
+)
+def test_a_usable_observation_within_a_campaign(state, at, first, last):
     first, last = (moment and moment.date() for moment in (first, last))
     if first and last:
         first, last = sorted((first, last))
     with undone():
         target = make_target()
         times = dict.fromkeys(("obs_start", "obs_mid", "obs_end"), at)
-        seen = Observation.objects.create(
-            site=make_site(), target=target, excluded=excluded, quality_score=score, **times
-        )
+        seen = Observation.objects.create(site=make_site(), target=target, **state | times)
         campaign = make_campaign([target], start_date=first, end_date=last)
         is_within = (first or at.date()) <= at.date() <= (last or at.date())
         assert Observation.objects.usable().exists() == seen.is_usable
-        assert progress_of([campaign])[campaign.pk].observations == (seen.is_usable and is_within)
+        assert Observation.objects.covering().exists() == seen.is_covering
+        assert progress_of([campaign])[campaign.pk].observations == (seen.is_covering and is_within)
 
 
 @quick

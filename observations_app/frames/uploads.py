@@ -12,6 +12,7 @@ from observations_app.frames import queue
 from observations_app.models.frame import MAX_FILE_NAME, Frame
 from observations_app.models.observation import Observation
 from observations_app.pipeline.fitsfile import check_fits
+from observations_app.recording import note_frame_sent
 from observations_app.standing import lock_standing
 from openastro.core.tables.cells import clean
 from sites_app.models.site import Site
@@ -84,6 +85,6 @@ def _take(
             **fields,
         )
         if frame.observation_id:
-            Observation.objects.filter(pk=frame.observation_id).update(processed_at=None)
+            note_frame_sent(frame.observation_id)
         queue.nudge(frame.pk)
     return frame, True

@@ -59,6 +59,7 @@ def merge_sites(target_id: UUID) -> None:
     target, now = coverage.target, timezone.now()
     if coverage.judged_at is None:
         reviewing.hold_stored(target, now)
+        reviewing.mark_stored_shortcomings(target)
         coverage.refresh_from_db(fields=["revision"])
     # No lock is held while solving. If the revision rises by more than our own changes,
     # somebody changed a point meanwhile, and the curve stays stale.

@@ -49,7 +49,7 @@ def lock_coverage(target_ids: Iterable[UUID]) -> dict[UUID, Coverage]:
 
 def count_in(coverage: Coverage, observations: Sequence[Observation]) -> None:
     for observation in observations:
-        if observation.is_usable and not observation.survey:
+        if observation.is_covering:
             coverage.observation_count += 1
             coverage.exposure_sec += observation.exposure_sec or 0.0
             latest = coverage.last_obs_at or observation.obs_mid
@@ -57,7 +57,7 @@ def count_in(coverage: Coverage, observations: Sequence[Observation]) -> None:
 
 
 def recount(coverage: Coverage) -> None:
-    usable = Observation.objects.usable().filter(target_id=coverage.pk, survey="")
+    usable = Observation.objects.covering().filter(target_id=coverage.pk)
     totals = usable.aggregate(count=Count("*"), last=Max("obs_mid"), seconds=Sum("exposure_sec"))
     coverage.observation_count = totals["count"]
     coverage.last_obs_at = totals["last"]

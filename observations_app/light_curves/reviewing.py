@@ -10,6 +10,7 @@ from django.conf import settings
 from django.db import transaction
 from django.db.models import F, Q
 
+from observations_app.checks import BELOW_HORIZON
 from observations_app.judging.expectation import Span
 from observations_app.judging.verdicts import Doubt, Judgement
 from observations_app.judging.witnesses import TOLERANCE_MAG
@@ -17,7 +18,8 @@ from observations_app.light_curves import points, screening
 from observations_app.light_curves.stored import StoredCurve
 from observations_app.models.coverage import Coverage
 from observations_app.models.light_curve import KnownRange, LightCurvePoint
-from observations_app.models.observation import HELD, Verdict
+from observations_app.models.observation import HELD, Observation, Shortcoming, Verdict
+from observations_app.shortcomings import shortcoming_of
 from sites_app.models.site import Site
 from sites_app.owners import owner_key
 from targets_app.models.target import Target
@@ -41,6 +43,26 @@ def hold_stored(target: Target, now: datetime) -> None:
             coverage = points.lock_coverage([target.pk])[target.pk]
             points.recount(coverage)
             coverage.save()
+
+
+def mark_stored_shortcomings(target: Target) -> None:
+    """Take out of the coverage what was stored before only real work counted."""
+    suspect = Q(magnitude=None) | Q(is_limit=True) | Q(submission_flags__contains=[BELOW_HORIZON])
+    due = target.observations.covering().filter(suspect)
+    for site in Site.objects.filter(pk__in=due.values("site_id")):
+        with transaction.atomic():
+            points.lock_standing(site)
+            own = list(due.filter(site=site).select_related("target", "frame"))
+            for observation in own:
+                if BELOW_HORIZON in observation.submission_flags:
+                    observation.shortcoming = Shortcoming.OUT_OF_SIGHT
+                has_frame = hasattr(observation, "frame")
+                observation.shortcoming = shortcoming_of(observation, has_frame=has_frame)
+            if marked := [observation for observation in own if observation.shortcoming]:
+                Observation.objects.bulk_update(marked, ["shortcoming"], _ROWS_PER_TURN)
+                coverage = points.lock_coverage([target.pk])[target.pk]
+                points.recount(coverage)
+                coverage.save()
 
 
 def save_verdicts(target: Target, curve: StoredCurve, found: Judgement, now: datetime) -> int:

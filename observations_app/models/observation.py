@@ -54,6 +54,14 @@ class Verdict(models.TextChoices):
 HELD = (Verdict.THROTTLED, Verdict.SIMULATED)
 
 
+class Shortcoming(models.TextChoices):
+    """Why an observation, though not bad, leaves its target as much wanted as before."""
+
+    OUT_OF_SIGHT = "out_of_sight", "It was day, or the target was below the horizon"
+    EMPTY = "empty", "It has neither a magnitude nor a frame"
+    SHALLOW = "shallow", "Its limit is too bright to say anything"
+
+
 def verdict_field() -> "models.CharField[str, str]":
     accepted = Verdict.ACCEPTED.value
     return models.CharField(
@@ -83,6 +91,10 @@ class ObservationQuerySet(models.QuerySet["Observation"]):
     def usable(self) -> Self:
         """Keep what is neither bad nor excluded. For magnitudes, see the points' `good`."""
         return self.filter(excluded=False, quality_score__lt=Quality.BAD)
+
+    def covering(self) -> Self:
+        """Keep the network's real work, which is what makes a target less wanted."""
+        return self.usable().filter(survey="", shortcoming="")
 
 
 class Observation(models.Model):
@@ -152,6 +164,9 @@ class Observation(models.Model):
     clock_error_sec = models.FloatField(
         null=True, blank=True, help_text="How far the sender's clock was ahead, if it was wrong."
     )
+    shortcoming = models.CharField(
+        max_length=16, choices=Shortcoming.choices, blank=True, default="", db_default=""
+    )
     verdict = verdict_field()
     verdict_reason = models.TextField(blank=True, default="", db_default="")
     judged_at = models.DateTimeField(null=True, blank=True, help_text="When it got its verdict.")
@@ -211,3 +226,7 @@ class Observation(models.Model):
     @property
     def is_usable(self) -> bool:
         return not self.excluded and self.quality_score < Quality.BAD
+
+    @property
+    def is_covering(self) -> bool:
+        return self.is_usable and not (self.survey or self.shortcoming)

@@ -26,7 +26,7 @@ class _HoursBefore(Func):
 def coverage_of(targets: Sequence[Target], now: datetime) -> dict[UUID, float]:
     """Return a share from 0 to 1 for each target, which should come with its `coverage` row.
 
-    With a cadence it is the share of the last ten cadence periods that hold a usable observation.
+    With a cadence it is the share of the last ten cadence periods that hold real work.
     Without one, it is the observations made over the observations wanted.
     """
     with_cadence = [t.pk for t in targets if t.cadence_hours and t.is_current(now)]
@@ -49,7 +49,7 @@ def _is_covered(period: int, now: datetime) -> Expression:
     start, end = (
         _HoursBefore(Value(now), OuterRef("cadence_hours") * back) for back in (period + 1, period)
     )
-    within = Observation.objects.usable().filter(
+    within = Observation.objects.covering().filter(
         target=OuterRef("pk"), obs_mid__gt=start, obs_mid__lte=end
     )
     return Cast(Exists(within), IntegerField())

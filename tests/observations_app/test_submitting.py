@@ -147,13 +147,13 @@ def test_values_at_the_limits_are_taken(api, target):
         assert api.post(URL, body(target, **change)).status_code == 201
 
 
-def test_a_limit_is_a_point_and_a_bare_observation_is_only_coverage(api, target):
+def test_a_limit_is_a_point_and_a_bare_observation_is_not_even_coverage(api, target):
     api.post(URL, body(target, magnitude=19.5, mag_error=None, is_limit=True))
     api.post(URL, body(target, magnitude=None, mag_error=None, incomplete=True))
 
     point = LightCurvePoint.objects.get()
     assert (point.magnitude, point.mag_error, point.is_limit) == (19.5, None, True)
-    assert target.coverage.observation_count == 2
+    assert target.coverage.observation_count == 1
 
 
 SUSPECT = ["TIMESTAMP_SUSPECT"]
@@ -187,7 +187,10 @@ def test_flags(api, target, change, flags, score):
     stored = api.post(URL, body(target, **change)).json()
 
     assert (stored["quality_flags"], stored["quality_score"]) == (flags, score)
-    assert LightCurvePoint.objects.count() == target.coverage.observation_count == (score < 2)
+    assert LightCurvePoint.objects.count() == (score < 2)
+    assert target.coverage.observation_count == (
+        score < 2 and not Observation.objects.get().shortcoming
+    )
 
 
 def test_a_wrong_clock_is_bad_where_the_time_is_the_measurement(api):
