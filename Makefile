@@ -5,16 +5,30 @@ BIN := $(VENV)/bin
 ARGS ?=
 BENCHMARKS ?= $(basename $(notdir $(wildcard tests/benchmarks/bench_*.py)))
 
-.PHONY: run demo test lint bench pins
+SOURCES := openastro $(wildcard *_app) templates
+# Where most tests need no service. `--fast` leaves out those among them that do.
+FAST_TESTS := tests/sky tests/core/test_tables.py tests/alerts_app/sources tests/client/test_config.py \
+	tests/client/test_sky.py tests/observations_app/pipeline/test_header.py tests/release/test_names.py
+
+.PHONY: run dev demo test test-fast coverage lint bench pins
 
 run: $(VENV)/base.installed
 	@exec $(BIN)/openastro up $(ARGS)
+
+dev: $(VENV)/base.installed $(VENV)/dev.installed
+	@exec $(BIN)/watchfiles --sigint-timeout 30 "$(BIN)/openastro up $(ARGS)" $(SOURCES)
 
 demo: $(VENV)/base.installed $(VENV)/demo.installed
 	@exec $(BIN)/openastro demo $(ARGS)
 
 test: $(VENV)/base.installed $(VENV)/dev.installed
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+test-fast: $(VENV)/base.installed $(VENV)/dev.installed
+	$(BIN)/python -m pytest -q -n 2 --fast $(FAST_TESTS) $(ARGS)
+
+coverage: $(VENV)/base.installed $(VENV)/dev.installed
+	$(BIN)/python -m pytest -n 2 --dist loadfile --cov --cov-report=term:skip-covered --cov-report=html $(ARGS)
 
 lint: $(VENV)/base.installed $(VENV)/dev.installed
 	$(BIN)/ruff check .

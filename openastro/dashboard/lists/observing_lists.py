@@ -11,7 +11,6 @@ from datetime import UTC, datetime, timedelta
 from openastro.core.tables import csv_lines, spreadsheet_safe
 from openastro.sky.angles import format_dec, format_ra
 
-CALENDAR_LINE_BYTES = 75
 # Generous guesses at what a plan spends on top of its exposures.
 S_PER_SLEW, S_PER_READOUT = 180, 10
 
@@ -83,25 +82,27 @@ def as_acp(entries: Sequence[Entry], now: datetime) -> str:
 
 
 def as_calendar(entries: Sequence[Entry], now: datetime) -> str:
-    lines = ["BEGIN:VCALENDAR", "VERSION:2.0", "PRODID:-//OpenAstro//Observing list//EN"]
+    # Imported here, since only this download needs it.
+    from icalendar import Calendar, Event
+
+    calendar = Calendar(version="2.0", prodid="-//OpenAstro//Observing list//EN")
     for entry in entries:
+        start, end = entry.start.astimezone(UTC), entry.end.astimezone(UTC)
         description = (
             f"RA {format_ra(entry.ra_deg)}, Dec {format_dec(entry.dec_deg)} (J2000)\n"
             f"{entry.count} x {entry.exposure_sec:g} s, filter {entry.filter_name}\n{entry.remark}"
         )
-        lines += [
-            "BEGIN:VEVENT",
-            # The same on each download of one night, so that importing again updates the event.
-            f"UID:{entry.target_id}-{entry.end.astimezone(UTC):%Y%m%d}@openastro",
-            f"DTSTAMP:{_calendar_time(now)}",
-            f"DTSTART:{_calendar_time(entry.start)}",
-            f"DTEND:{_calendar_time(entry.end)}",
-            f"SUMMARY:Observe {_calendar_text(entry.name)}",
-            f"DESCRIPTION:{_calendar_text(description.strip())}",
-            "TRANSP:TRANSPARENT",
-            "END:VEVENT",
-        ]
-    return "".join(f"{part}\r\n" for line in [*lines, "END:VCALENDAR"] for part in _folded(line))
+        event = Event()
+        # The same on each download of one night, so that importing again updates the event.
+        event.add("uid", f"{entry.target_id}-{end:%Y%m%d}@openastro")
+        event.add("dtstamp", now.astimezone(UTC))
+        event.add("dtstart", start)
+        event.add("dtend", end)
+        event.add("summary", "\n".join(f"Observe {entry.name}".splitlines()))
+        event.add("description", "\n".join(description.strip().splitlines()))
+        event.add("transp", "TRANSPARENT")
+        calendar.add_component(event)
+    return str(calendar.to_ical(), "utf-8")
 
 
 @dataclass(frozen=True)
@@ -159,21 +160,3 @@ def _in_ascii(letter: str) -> str:
     if greek:
         return name.lower()
     return "" if unicodedata.combining(letter) else letter
-
-
-def _calendar_time(moment: datetime) -> str:
-    return f"{moment.astimezone(UTC):%Y%m%dT%H%M%SZ}"
-
-
-def _calendar_text(text: str) -> str:
-    return "\\n".join(re.sub(r"([\\;,])", r"\\\1", text).splitlines())
-
-
-def _folded(line: str) -> Iterator[str]:
-    part = ""
-    for character in line:
-        if len((part + character).encode()) > CALENDAR_LINE_BYTES:
-            yield part
-            part = " "
-        part += character
-    yield part
