@@ -118,7 +118,8 @@ def _merge(row: Ephemeris, planet: Planet, now: datetime) -> None:
     """A catalogue may revise itself, or replace another's timing with a surer one."""
     if row.source == MANUAL:
         return
-    if row.source == planet.source or _sigma_s(planet.timing, now) < _sigma_s(row.timing, now):
+    is_revision = row.source == planet.source
+    if is_revision or _sigma_s(planet.timing, now) < _sigma_s(row.listed_timing, now):
         row.source = planet.source
         for name in TIMING_FIELDS:
             setattr(row, name, getattr(planet.timing, name))

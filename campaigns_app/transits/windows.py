@@ -11,6 +11,7 @@ from django.db.models import Q
 from campaigns_app.event_targets import update_target
 from openastro.sky.coordinates import separation_deg, unit_vectors
 from openastro.sky.local import NAUTICAL_TWILIGHT_DEG, LocalSky
+from openastro.sky.timescales import jd_utc
 from openastro.sky.transits import Transit
 from sites_app.models.site import Site
 from targets_app.ephemerides import SAME_STAR_DEG, lock_ephemerides
@@ -22,6 +23,10 @@ LOOKAHEAD = timedelta(days=8)
 LEAD_TIME = timedelta(hours=2)
 MAX_SIGMA_S = 2 * 3600.0
 BASE_PRIORITY = 65
+MOST_DOUBT_POINTS = 15
+"""A planet gains a point for each minute by which its next transit is uncertain, up to this."""
+DOUBT_OF_AN_ALERT_MIN = 10.0
+"""ExoClock's "alert" says that a planet has strayed this far from its ephemeris."""
 CADENCE_S = 120.0
 GOOD_ALTITUDE_DEG = 30.0
 MOST_WANTED_FIRST = ("alert", "campaign", "high", "ttvs", "medium", "low")
@@ -98,7 +103,7 @@ def _most_wanted(rows: Sequence[Ephemeris], now: datetime) -> list[Ephemeris]:
     network = _Network()
     detectable: list[Ephemeris] = []
     spare: list[Ephemeris] = []
-    for row in sorted(rows, key=_rank):
+    for row in sorted(rows, key=lambda row: _rank(row, now)):
         if len(detectable) >= limit:
             break
         if transits := coming_transits(row, now):
@@ -106,9 +111,17 @@ def _most_wanted(rows: Sequence[Ephemeris], now: datetime) -> list[Ephemeris]:
     return (detectable + spare)[:limit]
 
 
-def _rank(row: Ephemeris) -> tuple[int, float, str]:
-    labels = (*MOST_WANTED_FIRST, row.priority_label)
-    return labels.index(row.priority_label), row.needed_aperture_mm or np.inf, row.name
+def _rank(row: Ephemeris, now: datetime) -> tuple[int, int, float, str]:
+    label = (*MOST_WANTED_FIRST, row.priority_label).index(row.priority_label)
+    return -_doubt_points(row, now), label, row.needed_aperture_mm or np.inf, row.name
+
+
+def _doubt_points(row: Ephemeris, now: datetime) -> int:
+    timing = row.timing
+    doubt_min = timing.sigma_s(timing.nearest_epoch(jd_utc(now))) / 60
+    if row.priority_label == "alert" and row.refined_period_days is None:
+        doubt_min = max(doubt_min, DOUBT_OF_AN_ALERT_MIN)
+    return min(int(doubt_min), MOST_DOUBT_POINTS)
 
 
 def _settle(row: Ephemeris, now: datetime, *, is_followed: bool) -> None:
@@ -121,7 +134,7 @@ def _settle(row: Ephemeris, now: datetime, *, is_followed: bool) -> None:
         wanted = [transit for transit in begun if transit.epoch in stored]
     else:
         wanted = []
-    _store_target(row, is_wanted=is_followed or bool(wanted))
+    _store_target(row, now, is_wanted=is_followed or bool(wanted))
     for transit in wanted:
         _store_window(stored.pop(transit.epoch, EventWindow(ephemeris=row)), transit)
     if stored:
@@ -145,12 +158,13 @@ def _store_window(window: EventWindow, transit: Transit) -> None:
         window.save()
 
 
-def _store_target(row: Ephemeris, *, is_wanted: bool) -> None:
+def _store_target(row: Ephemeris, now: datetime, *, is_wanted: bool) -> None:
     described = {
         "external_id": str(row.pk),
         "ra_deg": row.ra_deg,
         "dec_deg": row.dec_deg,
         "magnitude": row.magnitude,
+        "base_priority": BASE_PRIORITY + _doubt_points(row, now),
         "active": is_wanted,
     }
     if row.target is not None and row.target.merged_into_id:
@@ -160,7 +174,6 @@ def _store_target(row: Ephemeris, *, is_wanted: bool) -> None:
         row.target = _stars_target(row) or Target.objects.create(
             name=row.name,
             target_type=TargetType.EXOPLANET_HOST,
-            base_priority=BASE_PRIORITY,
             requires_high_cadence=True,
             max_exposure_sec=CADENCE_S,
             source=TARGET_SOURCE,

@@ -1,5 +1,6 @@
 """A target that repeats on a schedule, and the coming windows in which to observe it."""
 
+import dataclasses
 from typing import Any
 from uuid import uuid4
 
@@ -60,6 +61,12 @@ class Ephemeris(models.Model):
     )
     duration_hours = models.FloatField("duration (h)", validators=within(RANGES["duration_hours"]))
 
+    # Fitted to the network's timings. What a catalogue or a coordinator gave stays above.
+    refined_t0_bjd_tdb = models.FloatField(null=True, blank=True, editable=False)
+    refined_t0_error_days = models.FloatField(null=True, blank=True, editable=False)
+    refined_period_days = models.FloatField(null=True, blank=True, editable=False)
+    refined_period_error_days = models.FloatField(null=True, blank=True, editable=False)
+
     magnitude = models.FloatField(null=True, blank=True, validators=within(RANGES["magnitude"]))
     depth_mmag = models.FloatField(
         "depth (mmag)", null=True, blank=True, validators=within(RANGES["depth_mmag"])
@@ -108,6 +115,14 @@ class Ephemeris(models.Model):
 
     @property
     def timing(self) -> LinearEphemeris:
+        """What windows are predicted from: the refined ephemeris, if there is one."""
+        if self.refined_period_days is None:
+            return self.listed_timing
+        refined = {name: getattr(self, field) for field, name in REFINED_FIELDS.items()}
+        return dataclasses.replace(self.listed_timing, **refined)
+
+    @property
+    def listed_timing(self) -> LinearEphemeris:
         values: dict[str, Any] = {name: getattr(self, name) for name in TIMING_FIELDS}
         return LinearEphemeris(**values)
 
@@ -120,6 +135,10 @@ class Ephemeris(models.Model):
 
 
 TIMING_FIELDS = tuple(LinearEphemeris.__dataclass_fields__)
+REFINED_FIELDS = {
+    f"refined_{name}": name
+    for name in ("t0_bjd_tdb", "t0_error_days", "period_days", "period_error_days")
+}
 
 
 class EventWindow(models.Model):
