@@ -6,6 +6,7 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.utils import timezone
 
+from openastro.sky.timescales import Place
 from sites_app.models.site import Site
 from targets_app.models.occultation import OccultationPrediction
 from targets_app.models.search import Pointing
@@ -69,6 +70,9 @@ class ChordReport(models.Model):
     predicted_mid_time = models.DateTimeField()
     offset_km = models.FloatField("offset (km)")
     speed_km_s = models.FloatField("shadow speed (km/s)")
+    seen_from = ArrayField(
+        models.FloatField(), null=True, editable=False, help_text="Latitude, longitude and height."
+    )
     created_at = models.DateTimeField(default=timezone.now, editable=False)
 
     class Meta:
@@ -91,6 +95,12 @@ class ChordReport(models.Model):
 
     def __str__(self) -> str:
         return f"{self.site} on {self.prediction}: {self.result}"
+
+    @property
+    def place(self) -> Place:
+        """Older reports did not record it, and are taken to be from where the site is now."""
+        latitude, longitude, height_m = self.seen_from or self.site.place
+        return latitude, longitude, height_m
 
     @property
     def chord_length_km(self) -> float | None:

@@ -32,6 +32,7 @@ def file_report(
         predicted_mid_time=seen.mid_time,
         offset_km=seen.offset_km,
         speed_km_s=seen.speed_km_s,
+        seen_from=list(site.place),
         created_at=now,
         **reported,
     )

@@ -5,6 +5,7 @@ from observations_app.models import (
     instrument,
     light_curve,
     observation,
+    result,
     standing,
     tally,
 )
@@ -16,6 +17,7 @@ __all__ = [
     "instrument",
     "light_curve",
     "observation",
+    "result",
     "standing",
     "tally",
 ]
