@@ -50,7 +50,7 @@ class Episode:
     end_jd: float | None
     peak_jd: float
     peak_mag: float
-    """The median of the most extreme night; for a fade, the faintest."""
+    """The first point, or a night's median if that is brighter; for a fade, fainter."""
     rest_mag: float
     band: str
     points: tuple[int, ...]
@@ -146,7 +146,9 @@ class _Alarm:
         for seen in kept:
             if scale_of(seen.point.band) == scale_of(chosen.point.band):
                 nights[int(seen.point.jd)].append(seen.point)
-        peak = min(nights.values(), key=lambda night: self.sign * median(p.mag for p in night))
+        # A fast nova is brightest when it is found, and far fainter by the end of that night.
+        groups = [[chosen.point], *nights.values()]
+        peak = min(groups, key=lambda group: self.sign * median(point.mag for point in group))
         return Episode(
             is_fade=self.sign < 0,
             start_jd=first.point.jd,
