@@ -24,6 +24,7 @@ from sites_app.models.site import Site
 from targets_app.models.target import Target
 
 MAX_OBSERVER_CODES = 100
+WITHDRAWN = "you have withdrawn this row; restore it on the Contributions page"
 
 
 class RowOutcome(StrEnum):
@@ -137,10 +138,10 @@ def _store(source: ImportedFile, rows: list[Observation], now: datetime) -> list
     for row in rows:
         row.imported_file_id = source.pk
     with transaction.atomic():
-        # The foreign key is checked at the commit, so a file that adds nothing leaves no row.
+        source.save(force_insert=True)
         holders = record_observations(source.site, rows, now)
-        if any(map(is_, holders, rows)):
-            source.save(force_insert=True)
+        if not any(map(is_, holders, rows)):
+            source.delete()
     codes = sorted({row.observer_code for row in rows if not row.survey} - {""})
     for code in codes[:MAX_OBSERVER_CODES]:
         instrument_for(source.site, InstrumentSource.AAVSO, observer_code=code)
@@ -152,6 +153,7 @@ def _result(line: int, row: Observation, holder: Observation) -> RowResult:
     return RowResult(
         line,
         RowOutcome.IMPORTED if holder is row else RowOutcome.DUPLICATE,
+        WITHDRAWN if holder.withdrawn_at else "",
         obs_id=row.pk,
         target_id=row.target_id,
         target_name=row.target.name,

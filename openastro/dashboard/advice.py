@@ -71,6 +71,12 @@ ADVICE: dict[str, Advice] = {
         "Held back",
         "The site is throttled or marked as simulated. A coordinator can tell you more.",
     ),
+    "DISCREPANT": Advice("Marked as discrepant in the file", "It stays out of fits."),
+    "FLAGGED_IN_FILE": Advice("Marked as poor in the file", "It stays out of fits."),
+    "DIFFERENCE_IMAGE": Advice(
+        "Only the change from a reference image", "Ask the survey for the whole brightness."
+    ),
+    "FAR_FROM_TARGET": Advice("Measured far from the target", "Check that it is the right star."),
     "FRAME_FAILED": Advice("Frame could not be measured", "Send FITS as the camera saved it."),
     "NO_TARGET": Advice("No target in the frame", "Choose the target when you upload it."),
     "DUPLICATE_FRAME": Advice("Same exposure twice", "Send one version of each frame."),

@@ -1,5 +1,6 @@
 """A file that a volunteer dropped in the browser: a frame, or a table of photometry."""
 
+from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from observations_app.files.store import StorageDownError
 from observations_app.frames.uploads import upload_frame
 from observations_app.imports.photometry import (
+    WITHDRAWN,
     ImportReport,
     RowOutcome,
     RowResult,
@@ -16,6 +18,8 @@ from observations_app.models.frame import Frame
 from observations_app.pipeline.errors import FrameError
 from openastro.core.tables import TableError
 from openastro.core.tables.reader import MAX_BYTES as MAX_TABLE_BYTES
+from openastro.dashboard.charts.import_preview import PreviewChart, preview_chart
+from openastro.dashboard.import_form import ImportForm
 from sites_app.models.site import Site
 from targets_app.models.target import Target
 
@@ -35,6 +39,8 @@ class Receipt:
     is_repeat: bool = False
     report: ImportReport | None = None
     problem: str = ""
+    form: ImportForm | None = None
+    """Of a table that is not stored yet, which can be read again in another way."""
 
     @property
     def refusals(self) -> list[RowResult]:
@@ -47,19 +53,69 @@ class Receipt:
         return list(Target.objects.filter(pk__in=ids).order_by("name"))
 
     @property
+    def chart(self) -> PreviewChart | None:
+        return preview_chart(self._rows)
+
+    @property
+    def first_row(self) -> RowResult | None:
+        return next((row for row in self._rows if row.target_id), None)
+
+    @property
+    def flags(self) -> list[tuple[str, int]]:
+        return Counter(flag for row in self._rows for flag in row.quality_flags).most_common()
+
+    @property
+    def withdrawn(self) -> int:
+        return sum(row.reason == WITHDRAWN for row in self._rows)
+
+    @property
+    def wants_choices(self) -> bool:
+        is_unclear = not (self.first_row and self.first_row.filter_used)
+        return is_unclear or bool(self.form and self.form.has_changed())
+
+    @property
     def _rows(self) -> list[RowResult]:
         return self.report.rows if self.report else []
 
 
-def receive(site: Site, file: Any, target: Target | None, now: datetime) -> Receipt:
+def receive(
+    site: Site,
+    file: Any,
+    target: Target | None,
+    now: datetime,
+    form: ImportForm | None = None,
+    *,
+    preview: bool = False,
+) -> Receipt:
+    """A `preview` stores no table. A frame needs none, and is stored either way."""
     try:
         if _is_frame(file):
             frame, is_new = upload_frame(site, file, now, target)
             return Receipt(file.name, frame, is_repeat=not is_new)
-        data = file.read(MAX_TABLE_BYTES + 1)
-        return Receipt(file.name, report=import_photometry(site, data, now, target))
-    except (FrameError, TableError, StorageDownError) as error:
+    except (FrameError, StorageDownError) as error:
         return Receipt(file.name, problem=str(error))
+    return _receive_table(site, file, target, now, form or ImportForm({}), preview=preview)
+
+
+def _receive_table(
+    site: Site, file: Any, target: Target | None, now: datetime, form: ImportForm, *, preview: bool
+) -> Receipt:
+    if not form.is_valid():
+        causes = " ".join(f"{field.label}: {cause}" for field in form for cause in field.errors)
+        return Receipt(file.name, problem=causes, form=form)
+    try:
+        report = import_photometry(
+            site,
+            file.read(MAX_TABLE_BYTES + 1),
+            now,
+            form.cleaned_data["star"] or target,
+            dry_run=preview,
+            file_name=file.name,
+            hints=form.hints,
+        )
+    except TableError as error:
+        return Receipt(file.name, problem=str(error), form=form)
+    return Receipt(file.name, report=report, form=form if preview else None)
 
 
 def _is_frame(file: Any) -> bool:

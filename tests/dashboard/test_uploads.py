@@ -2,6 +2,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from observations_app.models.frame import Frame
+from observations_app.models.observation import Observation
 from tests.factories import make_site, make_target
 from tests.support.pages import owner_client
 from tests.support.synthetic_sky import frame_bytes, make_sky
@@ -77,3 +78,24 @@ def test_without_a_script_the_form_sends_several_files(owner):
     files = [SimpleUploadedFile("a.csv", TABLE.encode()), SimpleUploadedFile("b.csv", b"x")]
     page = owner.post("/observatory/upload", {"file": files})
     assert "2 added" in page.text and "Refused" in page.text
+
+
+def test_a_preview_shows_how_a_table_was_read_and_stores_nothing(owner):
+    table = b"name,jd,Bmag,Vmag,<b>odd</b>\nTest star,2461118.5,12.5,<12.25,1\n"
+
+    reply = send(owner, "night.csv", table, preview="1")
+
+    assert "2 new, 0 already here" in reply.text and "Add 2 points" in reply.text
+    assert "→ B magnitude" in reply.text and "not used: &lt;b&gt;odd" in reply.text
+    blue, visual = reply.context["receipts"][0].chart.series
+    assert (blue.band, blue.dots, visual.dots) == ("B", "M50.0 94h0", "")
+    assert visual.limits.startswith("M50.0 6")
+    assert not Observation.objects.exists()
+
+
+@pytest.mark.parametrize("choice", [{"star": "Nobody"}, {"exposure_sec": "long"}, {"columns": "x"}])
+def test_a_choice_that_cannot_be_followed_stores_nothing(owner, choice):
+    [receipt] = send(owner, "night.csv", TABLE.encode(), **choice).context["receipts"]
+
+    assert receipt.problem and receipt.wants_choices
+    assert not Observation.objects.exists()

@@ -14,6 +14,7 @@ from observations_app.frames.uploads import max_upload_bytes
 from observations_app.models.frame import Frame
 from openastro.core import rates
 from openastro.dashboard.access import Visit, owner_only
+from openastro.dashboard.import_form import ImportForm
 from openastro.dashboard.uploads import Receipt, receive
 from sites_app.models.site import Site
 from targets_app.models.target import Target
@@ -30,13 +31,15 @@ def upload(request: HttpRequest, visit: Visit) -> HttpResponse:
     receipts = []
     for file in request.FILES.getlist("file"):
         rates.spend("uploads", f"site:{site.pk}")
-        receipts.append(receive(site, file, target, timezone.now()))
+        form, preview = ImportForm(request.POST), "preview" in request.POST
+        receipts.append(receive(site, file, target, timezone.now(), form, preview=preview))
     if request.headers.get("X-Requested-With"):
         return render(request, "dashboard/parts/receipts.html", {"receipts": receipts})
     just_sent = [receipt.frame.pk for receipt in receipts if receipt.frame]
     context = {
         "site": site,
         "chosen": target,
+        "import_form": ImportForm(request.POST or None),
         "targets": _offered(site, target),
         "max_bytes": max_upload_bytes(),
         "receipts": receipts + _receipts(_frames(site).exclude(pk__in=just_sent)[:RECENT_FRAMES]),

@@ -57,9 +57,26 @@ function whyRefused({ status, responseText }) {
   return status ? `The server could not take the file (error ${status}).` : "The file did not reach the server.";
 }
 
-function send(file, target) {
+/** A table is first only previewed. The browser keeps the file, and sends it again when told to. */
+function offerChoices(receipt, file, target) {
+  const choices = receipt.querySelector("[data-import]");
+  if (!choices) return;
+  const store = choices.querySelector("[data-store]");
+  choices.hidden = false;
+  // What is stored must be what was shown.
+  choices.oninput = () => store?.remove();
+  choices.querySelector("[data-discard]").onclick = () => receipt.remove();
+  choices.onsubmit = (event) => {
+    event.preventDefault();
+    const aim = event.submitter === store ? target : form.elements.target.value || target;
+    send(file, aim, new FormData(choices, event.submitter), receipt);
+  };
+}
+
+function send(file, target, choices = [["preview", "1"]], replaced = null) {
   const progress = element("progress", { value: 0, ariaLabel: `Upload of ${file.name}` });
   const row = newRow(file.name, progress);
+  replaced?.replaceWith(row);
   if (file.size > Number(form.dataset.maxBytes)) {
     showFailure(row, `The file is larger than the limit of ${form.dataset.maxBytes / 2 ** 20} MB.`);
     return;
@@ -67,14 +84,16 @@ function send(file, target) {
   const body = new FormData();
   body.set("csrfmiddlewaretoken", form.elements.csrfmiddlewaretoken.value);
   body.set("target", target);
+  for (const [name, value] of choices) body.set(name, value);
   body.set("file", file);
   unsent++;
   queue = queue.then(async () => {
     const reply = await postPatiently(body, progress);
     unsent--;
     const [receipt] = reply.status === 200 ? rowsIn(reply.responseText) : [];
-    if (receipt) row.replaceWith(receipt);
-    else showFailure(row, whyRefused(reply), () => send(file, target));
+    if (!receipt) return showFailure(row, whyRefused(reply), () => send(file, target, choices));
+    row.replaceWith(receipt);
+    offerChoices(receipt, file, target);
   });
 }
 
@@ -132,6 +151,6 @@ for (const type of ["dragover", "dragleave", "drop"]) {
     if (type === "drop") sendDropped(event.dataTransfer.items);
   });
 }
-addEventListener("beforeunload", (event) => unsent && event.preventDefault());
+addEventListener("beforeunload", (event) => (unsent || list.querySelector("[data-store]")) && event.preventDefault());
 form.dataset.ready = "";
 followFrames();
