@@ -12,6 +12,7 @@ MOUNT_CLOCK_TOLERANCE_SEC = 600.0
 CLOCK_TOLERANCE_SEC = 2.0
 # Beyond this the server doubts every time, and the horizon and dawn begin to be misjudged.
 WORST_CLOCK_SEC = 120.0
+_SET_MOUNT = "run `openastro-client check --set-mount` to give the mount this place and time."
 
 
 def clock_problem(offset_sec: float) -> str | None:
@@ -41,13 +42,22 @@ def require_same_place(who: str, latitude: float, longitude: float, site: SiteCo
 def require_mount_agrees(mount: Mount, site: SiteConfig) -> None:
     """A mount that is wrong about its place or time is wrong about where the ground is."""
     if location := mount.location():
-        require_same_place("The mount", *location, site)
+        try:
+            require_same_place("The mount", *location, site)
+        except ConfigError as error:
+            raise ConfigError(f"{error} If the settings are right, {_SET_MOUNT}") from error
     if (sidereal_deg := mount.sidereal_time_deg()) is None:
         return
-    ahead_deg = (sidereal_deg - sky.sidereal_time_deg(site.longitude, utc_now()) + 180) % 360 - 180
+    ahead_deg = sky.signed_deg(sidereal_deg - sky.sidereal_time_deg(site.longitude, utc_now()))
     off_sec = abs(ahead_deg) / 360 * sky.SECONDS_PER_DAY
-    if off_sec > MOUNT_CLOCK_TOLERANCE_SEC:
+    if off_sec <= MOUNT_CLOCK_TOLERANCE_SEC:
+        return
+    if sidereal_deg == 0:
         raise ConfigError(
-            f"The mount's sidereal time is {off_sec / 60:.0f} minutes from this computer's. "
-            "Check its date, time zone and summer time."
+            "The mount's sidereal time is 0, as with drivers for smart telescopes, which `run` "
+            "cannot drive. Send its frames with `openastro-client watch`."
         )
+    raise ConfigError(
+        f"The mount's sidereal time is {off_sec / 60:.0f} minutes from this computer's. "
+        f"Check its date, time zone and summer time, or {_SET_MOUNT}"
+    )

@@ -13,6 +13,7 @@ import tomli_w
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     ValidationError,
@@ -77,6 +78,19 @@ def _beside_config(path: Path, info: ValidationInfo) -> Path:
     return folder / os.path.expanduser(path)  # noqa: PTH111
 
 
+def _program_beside_config(words: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+    """A bare name is left for the PATH to find."""
+    program, *arguments = words
+    path = _beside_config(Path(program), info)
+    return (program if Path(program).name == program else str(path), *arguments)
+
+
+Command = Annotated[
+    tuple[str, ...],
+    Field(min_length=1),
+    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+    AfterValidator(_program_beside_config),
+]
 Address = Annotated[str, AfterValidator(_device_address)]
 LocalPath = Annotated[Path, AfterValidator(_beside_config)]
 Azimuth = Annotated[float, Field(ge=0, le=360)]
@@ -116,11 +130,16 @@ class SafetyConfig(Section):
     max_wind_ms: Positive = 12.0
     max_humidity_pct: Percent = 95.0
     max_cloud_cover_pct: Percent = 80.0
+    min_hour_angle_deg: Annotated[float, Field(ge=-180, le=180)] = -180.0
+    max_hour_angle_deg: Annotated[float, Field(ge=-180, le=180)] = 180.0
+    max_past_meridian_deg: Annotated[float, Field(ge=-30, le=90)] = 3.0
 
     @model_validator(mode="after")
     def _some_sky_is_left(self) -> Self:
         if self.min_altitude_deg >= self.max_altitude_deg:
             raise ValueError("min_altitude_deg must be below max_altitude_deg")
+        if self.min_hour_angle_deg >= self.max_hour_angle_deg:
+            raise ValueError("min_hour_angle_deg must be below max_hour_angle_deg")
         return self
 
 
@@ -140,6 +159,11 @@ class EquipmentConfig(Section):
     max_exposure_sec: Annotated[float, Field(gt=0, le=7200)] = 300.0
     settle_sec: Annotated[float, Field(ge=0)] = 2.0
     keep_frames_in: LocalPath | None = None
+    mount_type: Literal["auto", "german", "fork", "alt-az"] = "auto"
+    flip_after_deg: Annotated[float, Field(ge=0, le=60)] = 1.0
+    trust_pier_side: bool = True
+    park_position: tuple[Azimuth, Altitude] | None = None
+    parks_in_place: bool = False
 
     @model_validator(mode="after")
     def _devices_suit_the_protocol(self) -> Self:
@@ -169,6 +193,15 @@ class QueueConfig(Section):
     folder: LocalPath = Field(default=Path("queue"), validate_default=True)
 
 
+class CommandsConfig(Section):
+    """Each is a program and its arguments. No shell reads them."""
+
+    before_opening: Command | None = None
+    after_park: Command | None = None
+    on_fault: Command | None = None
+    timeout_sec: Annotated[float, Field(gt=0, le=3600)] = 300.0
+
+
 class Config(Section):
     version: Literal[1] = 1
     server: ServerConfig
@@ -177,6 +210,7 @@ class Config(Section):
     equipment: EquipmentConfig | None = None
     weather: WeatherConfig = WeatherConfig()
     queue: QueueConfig = Field(default_factory=dict, validate_default=True)
+    commands: CommandsConfig = CommandsConfig()
 
     @property
     def queue_folder(self) -> Path:

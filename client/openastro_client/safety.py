@@ -32,10 +32,12 @@ class Limits:
         sun_distance_deg = sky.separation_deg(position, sky.sun_position(moment))
         if sun_distance_deg < self.safety.min_sun_distance_deg:
             return f"it is only {sun_distance_deg:.0f}° from the Sun"
-        altitude_deg, azimuth_deg, _ = sky.horizontal(position, self.site, moment)
+        altitude_deg, azimuth_deg, hour_angle_deg = sky.horizontal(position, self.site, moment)
         lowest_deg = self.lowest_altitude_deg(azimuth_deg)
         if altitude_deg < lowest_deg:
             return f"at {altitude_deg:.0f}° it is below the horizon limit of {lowest_deg:.0f}°"
         if altitude_deg > self.safety.max_altitude_deg:
             return f"at {altitude_deg:.0f}° it is above the mount's upper limit"
+        if not self.safety.min_hour_angle_deg <= hour_angle_deg <= self.safety.max_hour_angle_deg:
+            return f"at {hour_angle_deg:+.0f}° it is outside the mount's range of hour angle"
         return None

@@ -10,6 +10,8 @@ from openastro_client.config import SiteConfig
 
 UNIX_EPOCH_JD = 2440587.5
 SECONDS_PER_DAY = 86400.0
+# How long the sky takes to turn by one degree.
+SECONDS_PER_DEGREE = 239.345
 
 
 class Position(NamedTuple):
@@ -44,14 +46,24 @@ def sidereal_time_deg(longitude: float, moment: datetime) -> float:
     return (math.degrees(erfa.gst00b(*_julian_date(moment))) + longitude) % 360
 
 
+def signed_deg(angle_deg: float) -> float:
+    return (angle_deg + 180) % 360 - 180
+
+
+def hour_angle_deg(place: Position, site: SiteConfig, moment: datetime) -> float:
+    """Of a place of date. West is positive."""
+    return signed_deg(sidereal_time_deg(site.longitude, moment) - place.ra_deg)
+
+
 def horizontal(icrs: Position, site: SiteConfig, moment: datetime) -> Horizontal:
     """Where a position stands in the site's sky, without refraction. Azimuth is east of north."""
-    place = of_date(icrs, moment)
-    hour_angle_deg = (sidereal_time_deg(site.longitude, moment) - place.ra_deg + 180) % 360 - 180
-    azimuth, altitude = erfa.hd2ae(
-        math.radians(hour_angle_deg), math.radians(place.dec_deg), math.radians(site.latitude)
-    )
-    return Horizontal(math.degrees(altitude), math.degrees(azimuth), hour_angle_deg)
+    return horizontal_of_date(of_date(icrs, moment), site, moment)
+
+
+def horizontal_of_date(place: Position, site: SiteConfig, moment: datetime) -> Horizontal:
+    angle_deg = hour_angle_deg(place, site, moment)
+    azimuth, altitude = erfa.hd2ae(*map(math.radians, (angle_deg, place.dec_deg, site.latitude)))
+    return Horizontal(math.degrees(altitude), math.degrees(azimuth), angle_deg)
 
 
 def sun_altitude_deg(site: SiteConfig, moment: datetime) -> float:
@@ -68,3 +80,9 @@ def offset(start: Position, east_deg: float, north_deg: float) -> Position:
         return start
     ra, dec = erfa.tpsts(*map(math.radians, (east_deg, north_deg, *start)))
     return Position(math.degrees(ra), math.degrees(dec))
+
+
+def step_between(start: Position, end: Position) -> tuple[float, float]:
+    """The east and north degrees that `offset` takes from one to the other."""
+    east, north = erfa.tpxes(*map(math.radians, (*end, *start)))
+    return math.degrees(east), math.degrees(north)

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from openastro_client.commands import check, init, queue, run, watch
+from openastro_client.commands import check, init, queue, resume, run, watch
 from openastro_client.commands.console import set_up_logging
 from openastro_client.config import default_config_path
 from openastro_client.errors import ClientError
@@ -13,7 +13,14 @@ from openastro_client.version import VERSION
 
 log = logging.getLogger(__name__)
 
-COMMANDS = {"init": init, "check": check, "watch": watch, "run": run, "queue": queue}
+COMMANDS = {
+    "init": init,
+    "check": check,
+    "watch": watch,
+    "run": run,
+    "resume": resume,
+    "queue": queue,
+}
 INTERRUPTED_STATUS = 130
 
 

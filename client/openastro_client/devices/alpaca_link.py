@@ -35,6 +35,10 @@ class Unsupported(DeviceError):
     """The device works, but does not offer this."""
 
 
+class _Unusable(DeviceError):
+    """An answer that is none of the values that Alpaca allows."""
+
+
 class AlpacaLink:
     def __init__(self, device: Any, role: str) -> None:
         self.name = f"the Alpaca {role} at {device.address}"
@@ -83,6 +87,12 @@ class AlpacaLink:
             raise Unsupported(f"{self.name} gave no number for {member}")
         return number
 
+    def get_if_able(self, member: str) -> Any:
+        try:
+            return self.get(member)
+        except (Unsupported, _Unusable):
+            return None
+
     def number_if_able(self, member: str) -> float | None:
         try:
             return self.number(member)
@@ -108,4 +118,4 @@ class AlpacaLink:
         except requests.RequestException as error:
             raise DeviceError(f"{self.name} does not answer: {connection_fault(error)}") from error
         except (KeyError, TypeError, ValueError, OverflowError) as error:
-            raise DeviceError(f"{self.name} gave an unusable answer to {member}") from error
+            raise _Unusable(f"{self.name} gave an unusable answer to {member}") from error

@@ -8,14 +8,18 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 from astropy.io import fits
 
+from openastro_client.config import SiteConfig
 from openastro_client.messages import utc_now
 from openastro_client.sky import Position
 
 CLOCK_SLACK = timedelta(seconds=0.25)
+
+# Where the tube of a German mount is: west of the pier for a star in the east.
+PierSide = Literal["east", "west"]
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,39 @@ class Mount(Protocol):
     def start_park(self) -> None: ...
 
     def is_parked(self) -> bool: ...
+
+
+@dataclass(frozen=True)
+class MountState:
+    """What a mount says of itself. None means that it does not tell."""
+
+    is_parked: bool = False
+    is_slewing: bool = False
+    is_tracking: bool | None = None
+    pier_side: PierSide | None = None
+    # Of date, whatever coordinates the mount takes.
+    place: Position | None = None
+    can_park: bool = True
+    has_refused_park: bool = False
+    # How far its axes are from its own park position.
+    park_error_deg: float | None = None
+
+
+@runtime_checkable
+class ReportingMount(Protocol):
+    """What a mount may offer besides. Without it, flips and stops are taken on trust."""
+
+    def state(self) -> MountState: ...
+
+    def is_german(self) -> bool | None: ...
+
+    def set_place_and_time(self, site: SiteConfig) -> None: ...
+
+
+def mount_state(mount: Mount) -> MountState:
+    if isinstance(mount, ReportingMount):
+        return mount.state()
+    return MountState(is_parked=not mount.is_unparked(), is_slewing=mount.is_slewing())
 
 
 class Camera(Protocol):

@@ -2,12 +2,19 @@
 
 import io
 import time
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 from astropy.io import fits
 
 from openastro_client import sky
-from openastro_client.devices.base import Frame, possible_length, possible_start
+from openastro_client.config import SiteConfig
+from openastro_client.devices.base import (
+    Frame,
+    MountState,
+    PierSide,
+    possible_length,
+    possible_start,
+)
 from openastro_client.devices.indi_link import IndiLink
 from openastro_client.messages import utc_now
 
@@ -15,6 +22,8 @@ COORDINATES = "EQUATORIAL_EOD_COORD"
 PARK = "TELESCOPE_PARK"
 TRACKING = "TELESCOPE_TRACK_STATE"
 EXPOSURE = "CCD_EXPOSURE"
+_PIER_SIDE = "TELESCOPE_PIER_SIDE"
+_MOUNT_TYPES = {"EQ_GEM": True, "EQ_FORK": False, "ALTAZ": False}
 # A report sent just before our command arrived still describes the old state.
 REPORT_LAG_SEC = 1.5
 
@@ -36,7 +45,43 @@ class IndiMount:
         return latitude, (east + 180) % 360 - 180
 
     def sidereal_time_deg(self) -> float | None:
-        return None
+        if self._link.has("TIME_LST") and self._link.state("TIME_LST") == "Ok":
+            return self._link.number("TIME_LST", "LST") % 24 * 15
+        ahead, location = self._clock_ahead(), self.location()
+        if ahead is None or location is None:
+            return None
+        return sky.sidereal_time_deg(location[1], utc_now() + ahead)
+
+    def is_german(self) -> bool | None:
+        for vector in ("TELESCOPE_MOUNT_TYPE", "MOUNT_TYPE"):
+            for member, is_german in _MOUNT_TYPES.items():
+                if self._link.has(vector) and self._link.is_on(vector, member):
+                    return is_german
+        return True if self._pier_side() else None
+
+    def state(self) -> MountState:
+        link = self._link
+        motion, can_park = link.state(COORDINATES), link.has(PARK)
+        is_parking = can_park and link.state(PARK) == "Busy"
+        place = self._position()
+        return MountState(
+            is_slewing=motion == "Busy" or is_parking,
+            is_tracking=link.is_on(TRACKING, "TRACK_ON") if link.has(TRACKING) else motion == "Ok",
+            is_parked=can_park and link.is_on(PARK, "PARK") and link.state(PARK) != "Alert",
+            pier_side=self._pier_side(),
+            place=sky.of_date(place, utc_now()) if self._takes_j2000 else place,
+            can_park=can_park,
+            has_refused_park=can_park and link.state(PARK) == "Alert",
+            park_error_deg=self._park_error_deg(),
+        )
+
+    def set_place_and_time(self, site: SiteConfig) -> None:
+        link = self._link
+        east = site.longitude % 360
+        link.send("GEOGRAPHIC_COORD", LAT=site.latitude, LONG=east, ELEV=site.elevation_m)
+        if link.has("TIME_UTC"):
+            offset_hours = (utc_now().astimezone().utcoffset() or timedelta()) / timedelta(hours=1)
+            link.send("TIME_UTC", UTC=f"{utc_now():%Y-%m-%dT%H:%M:%S}", OFFSET=f"{offset_hours:g}")
 
     def start_unpark(self) -> None:
         self._link.switch_on(PARK, "UNPARK")
@@ -61,8 +106,7 @@ class IndiMount:
         return self._link.state(COORDINATES) == "Busy"
 
     def distance_deg(self, position: sky.Position) -> float:
-        ra_hours, dec_deg = (self._link.number(COORDINATES, name) for name in ("RA", "DEC"))
-        return sky.separation_deg(sky.Position(ra_hours % 24 * 15, dec_deg), self._native(position))
+        return sky.separation_deg(self._position(), self._native(position))
 
     def halt(self) -> None:
         if self._link.has(PARK) and self._is_at_park():
@@ -79,6 +123,44 @@ class IndiMount:
         if self._link.has(PARK):
             return self._is_at_park()
         return self._link.state(COORDINATES) == "Idle"
+
+    def _position(self) -> sky.Position:
+        ra_hours, dec_deg = (self._link.number(COORDINATES, name) for name in ("RA", "DEC"))
+        return sky.Position(ra_hours % 24 * 15, dec_deg)
+
+    def _pier_side(self) -> PierSide | None:
+        if not self._link.has(_PIER_SIDE):
+            return None
+        if self._link.is_on(_PIER_SIDE, "PIER_WEST"):
+            return "west"
+        return "east" if self._link.is_on(_PIER_SIDE, "PIER_EAST") else None
+
+    def _park_error_deg(self) -> float | None:
+        """EQMod calls itself parked whenever its motors stand, but it also shows its steps."""
+        link = self._link
+        if not all(map(link.has, ("CURRENTSTEPPERS", "STEPPERS", "TELESCOPE_PARK_POSITION"))):
+            return None
+        return max(
+            abs(
+                link.number("CURRENTSTEPPERS", f"{axis}StepsCurrent")
+                - link.number("TELESCOPE_PARK_POSITION", parked)
+            )
+            * 360
+            / max(link.number("STEPPERS", f"{axis}Steps360"), 1)
+            for axis, parked in (("RA", "PARK_RA"), ("DE", "PARK_DEC"))
+        )
+
+    def _clock_ahead(self) -> timedelta | None:
+        """TIME_UTC does not tick: an old value proves nothing, unless we saw it announced."""
+        if not self._link.has("TIME_UTC") or self._link.state("TIME_UTC") != "Ok":
+            return None
+        try:
+            stated = datetime.fromisoformat(self._link.values("TIME_UTC").get("UTC", ""))
+        except ValueError:
+            return None
+        stated_at = self._link.time_stated_at()
+        ahead = stated.replace(tzinfo=UTC) - (stated_at or utc_now())
+        return ahead if stated_at or ahead > timedelta() else None
 
     def _is_at_park(self) -> bool:
         # After a failed park the switch may stay on.

@@ -6,12 +6,14 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 from indipyclient import IPyClient
 from indipyclient.propertymembers import getfloat
 
 from openastro_client.errors import DeviceError
+from openastro_client.messages import utc_now
 
 ANSWER_TIMEOUT_SEC = 20.0
 POLL_SEC = 0.02
@@ -21,12 +23,15 @@ class _Client(IPyClient):  # type: ignore[misc]
     def __init__(self, host: str, port: int) -> None:
         super().__init__(indihost=host, indiport=port)
         self.images: dict[str, bytes] = {}
+        self.time_stated_at: dict[str, datetime] = {}
 
     async def rxevent(self, event: Any) -> None:
         # A camera's second chip, CCD2, is its guider.
         if event.eventtype == "SetBLOB" and event.vectorname == "CCD1":
             for image in event.values():
                 self.images[event.devicename] = image
+        elif event.eventtype == "Set" and event.vectorname == "TIME_UTC":
+            self.time_stated_at[event.devicename] = utc_now()
 
 
 class IndiServer:
@@ -115,6 +120,10 @@ class IndiLink:
 
     def take_image(self) -> bytes | None:
         return self._server.client.images.pop(self.device, None)
+
+    def time_stated_at(self) -> datetime | None:
+        """When the driver last announced its TIME_UTC, if we were listening."""
+        return self._server.client.time_stated_at.get(self.device)
 
     def failure(self, what: str) -> DeviceError:
         messages = getattr(self._server.client.get(self.device), "messages", None)

@@ -71,9 +71,9 @@ class Agenda:
         with self._lock:
             self._visited_at[target.key] = utc_now()
 
-    def set_aside(self, target: Target) -> None:
+    def set_aside(self, target: Target, duration: timedelta = SET_ASIDE_FOR) -> None:
         with self._lock:
-            self._aside_until[target.key] = utc_now() + SET_ASIDE_FOR
+            self._aside_until[target.key] = utc_now() + duration
 
     def choose(self, is_allowed: Callable[[Target], bool], now: datetime) -> Target | None:
         """The best target allowed. A routine one done since the last poll goes to the back."""

@@ -4,7 +4,8 @@ import itertools
 import logging
 import threading
 import time
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from openastro_client import sky
@@ -13,12 +14,16 @@ from openastro_client.config import EquipmentConfig
 from openastro_client.devices.base import Rig
 from openastro_client.errors import DeviceError
 from openastro_client.messages import Abort, Target, utc_now
-from openastro_client.observing.agenda import Agenda, planned_end
+from openastro_client.observing.agenda import SET_ASIDE_FOR, Agenda, planned_end
 from openastro_client.observing.contact import Contact
 from openastro_client.observing.guard import Guard
+from openastro_client.observing.meridian import past_meridian_deg, usual_side
+from openastro_client.observing.mount import MountFault, TakenOver
+from openastro_client.observing.owner import Owner
+from openastro_client.observing.owner_commands import CommandFailed
 from openastro_client.observing.recorder import Exposure, Recorder
 from openastro_client.observing.telescope import TICK_SEC, Telescope
-from openastro_client.observing.visit import Interrupted, Visit, is_west
+from openastro_client.observing.visit import Interrupted, Visit
 from openastro_client.safety import Limits
 
 log = logging.getLogger(__name__)
@@ -31,6 +36,9 @@ MAX_FAULTS_IN_A_ROW = 5
 KEEP_TRYING_TO_PARK_SEC = 3600.0
 PARK_ATTEMPTS_WHEN_STOPPED = 3
 LONGEST_PARK_RETRY_SEC = 5.0
+# A mount that is wrong about the meridian flips once the star has gone further.
+_FLIP_AGAIN_AFTER = timedelta(minutes=5)
+_RESUME_ADVICE = "It stays so until you run `openastro-client resume`."
 
 
 @dataclass(frozen=True)
@@ -43,19 +51,21 @@ class Surroundings:
     limits: Limits
     record: Recorder
     stop: threading.Event
+    owner: Owner = field(default_factory=Owner)
 
 
 class Observer:
     def __init__(self, rig: Rig, equipment: EquipmentConfig, around: Surroundings) -> None:
         self._around = around
-        self._max_exposure_sec = equipment.max_exposure_sec
-        self._telescope = Telescope(rig, equipment, around.limits, self._pause)
+        self._equipment = equipment
+        self._telescope = Telescope(rig, equipment, around.limits, self._pause, around.owner)
         self._visit: Visit | None = None
         self._call: Abort | None = None
         self._next_target: Target | None = None
         self._next_sky_check = 0.0
         self._faults = 0
         self._unreached: object = None
+        self._is_held = False
         self._last_said = ""
         self._refused: set[object] = set()
 
@@ -68,22 +78,33 @@ class Observer:
         try:
             while not around.stop.is_set() and (every_night or not around.guard.has_dawned):
                 try:
-                    self._step()
-                except DeviceError as error:
-                    self._recover(error)
+                    self._step_or_recover()
+                except TakenOver as cause:
+                    self._hold(cause)
         finally:
             self._park_for_good()
+
+    def _step_or_recover(self) -> None:
+        try:
+            self._step()
+        except DeviceError as error:
+            self._recover(error)
 
     def _step(self) -> None:
         around, now = self._around, utc_now()
         reason_to_park = around.guard.reason_to_park(now)
+        if hold := around.owner.hold.reason:
+            self._stand_by(hold, reason_to_park)
+            return
+        if self._is_held:
+            self._is_held = False
+            self._telescope.mount.let_go()
         self._hear_call(reason_to_park)
         if reason_to_park:
             self._call = self._next_target = None
             self._say(f"Not observing: {reason_to_park}.")
             around.contact.report("idle")
-            if not self._telescope.is_parked:
-                self._telescope.park()
+            self._stay_parked()
             self._rest(REST_SEC)
         elif visit := self._next_visit(now):
             self._make_visit(visit)
@@ -92,6 +113,36 @@ class Observer:
             around.contact.report("idle")
             self._telescope.halt()
             self._rest(REST_SEC)
+
+    def _stay_parked(self) -> None:
+        if self._telescope.is_parked:
+            # Owners switch a parked mount off.
+            with suppress(DeviceError):
+                self._telescope.mount.watch_from_afar()
+            return
+        try:
+            self._telescope.park()
+        except DeviceError as error:
+            raise MountFault("not_parked", f"THE MOUNT IS NOT PARKED: {error}") from error
+
+    def _hold(self, cause: TakenOver) -> None:
+        owner = self._around.owner
+        owner.hold.begin(f"at {utc_now():%Y-%m-%d %H:%M:%S} UTC {cause}")
+        self._telescope.mount.let_go()
+        owner.tell("taken_over", f"On hold: {owner.hold.reason}. {_RESUME_ADVICE}")
+
+    def _stand_by(self, hold: str, reason_to_park: str | None) -> None:
+        """Whoever stopped the mount may know of a snagged cable, so not even rain moves it."""
+        self._is_held, self._call, self._next_target = True, None, None
+        self._hear_call(hold)
+        self._around.contact.report("error")
+        self._say(f"Not observing: {hold}. {_RESUME_ADVICE}")
+        with suppress(DeviceError):
+            self._telescope.mount.watch_from_afar()
+        if reason_to_park and not self._telescope.is_parked:
+            text = f"The mount is on hold and NOT PARKED, though {reason_to_park}."
+            self._around.owner.tell("not_parked", text)
+        self._rest(REST_SEC)
 
     def _next_visit(self, now: datetime) -> Visit | None:
         call, self._call = self._call, None
@@ -107,14 +158,16 @@ class Observer:
 
     def _make_visit(self, visit: Visit) -> None:
         self._visit = visit
+        may_flip = self._telescope.mount.is_german is not False
+        visit.flip_after_deg = self._equipment.flip_after_deg if may_flip else None
         try:
             if self._faults:
                 self._telescope.connect()
             self._take_series(visit)
         except Interrupted as interruption:
             self._say(f"Leaving {visit.target.name}: {interruption}.")
-        except DeviceError:
-            self._plan_after_fault(visit)
+        except DeviceError as error:
+            self._plan_after_fault(visit, error)
             raise
         finally:
             self._visit = None
@@ -123,10 +176,14 @@ class Observer:
             self._around.agenda.mark_visited(visit.target)
             self._around.contact.ask_for_list()
 
-    def _plan_after_fault(self, visit: Visit) -> None:
+    def _plan_after_fault(self, visit: Visit, error: DeviceError) -> None:
         """Go back to what cannot be had later, but not to what the mount keeps refusing."""
         target = visit.target
-        if visit.is_slewing and self._unreached == target.key:
+        if isinstance(error, MountFault) and visit.is_slewing:
+            wait = _FLIP_AGAIN_AFTER if error.kind == "flip" else SET_ASIDE_FOR
+            log.warning("Setting %s aside for %.0f minutes.", target.name, wait.seconds / 60)
+            self._around.agenda.set_aside(target, wait)
+        elif visit.is_slewing and self._unreached == target.key:
             log.warning("Setting %s aside for a while: two slews to it failed.", target.name)
             self._around.agenda.set_aside(target)
         elif target.urgent or target.transit_end:
@@ -161,7 +218,7 @@ class Observer:
         if visit.needs_slew(position, hour_angle_deg):
             self._say(f"Slewing to {target.name}{' (a drill)' if target.is_drill else ''}.")
             self._around.contact.report("slewing", target.target_id)
-            visit.pointed_at, visit.pointed_west = position, is_west(hour_angle_deg)
+            visit.pointed_at, visit.pointed_west = position, visit.is_west(hour_angle_deg)
             visit.is_slewing = True
             visit.band = self._telescope.point(position, wanted_band)
             visit.is_slewing = False
@@ -212,6 +269,7 @@ class Observer:
         self._hear_call(None)
         if self._call:
             raise Interrupted(f"abort for {self._call.target.name}")
+        self._telescope.mount.watch()
 
     def _hear_call(self, reason_to_park: str | None) -> None:
         """Accept a new abort, unless it is unsafe, outranked, or the telescope is there already."""
@@ -229,14 +287,32 @@ class Observer:
             self._call = call
 
     def _exposure_sec(self, target: Target) -> float:
-        return min(target.observation_settings.recommended_exposure_sec, self._max_exposure_sec)
+        return min(target.observation_settings.recommended_exposure_sec, self._equipment.max_exposure_sec)
 
     def _objection(self, target: Target) -> str | None:
         """It must be safe now, and still be when one exposure has ended."""
         now = utc_now()
         then = now + SLEW_ALLOWANCE + timedelta(seconds=self._exposure_sec(target))
         objection = self._around.limits.objection
-        return objection(target.position_at(now), now) or objection(target.position_at(then), then)
+        return (
+            objection(target.position_at(now), now)
+            or objection(target.position_at(then), then)
+            or self._meridian_objection(target.position_at(now), now, then)
+        )
+
+    def _meridian_objection(
+        self, position: sky.Position, now: datetime, then: datetime
+    ) -> str | None:
+        """A German mount may reach its limit before the star is far enough over to flip."""
+        if not self._telescope.mount.is_german:
+            return None
+        limits = self._around.limits
+        hour_angle_deg = sky.horizontal(position, limits.site, now).hour_angle_deg
+        side = usual_side(hour_angle_deg, self._equipment.flip_after_deg)
+        turn_deg = (then - now).total_seconds() / sky.SECONDS_PER_DEGREE
+        if past_meridian_deg(hour_angle_deg, side) + turn_deg > limits.safety.max_past_meridian_deg:
+            return "it has to cross the meridian first"
+        return None
 
     def _is_allowed(self, target: Target) -> bool:
         objection = self._objection(target)
@@ -246,36 +322,63 @@ class Observer:
         return objection is None
 
     def _recover(self, error: DeviceError) -> None:
-        self._faults += 1
+        """First make the mount safe, then tell the owner."""
+        owner = self._around.owner
         self._around.contact.report("error")
-        if self._faults >= MAX_FAULTS_IN_A_ROW:
-            raise DeviceError(f"Stopped after {self._faults} faults in a row; the last: {error}.")
-        log.error("Equipment fault: %s.", error)
+        outcome = "The mount was stopped."
         try:
             self._telescope.halt()
         except DeviceError as halt_error:
-            log.error("Could not stop the mount: %s.", halt_error)
+            outcome = f"THE MOUNT MAY STILL BE TRACKING: {halt_error}."
+            owner.tell("not_stopped", outcome)
+        if isinstance(error, MountFault):
+            owner.tell(error.kind, f"Mount fault: {error}. {outcome}")
+        elif isinstance(error, CommandFailed):
+            owner.tell("command", f"Not observing: {error}.")
+        else:
+            log.error("Equipment fault: %s.", error)
+        if isinstance(error, MountFault) and error.kind == "flip":
+            return
+        self._faults += 1
+        if self._faults >= MAX_FAULTS_IN_A_ROW:
+            text = f"Stopped after {self._faults} faults in a row; the last: {error}."
+            owner.tell("equipment", text)
+            raise DeviceError(text)
         resume = time.monotonic() + backoff_sec(self._faults)
         while time.monotonic() < resume and not self._around.stop.is_set():
             self._rest(TICK_SEC)
 
     def _park_for_good(self) -> None:
-        self._around.contact.report("idle")
+        around, mount = self._around, self._telescope.mount
+        around.contact.report("idle")
+        if not around.owner.hold.reason:
+            try:
+                self._keep_trying_to_park()
+            except TakenOver as cause:
+                self._hold(cause)
+        if hold := around.owner.hold.reason:
+            mount.watch_from_afar(is_leaving=True)
+            if not mount.is_parked:
+                raise DeviceError(f"THE MOUNT IS NOT PARKED: {hold}.")
+        if mount.parking.is_disproved:
+            raise DeviceError(f"THE MOUNT IS NOT PARKED: {mount.parking.doubt}.")
+
+    def _keep_trying_to_park(self) -> None:
         deadline = time.monotonic() + KEEP_TRYING_TO_PARK_SEC
         for attempt in itertools.count(1):
             try:
                 self._telescope.park()
             except DeviceError as error:
                 failure = f"THE MOUNT IS NOT PARKED: {error}."
+                self._around.owner.tell("not_parked", failure)
                 is_stopped = self._around.stop.is_set() and attempt >= PARK_ATTEMPTS_WHEN_STOPPED
                 if is_stopped or time.monotonic() > deadline:
                     raise DeviceError(failure) from error
-                self._say(f"{failure} Trying again.", logging.ERROR)
                 time.sleep(min(backoff_sec(attempt), LONGEST_PARK_RETRY_SEC))
             else:
                 return
 
-    def _say(self, message: str, level: int = logging.INFO) -> None:
+    def _say(self, message: str) -> None:
         if message != self._last_said:
             self._last_said = message
-            log.log(level, "%s", message)
+            log.info("%s", message)

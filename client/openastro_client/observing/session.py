@@ -13,6 +13,7 @@ from openastro_client.observing.agenda import Agenda
 from openastro_client.observing.contact import Contact, Pace
 from openastro_client.observing.guard import Guard
 from openastro_client.observing.observer import Observer, Surroundings
+from openastro_client.observing.owner import Owner
 from openastro_client.observing.recorder import Recorder
 from openastro_client.observing.stream import keep_listening
 from openastro_client.safety import Limits
@@ -49,7 +50,9 @@ def observe(
     limits = Limits(config.site, config.safety)
     weather = WeatherWatch(sensors, config.safety)
     contact = (_IdleContact if is_rehearsal else Contact)(server, agenda, weather, pace)
-    around = Surroundings(agenda, contact, Guard(limits, weather, server), limits, record, stop)
+    owner = Owner() if is_rehearsal else Owner(server, config.commands, config.queue_folder)
+    guard = Guard(limits, weather, server)
+    around = Surroundings(agenda, contact, guard, limits, record, stop, owner)
     observer = Observer(rig, config.equipment, around)
     # Not `stop`: the site goes on reporting while it parks.
     finished = threading.Event()
@@ -59,6 +62,7 @@ def observe(
         for job in (
             contact.keep_beating,
             contact.keep_polling,
+            owner.keep_mailing,
             partial(keep_listening, server, agenda.take_orders, contact.is_streaming),
             partial(weather.run, every_sec=pace.weather_sec),
         ):
@@ -68,6 +72,9 @@ def observe(
         finished.set()
         contact.wake()
         rig.close()
+        with suppress(ClientError):
+            owner.send_reports()
+        owner.commands.finish()
     # So that the target is free for others at once. If this fails, it is in two minutes.
     with suppress(ClientError):
         server.heartbeat(status="idle")

@@ -10,54 +10,52 @@ from openastro_client.devices.base import Frame, Rig
 from openastro_client.errors import DeviceError
 from openastro_client.messages import utc_now
 from openastro_client.observing.filters import band_of, check_filter_map, choose_filter
+from openastro_client.observing.mount import ARRIVED_WITHIN_DEG, MountControl
+from openastro_client.observing.owner import Owner
+from openastro_client.observing.waiting import MOVE_TIMEOUT_SEC, TICK_SEC, wait_until
 from openastro_client.safety import Limits
 from openastro_client.sky import Position
 
 log = logging.getLogger(__name__)
 
-TICK_SEC = 0.1
-MOVE_TIMEOUT_SEC = 300.0
+__all__ = ["ARRIVED_WITHIN_DEG", "MOVE_TIMEOUT_SEC", "TICK_SEC", "Telescope"]
+
 READOUT_TIMEOUT_SEC = 120.0
-ARRIVED_WITHIN_DEG = 1.0
 SHORTEST_EXPOSURE_SEC = 0.001
 
 
 class Telescope:
     def __init__(
-        self, rig: Rig, equipment: EquipmentConfig, limits: Limits, pause: Callable[[], None]
+        self,
+        rig: Rig,
+        equipment: EquipmentConfig,
+        limits: Limits,
+        pause: Callable[[], None],
+        owner: Owner | None = None,
     ) -> None:
         self._rig = rig
         self._equipment = equipment
         self._limits = limits
         self._pause = pause
         self._exposing: Frame | None = None
-        self._aimed_at: Position | None = None
-        self._may_be_moving = True
-        self.is_parked = False
+        self.mount = MountControl(rig.mount, equipment, limits, pause, owner or Owner())
+
+    @property
+    def is_parked(self) -> bool:
+        return self.mount.is_parked
 
     def connect(self) -> None:
         self._rig.connect()
         require_mount_agrees(self._rig.mount, self._limits.site)
+        self.mount.identify()
         if self._rig.wheel:
             check_filter_map(self._equipment.filters, self._rig.wheel.names())
 
     def point(self, position: Position, wanted_band: str | None) -> str:
         """Slew, turning the wheel meanwhile. Returns the band now in the light path."""
-        mount = self._rig.mount
-        self.is_parked, self._may_be_moving = False, True
-        if not mount.is_unparked():
-            mount.start_unpark()
-            self._wait(mount.is_unparked, MOVE_TIMEOUT_SEC, "the mount did not unpark")
-        # The one place that moves the mount to a target checks for itself, whoever asked.
-        if objection := self._limits.objection(position, utc_now()):
-            raise DeviceError(f"the slew was refused: {objection}")
-        mount.start_slew(position)
-        self._aimed_at = position
-        band = self.set_filter(wanted_band)
-        self._wait(lambda: not mount.is_slewing(), MOVE_TIMEOUT_SEC, "the slew did not end")
-        self._require_on_target()
+        self.mount.slew(position, lambda: self.set_filter(wanted_band))
         self.idle_until(time.monotonic() + self._equipment.settle_sec)
-        return band
+        return self.set_filter(wanted_band)
 
     def set_filter(self, wanted_band: str | None) -> str:
         wheel, bands = self._rig.wheel, self._equipment.filters
@@ -75,7 +73,7 @@ class Telescope:
         # A camera that cannot abort has to finish its last exposure first.
         busy_sec = self._equipment.max_exposure_sec + READOUT_TIMEOUT_SEC
         self._wait(lambda: camera.can_start(exposure_sec), busy_sec, "the camera stays busy")
-        self._require_on_target()
+        self.mount.require_tracking()
         started_at = utc_now()
         camera.start_exposure(exposure_sec)
         self._exposing = Frame(started_at, exposure_sec, image=None)
@@ -106,38 +104,10 @@ class Telescope:
 
     def halt(self) -> None:
         """Stop tracking: a mount left alone would follow its star into the pier."""
-        if self._may_be_moving:
-            self._rig.mount.halt()
-            self._may_be_moving = False
+        self.mount.stop()
 
     def park(self) -> None:
-        """Nothing interrupts this."""
-        mount = self._rig.mount
-        mount.connect()
-        if not mount.is_parked():
-            log.info("Parking.")
-            try:
-                mount.halt()
-            except DeviceError as error:
-                log.error("Could not stop the mount before parking: %s.", error)
-            mount.start_park()
-            deadline = time.monotonic() + MOVE_TIMEOUT_SEC
-            while not mount.is_parked():
-                if time.monotonic() > deadline:
-                    raise DeviceError("the mount did not reach its park position")
-                time.sleep(TICK_SEC)
-            log.info("Parked.")
-        self.is_parked, self._may_be_moving = True, False
-
-    def _require_on_target(self) -> None:
-        """The limits are kept for where it was sent, so the mount has to be and stay there."""
-        distance_deg = self._rig.mount.distance_deg(self._aimed_at) if self._aimed_at else 0.0
-        if distance_deg > ARRIVED_WITHIN_DEG:
-            raise DeviceError(f"the mount points {distance_deg:.1f}° from the target")
+        self.mount.park()
 
     def _wait(self, is_done: Callable[[], bool], timeout_sec: float, failure: str) -> None:
-        deadline = time.monotonic() + timeout_sec
-        while not is_done():
-            if time.monotonic() > deadline:
-                raise DeviceError(failure)
-            self._pause()
+        wait_until(is_done, timeout_sec, failure, self._pause)

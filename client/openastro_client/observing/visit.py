@@ -6,6 +6,7 @@ from datetime import datetime
 from openastro_client import sky
 from openastro_client.messages import Target
 from openastro_client.observing.agenda import occultation_span
+from openastro_client.observing.meridian import usual_side
 
 REPOINT_BEYOND_DEG = 1 / 60
 # Far enough past the meridian that a new slew makes a German mount change sides.
@@ -16,9 +17,9 @@ class Interrupted(Exception):
     """Ends the visit under way, from wherever it is waiting."""
 
 
-def is_west(hour_angle_deg: float) -> bool:
+def is_west(hour_angle_deg: float, flip_after_deg: float = FLIP_AT_HOUR_ANGLE_DEG) -> bool:
     """The side of the meridian, which a star also crosses below the pole."""
-    return (hour_angle_deg - FLIP_AT_HOUR_ANGLE_DEG) % 360 < 180
+    return usual_side(hour_angle_deg, flip_after_deg) == "east"
 
 
 @dataclass
@@ -31,6 +32,8 @@ class Visit:
     pointed_at: sky.Position | None = None
     pointed_west: bool = False
     is_slewing: bool = False
+    # None for a mount that does not flip.
+    flip_after_deg: float | None = FLIP_AT_HOUR_ANGLE_DEG
 
     @property
     def is_occultation(self) -> bool:
@@ -41,8 +44,11 @@ class Visit:
         return (
             self.pointed_at is None
             or sky.separation_deg(position, self.pointed_at) > REPOINT_BEYOND_DEG
-            or is_west(hour_angle_deg) != self.pointed_west
+            or self.is_west(hour_angle_deg) != self.pointed_west
         )
+
+    def is_west(self, hour_angle_deg: float) -> bool:
+        return self.flip_after_deg is not None and is_west(hour_angle_deg, self.flip_after_deg)
 
     def gives_way_to(self, rival: Target) -> bool:
         """An occultation cannot be repeated, so it comes even before a burst."""
