@@ -58,6 +58,7 @@ _RATES = {
     "alerts": (60_000, 60),
     "registrations": (20, 3600),
     "key_rotations": (10, 3600),
+    "faults": (6, 3600),
     "sign_in_links": (5, 3600),
     "connections": (20, 60),
     "failed_logins": (10, 900),

@@ -50,6 +50,7 @@ WHO_MAY = {
     "GET sites/{site_id}": {OWNER, ADMIN},
     "PATCH sites/{site_id}": {OWNER, ADMIN},
     "GET sites/{site_id}/events": {OWNER, ADMIN},
+    "POST sites/{site_id}/faults": {OWNER},
     "PUT sites/{site_id}/heartbeat": {OWNER},
     "POST sites/{site_id}/rotate-key": {OWNER},
     "GET sites/{site_id}/stats": {OWNER, ADMIN},

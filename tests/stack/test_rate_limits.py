@@ -20,6 +20,7 @@ CALLS = {
     "observations": ("site", "post", "/api/v1/observations", {}),
     "uploads": ("site", "post", "/api/v1/files", None),
     "key_rotations": ("site", "post", "/api/v1/sites/{site}/rotate-key", None),
+    "faults": ("site", "post", "/api/v1/sites/{site}/faults", {}),
     "other_calls": ("site", "get", "/api/v1/sites/{site}", None),
     "alerts": ("ingestor", "post", "/api/v1/alerts", {}),
     "light_curves": ("stranger", "get", "/api/v1/lightcurve/{target}", None),

@@ -130,9 +130,13 @@ class ScriptedServer:
         self.targets, self.failures = [], []
         self.orders = {"status": "ok", "abort": False}
         self.heartbeats, self.observations, self.uploads = [], [], []
+        # None makes it a server without that route.
+        self.faults = []
         self.polls = self.tries = 0
         self.is_down = False
-        httpserver.expect_request(re.compile(".*")).respond_with_handler(self._answer)
+        # Alpaca devices may share its port.
+        routes = re.compile("(?!/api/v1/(telescope|camera|focuser|filterwheel)/)")
+        httpserver.expect_request(routes).respond_with_handler(self._answer)
 
     def call(self, target, abort_id="first"):
         self.orders = {"status": "abort", "abort": True, "abort_id": abort_id, "target": target}
@@ -150,6 +154,11 @@ class ScriptedServer:
             return reply({"site_id": SITE_ID, "targets": self.targets, "next_poll_seconds": 0})
         if route.endswith("/heartbeat"):
             return self._heartbeat(request.json)
+        if route.endswith("/faults"):
+            if self.faults is None:
+                return failure(404)
+            self.faults.append(request.json)
+            return reply({"status": "accepted"}, 202)
         return self._store(route, request) if request.method == "POST" else failure(404)
 
     def _heartbeat(self, body):

@@ -21,6 +21,8 @@ PIXEL_UM = 10
 FOCAL_LENGTH_MM = 3000
 INDI_PORT = 7624
 INDI_MOUNT, INDI_CAMERA = "Telescope Simulator", "CCD Simulator"
+INDI_FOCUSER, EQMOD = "Focuser Simulator", "EQMod Mount"
+INDI_DRIVERS = "indi_simulator_telescope indi_simulator_ccd"
 NEW_NETWORK = ["unshare", "--net", *(["--map-root-user"] if os.geteuid() else [])]
 SYSTEM_PATH = os.pathsep.join([os.environ["PATH"], "/usr/sbin", "/sbin"])
 
@@ -94,8 +96,8 @@ def alpaca_simulator(folder, site, stars=()):
         yield AlpacaSimulator(port)
 
 
-def why_no_indi():
-    for program in ("indiserver", "indi_simulator_ccd", "unshare", "ip"):
+def why_no_indi(drivers=INDI_DRIVERS):
+    for program in ("indiserver", *drivers.split(), "unshare", "ip"):
         if not shutil.which(program, path=SYSTEM_PATH):
             return f"{program} is not installed"
     if subprocess.run([*NEW_NETWORK, "true"], capture_output=True, check=False).returncode:
@@ -104,7 +106,7 @@ def why_no_indi():
 
 
 @contextmanager
-def indi_simulator(folder):
+def indi_simulator(folder, drivers=INDI_DRIVERS):
     """Yields its address.
 
     indiserver always listens on every interface, so it runs in a network namespace that has only
@@ -112,13 +114,12 @@ def indi_simulator(folder):
     """
     relay = Path(__file__).with_name("relay.py")
     script = 'ip link set lo up && { indiserver -p "$0" $1 & exec "$2" "$3" "$4" "$0"; }'
-    drivers = "indi_simulator_telescope indi_simulator_ccd"
     with socket.create_server(("127.0.0.1", 0)) as door:
         arguments = [INDI_PORT, drivers, sys.executable, relay, door.fileno()]
         with _process_group(
             [*NEW_NETWORK, "sh", "-c", script, *map(str, arguments)],
             folder / "indi.log",
-            env={"HOME": str(folder), "PATH": SYSTEM_PATH},
+            env={"HOME": str(folder), "PATH": os.pathsep.join([SYSTEM_PATH, str(folder)])},
             pass_fds=[door.fileno()],
         ) as process:
             eventually(lambda: _is_indi_listening(process), PATIENCE_SEC, "indiserver")

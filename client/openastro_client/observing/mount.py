@@ -129,7 +129,8 @@ class MountControl:
             self.watch_from_afar()
         elif self._told is not _Told.STOP:
             with suppress(DeviceError):
-                self._look()
+                if self._look().is_parked:
+                    return
             self._stop_or_park()
         elif self._is_time_to_watch():
             state = self._look()
@@ -291,10 +292,7 @@ class MountControl:
                 self._mount.halt()
                 if comes_true(self._is_still, _SHOWS_WITHIN_SEC):
                     state = mount_state(self._mount)
-                    self._told = _Told.NOTHING if state.is_parked else _Told.STOP
-                    self._stopped = (utc_now(), state.place)
-                    if state.is_parked:
-                        self._park()
+                    self._told, self._stopped = _Told.STOP, (utc_now(), state.place)
                     return
             except DeviceError as error:
                 cause = str(error)

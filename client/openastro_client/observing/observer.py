@@ -38,6 +38,7 @@ PARK_ATTEMPTS_WHEN_STOPPED = 3
 LONGEST_PARK_RETRY_SEC = 5.0
 # A mount that is wrong about the meridian flips once the star has gone further.
 _FLIP_AGAIN_AFTER = timedelta(minutes=5)
+_OPEN_AGAIN_AFTER = timedelta(minutes=10)
 _RESUME_ADVICE = "It stays so until you run `openastro-client resume`."
 
 
@@ -66,6 +67,7 @@ class Observer:
         self._faults = 0
         self._unreached: object = None
         self._is_held = False
+        self._shut_until: datetime | None = None
         self._last_said = ""
         self._refused: set[object] = set()
 
@@ -93,6 +95,8 @@ class Observer:
     def _step(self) -> None:
         around, now = self._around, utc_now()
         reason_to_park = around.guard.reason_to_park(now)
+        if self._shut_until and now < self._shut_until:
+            reason_to_park = reason_to_park or "your before_opening command failed"
         if hold := around.owner.hold.reason:
             self._stand_by(hold, reason_to_park)
             return
@@ -166,6 +170,9 @@ class Observer:
             self._take_series(visit)
         except Interrupted as interruption:
             self._say(f"Leaving {visit.target.name}: {interruption}.")
+        except CommandFailed as error:
+            self._shut_until = utc_now() + _OPEN_AGAIN_AFTER
+            self._around.owner.tell("command", f"The observatory did not open: {error}.")
         except DeviceError as error:
             self._plan_after_fault(visit, error)
             raise
@@ -287,7 +294,9 @@ class Observer:
             self._call = call
 
     def _exposure_sec(self, target: Target) -> float:
-        return min(target.observation_settings.recommended_exposure_sec, self._equipment.max_exposure_sec)
+        return min(
+            target.observation_settings.recommended_exposure_sec, self._equipment.max_exposure_sec
+        )
 
     def _objection(self, target: Target) -> str | None:
         """It must be safe now, and still be when one exposure has ended."""
@@ -333,8 +342,6 @@ class Observer:
             owner.tell("not_stopped", outcome)
         if isinstance(error, MountFault):
             owner.tell(error.kind, f"Mount fault: {error}. {outcome}")
-        elif isinstance(error, CommandFailed):
-            owner.tell("command", f"Not observing: {error}.")
         else:
             log.error("Equipment fault: %s.", error)
         if isinstance(error, MountFault) and error.kind == "flip":
