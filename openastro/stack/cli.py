@@ -47,6 +47,7 @@ usage: openastro COMMAND [OPTIONS]
   import_targets   Add targets from a table
   occultation      Local circumstances of predicted occultations
   photometry       Measure a star on FITS frames
+  fit              Fit transits, periods, afterglows and more to files of measurements
   backup           Save the database, files and secrets in one file
   restore          Load a backup
 
@@ -88,6 +89,9 @@ def dispatch(arguments: list[str]) -> None:
             run_demo(options)
         case ["photometry", *_]:
             run_photometry(arguments)
+        case ["fit", *_]:
+            command = management.load_command_class("openastro.stack", "fit")
+            command.run_from_argv(["openastro", *arguments])
         case ["help", "up" | "demo" as name]:
             dispatch([name, "--help"])
         case _:

@@ -1,0 +1,1 @@
+"""`openastro fit`: files in, JSON lines and pictures out."""
