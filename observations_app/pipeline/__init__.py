@@ -5,4 +5,4 @@ imports only `errors`, `flags`, `results`, `fitsfile`, `header` and `catalogs`.
 """
 
 # Stored with every derived value. Raise it when the same file would give another result.
-PIPELINE_VERSION = "1.1"
+PIPELINE_VERSION = "2.0"

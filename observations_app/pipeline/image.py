@@ -44,7 +44,7 @@ class Image:
 
     def sky_adu(self, x: Floats, y: Floats) -> Floats:
         (rows, columns), (height, width) = self.sky_mesh.shape, self.light.shape
-        boxes = [y * rows / height - 0.5, x * columns / width - 0.5]
+        boxes = [(y + 0.5) * rows / height - 0.5, (x + 0.5) * columns / width - 0.5]
         return np.asarray(ndimage.map_coordinates(self.sky_mesh, boxes, order=1, mode="nearest"))
 
 
@@ -91,6 +91,7 @@ def for_photometry(image: Image, fwhm_px: float, elongation: float) -> Image:
         pad = math.ceil(4 * boxes)
         broad = ndimage.gaussian_filter(_extended(image.sky_mesh, pad), boxes)
         _subtract(light, broad[pad:-pad, pad:-pad] - image.sky_mesh, light)
+        image = replace(image, sky_mesh=broad[pad:-pad, pad:-pad])
     light.flat[image.missing] = np.nan
     return replace(image, light=light)
 

@@ -1,8 +1,10 @@
 """What the stages are asked, and what they answer."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from enum import StrEnum
 from typing import Any, TypeAlias
 
 from .flags import Flag
@@ -63,6 +65,38 @@ class Request:
     filter_name: str = ""
     # What this instrument gives in this band on a clear night, to tell cloud on a first frame.
     usual_zero_point: float | None = None
+    # Of a moving target, on the sky: east and north.
+    motion_arcsec_per_hour: tuple[float, float] | None = None
+    # The site as others may know it. A flag for daylight at the exact one would give it away.
+    public_site: Place | None = None
+
+    def moved_to(self, when: datetime | None) -> "Request":
+        """Return the request for another time. A moving target is at its position at `obs_mid`."""
+        if not (self.motion_arcsec_per_hour and self.obs_mid and when):
+            return self
+        ra_deg, dec_deg = self.position_after((when - self.obs_mid).total_seconds())
+        return replace(self, ra_deg=ra_deg, dec_deg=dec_deg, obs_mid=when)
+
+    def position_after(self, seconds: float) -> Position:
+        east, north = (
+            math.radians(rate / 3600) * seconds / 3600
+            for rate in self.motion_arcsec_per_hour or (0.0, 0.0)
+        )
+        dec = math.radians(self.dec_deg)
+        outward, up = math.cos(dec) - north * math.sin(dec), math.sin(dec) + north * math.cos(dec)
+        return (
+            (self.ra_deg + math.degrees(math.atan2(east, outward))) % 360,
+            math.degrees(math.atan2(up, math.hypot(east, outward))),
+        )
+
+
+class Method(StrEnum):
+    """How the target's light was told from the light around it."""
+
+    APERTURE = "aperture"
+    SHAPE = "shape"  # the stars' shape, fitted over the local background
+    TRAIL = "trail"  # the same, drawn out along the target's motion
+    DIFFERENCE = "difference"  # the same, after a reference was subtracted
 
 
 @dataclass(frozen=True)
@@ -74,6 +108,17 @@ class ComparisonStar:
     dec: float
     mag_catalog: float
     mag_inst: float | None = None
+
+
+@dataclass(frozen=True)
+class CheckStar:
+    """A steady star that is kept out of the comparison stars, and measured like the target."""
+
+    catalog_id: str
+    ra: float
+    dec: float
+    mag_catalog: float
+    magnitude: float
 
 
 @dataclass(frozen=True)
@@ -108,3 +153,11 @@ class Measurement:
     notes: tuple[str, ...]  # a sentence for each flag
     series: dict[str, Any]  # plain JSON, for the next frame's `Request.series`
     colour_correction: float = 0.0  # what the colour term has added to `magnitude`
+    scatter_error: float | None = None  # from frame to frame, without `zero_point_error`
+    method: Method = Method.APERTURE
+    frames: int = 1  # that the pipeline has stacked
+    applied: tuple[str, ...] = ()  # as `Frame.applied`
+    check_star: CheckStar | None = None
+    # The magnitude of a star that would just saturate in one second.
+    saturation_mag: float | None = None
+    record: dict[str, Any] = field(default_factory=dict)  # plain JSON, for `settle_series`

@@ -1,46 +1,51 @@
 """The pipeline: `load_frame`, then `solve_frame`, then `measure_frame`.
 
+Solved frames can go through `stack_frames` first, and a night's results through `settle_series`.
+
 Each raises FrameError when the frame can give no result. Solving raises
 CatalogUnavailableError when it should be tried again later.
 """
 
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 from .astrometry.plate import Sensor
 from .astrometry.refinement import MIN_MATCHES, Match, refine
 from .astrometry.search import Search
-from .astrometry.solve_field import blind_solution
+from .astrometry.solve_field import BlindSolver, blind_solution
 from .catalogs.stars import Catalog
 from .detection import detect
 from .errors import CalibrationFrameError, FrameError
-from .fitsfile import MAX_BYTES, check_fits
 from .flags import Flag
-from .frame import Field, Frame
-from .header import describe
+from .frame import Field, Frame, Solved
 from .header.dialects import dialect_of
-from .header.filters import measured_band
 from .header.pointing import mount_pointing
 from .image import for_detection, for_photometry
-from .mosaic import green_sites
-from .photometry.measurement import measure_frame
-from .pixels import read_pixels
+from .loading import load_frame
+from .photometry.measurement import measure_frame, measure_targets
+from .photometry.settling import settle_series
+from .photometry.stack_plan import plan_stacks
+from .resampling import pixel_aspect, squared
 from .results import Hints
+from .stacking import stack_frames
 
-__all__ = ["Field", "Frame", "load_frame", "measure_frame", "solve_frame"]
+__all__ = [
+    "Field",
+    "Frame",
+    "Solved",
+    "load_frame",
+    "measure_frame",
+    "measure_targets",
+    "plan_stacks",
+    "settle_series",
+    "solve_frame",
+    "stack_frames",
+]
 
 
-def load_frame(path: Path, max_bytes: int = MAX_BYTES) -> Frame:
-    found = check_fits(path, max_bytes)
-    info = describe(found.cards)
-    pixels = read_pixels(path, found, max_bytes)
-    has_planes = len(found.shape) == 3
-    greens = None if has_planes else green_sites(pixels, info.bayer_pattern)
-    band = measured_band(info.filter_name, has_planes or greens is not None)
-    return Frame(found.cards, replace(info, band=band), pixels, greens)
-
-
-def solve_frame(frame: Frame, catalog: Catalog, hints: Hints, *, solve_field: str = "") -> Field:
+def solve_frame(
+    frame: Frame, catalog: Catalog, hints: Hints, *, solve_field: str | BlindSolver = ""
+) -> Field:
     """Find the frame on the sky. `solve_field` names astrometry.net's program, as a last resort."""
     info = frame.info
     if info.frame_type != "light":
@@ -48,6 +53,16 @@ def solve_frame(frame: Frame, catalog: Catalog, hints: Hints, *, solve_field: st
             f"The header calls this a {info.frame_type} frame. Send light frames only.",
             Flag.UNSOLVED,
         )
+    if frame.greens is None and (aspect := pixel_aspect(frame.cards)) != 1:
+        # The header may be left over from before a program made the pixels square.
+        with suppress(FrameError):
+            square = replace(frame, pixels=squared(frame.pixels, aspect))
+            return _solve(square, catalog, hints, solve_field)
+    return _solve(frame, catalog, hints, solve_field)
+
+
+def _solve(frame: Frame, catalog: Catalog, hints: Hints, solve_field: str | BlindSolver) -> Field:
+    info = frame.info
     image = for_detection(frame.pixels, frame.greens)
     sources = detect(image)
     if len(sources) < MIN_MATCHES:
@@ -67,7 +82,9 @@ def solve_frame(frame: Frame, catalog: Catalog, hints: Hints, *, solve_field: st
     return Field(for_photometry(image, sources.fwhm_px, sources.elongation), sources, stars, match)
 
 
-def _look_around(search: Search, frame: Frame, hints: Hints, solve_field: str) -> Match:
+def _look_around(
+    search: Search, frame: Frame, hints: Hints, solve_field: str | BlindSolver
+) -> Match:
     # A WCS that failed its check may be left over from another frame.
     mount = mount_pointing(frame.cards, dialect_of(frame.cards), search.when)
     try:

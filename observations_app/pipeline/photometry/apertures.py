@@ -1,16 +1,17 @@
 """Sums of light in circles, less the sky in a ring around each."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from photutils.aperture import CircularAperture
+from photutils.geometry import circular_overlap_grid
 
 from openastro.sky.arrays import Flags, Floats
 
 from ..frame import Field, Frame
-from ..grids import Points, as_pairs, stamps
+from ..grids import Points, stamps
 from ..pixels import Pixels
 from ..statistics import clipped_level
 from .detector import Detector, characterise
@@ -63,26 +64,25 @@ class Photometer:
         return max(sources.fwhm_px * math.sqrt(sources.elongation), LEAST_WIDTH_PX)
 
     def measure(self, xy: Points, radius_px: float) -> Fluxes:
-        circles = CircularAperture(as_pairs(xy), radius_px)
-        sums = [mask.get_values(self.plane).sum() for mask in circles.to_mask(method="exact")]
-        sky, sigma, sky_pixels = self._sky(xy)
-        area = circles.area
-        noisy_area = area - radius_px * (RIM_PX if self.detector.correlation == 1 else SOFT_RIM_PX)
-        sky_variance = self.detector.correlation * sigma**2 * (noisy_area + area**2 / sky_pixels)
-        is_whole = self.field.match.plate.sensor.holds(xy, radius_px)
-        adu = np.where(is_whole, np.asarray(sums, float) - area * sky, np.nan)
-        variance = sky_variance + np.fmax(adu, 0) * self.detector.variance_per_adu
-        # A frame without noise, such as a generated one, must not give an infinite weight.
-        least = 1e-5 * np.abs(adu) + 1e-30
-        return Fluxes(
-            adu,
-            np.fmax(np.sqrt(variance), least),
-            np.fmax(np.sqrt(sky_variance), least),
-            self.fill(xy),
-            self.detector.sampling_error,
-        )
+        return self.measure_within(xy, [radius_px])[0]
 
-    def _sky(self, xy: Points) -> tuple[Floats, Floats, Floats]:
+    def measure_within(self, xy: Points, radii_px: Sequence[float]) -> list[Fluxes]:
+        sky, sigma, sky_pixels = self.sky(xy)
+        fill, correlation = self.fill(xy), self.detector.correlation
+        found = []
+        for radius_px in radii_px:
+            area = math.pi * radius_px**2
+            noisy_area = area - radius_px * (RIM_PX if correlation == 1 else SOFT_RIM_PX)
+            sky_variance = correlation * sigma**2 * (noisy_area + area**2 / sky_pixels)
+            adu = _sums(self.plane, xy, radius_px) - area * sky
+            variance = sky_variance + np.fmax(adu, 0) * self.detector.variance_per_adu
+            # A frame without noise, such as a generated one, must not give an infinite weight.
+            least = 1e-5 * np.abs(adu) + 1e-30
+            errors = np.fmax(np.sqrt(variance), least), np.fmax(np.sqrt(sky_variance), least)
+            found.append(Fluxes(adu, *errors, fill, self.detector.sampling_error))
+        return found
+
+    def sky(self, xy: Points) -> tuple[Floats, Floats, Floats]:
         """Return the level, the noise and the number of pixels of each star's ring."""
         inner = SKY_RING[0] * self.width_px
         outer = math.ceil(max(SKY_RING[1] * self.width_px, LEAST_RING_PX))
@@ -114,3 +114,18 @@ class Photometer:
         cut = stamps(self.plane, xy.real, xy.imag, math.ceil(0.75 * self.width_px))[0]
         headroom_adu = self.detector.ceiling_adu - self.field.image.sky_adu(xy.real, xy.imag)
         return np.asarray(np.nan_to_num(cut).max(axis=(1, 2)) / np.maximum(headroom_adu, 1e-30))
+
+
+def _sums(plane: Pixels, xy: Points, radius_px: float) -> Floats:
+    """Return the light within each circle; NaN if it covers a missing pixel or leaves the frame."""
+    half = math.ceil(radius_px)
+    cut, dx, dy = stamps(plane, xy.real, xy.imag, half)
+    side = 2 * half + 1
+    corners = zip((dx[:, 0, 0] - 0.5).tolist(), (dy[:, 0, 0] - 0.5).tolist(), strict=True)
+    shares = np.array(
+        [
+            circular_overlap_grid(x, x + side, y, y + side, side, side, radius_px, 1, 1)
+            for x, y in corners
+        ]
+    ).reshape(cut.shape)
+    return np.asarray(np.where(shares > 0, shares * cut, 0.0).sum(axis=(1, 2)))

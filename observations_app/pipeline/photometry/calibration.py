@@ -21,6 +21,8 @@ CATALOG_ERROR_SCALES = (0.03, 30.0)
 MIN_STARS_FOR_VIGNETTING = 12
 VIGNETTING_ROUNDS = 3
 VIGNETTING_SIGNIFICANCE = 4.0
+# What dust and uneven pixels do to a star on a frame without a flat, as measured on a raw night.
+NO_FLAT_ERROR_MAG = 0.025
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,14 @@ def calibrate_at_target(
     if abs(slope) < VIGNETTING_SIGNIFICANCE * slope_error:
         return plain
     return replace(fit, error=math.hypot(fit.error, slope_error * outward[fit.kept].mean()))
+
+
+def no_flat_error(fit: Calibration, noise: Floats) -> float:
+    """The error is no larger than the disagreement with the catalog that many stars show."""
+    if fit.kept.sum() < STARS_TO_TRUST_SCATTER:
+        return NO_FLAT_ERROR_MAG
+    excess = np.average((fit.residuals**2 - noise**2)[fit.kept], weights=noise[fit.kept] ** -2)
+    return min(math.sqrt(max(excess, 0.0)), NO_FLAT_ERROR_MAG)
 
 
 def _fit(offsets: Floats, errors: Floats, colours: Floats) -> tuple[Calibration, float]:

@@ -27,6 +27,8 @@ BRIGHT_SIGMA = 5.0
 MOSAIC_CORRELATION = 2 / (5 / 8)
 # Independent pixels scatter about 1, and faint stars add a little.
 CORRELATION_THRESHOLD = 1.15
+# Resampling moves some of a block's noise into the next one, where the comparison misses it.
+BLOCK_LEAKAGE = 1.1
 
 
 @dataclass(frozen=True)
@@ -41,12 +43,16 @@ class Detector:
 
 
 def characterise(frame: Frame, field: Field) -> Detector:
+    if frame.stack:
+        correlation = _correlation(field, is_resampled=True)
+        return Detector(frame.stack.ceiling_adu, frame.stack.variance_per_adu, correlation, 0.0)
     # Each green pixel of a mosaic also stands in for a red or a blue one.
     reuse = 2.0 if frame.greens else 1.0
-    ceiling = min(_clipping_level(frame), _plateau_level(field))
-    return Detector(
-        ceiling, reuse / _gain(frame, field), _correlation(field), _sampling_error(field)
-    )
+    # Oblong pixels were cut into square ones, each with this share of the light.
+    share = frame.pixels.size / field.image.light.size
+    ceiling = min(share * _clipping_level(frame), _plateau_level(field))
+    correlation = _correlation(field, is_resampled=share != 1)
+    return Detector(ceiling, reuse / _gain(frame, field), correlation, _sampling_error(field))
 
 
 def _sampling_error(field: Field) -> float:
@@ -106,7 +112,7 @@ def _value_step(pixels: Counts) -> int:
     return max(int(np.gcd.reduce(np.diff(values.astype(np.int64)).ravel())), 1)
 
 
-def _correlation(field: Field) -> float:
+def _correlation(field: Field, is_resampled: bool) -> float:
     """Compare the noise of blocks of empty sky with that of single pixels.
 
     Aligning and debayering make neighbours share their noise, and so do stars too faint to detect.
@@ -127,4 +133,6 @@ def _correlation(field: Field) -> float:
     ratio = (level_of(steps)[1] / (BLOCK_PX * pixel_sigma)) ** 2 / 2
     if field.image.greens:
         return max(ratio, MOSAIC_CORRELATION)
+    if is_resampled:
+        return max(ratio, 1.0) * BLOCK_LEAKAGE
     return ratio if ratio > CORRELATION_THRESHOLD else 1.0

@@ -10,7 +10,7 @@ from openastro.sky.arrays import Floats, Indices
 
 from ..detection import measure_shapes
 from ..grids import Points
-from ..results import ComparisonStar
+from ..results import CheckStar, ComparisonStar
 from ..statistics import robust_sigma
 from .apertures import STANDARD_RADIUS, Photometer
 from .calibration import Calibration, agreeing, calibrate
@@ -83,6 +83,13 @@ class Ensemble:
             if weight
         )
 
+    def check_star(self) -> CheckStar | None:
+        for m, measured in zip(self.used, self.measured, strict=True):
+            if m.is_check:
+                magnitude = round(float(measured) + self.zero_point, 4)
+                return CheckStar(m.catalog_id, m.ra, m.dec, round(m.mag_catalog, 4), magnitude)
+        return None
+
     def updated_members(self) -> tuple[Member, ...]:
         """Fold this frame into each star's mean magnitude and excess variance."""
         members = list(self.members)
@@ -116,6 +123,8 @@ def measure_ensemble(
     variance = errors**2 + np.maximum(distance_error_mag(photometer, xy, target_xy) ** 2, unrest)
     offsets = np.array([member.mag for member in used]) - measured
     weights = agreeing((offsets - np.median(offsets)) / np.sqrt(variance), OUTLIER_SIGMA) / variance
+    if (compared := weights * [not member.is_check for member in used]).any():
+        weights = compared
     bright = np.argsort(errors)[:BRIGHT_STARS]
     standard = photometer.measure(xy[bright], STANDARD_RADIUS * photometer.width_px)
     gains = measured[bright] - standard.instrumental_mag(exposure_s)

@@ -14,6 +14,7 @@ from ..results import Request
 from .apertures import LEAST_WIDTH_PX, STANDARD_RADIUS, Fluxes, Photometer
 from .bands import Passband, passband
 from .calibration import Calibration
+from .detector import Detector, characterise
 from .ensemble import Ensemble, measure_ensemble
 from .selection import select
 from .series import Series
@@ -28,6 +29,11 @@ RADIUS_RANGE = (0.8, 2.5)
 SAME_STATE_MAG = 1.5
 
 
+def radius_in_fwhm(snr: float) -> float:
+    snrs, radii = zip(*RADIUS_BY_SNR, strict=True)
+    return float(np.interp(math.log(max(np.nan_to_num(snr), 1.0)), np.log(snrs), radii))
+
+
 @dataclass(frozen=True)
 class Exposure:
     photometer: Photometer
@@ -36,11 +42,14 @@ class Exposure:
     seconds: float
 
     @classmethod
-    def of(cls, frame: Frame, field: Field, request: Request) -> "Exposure":
+    def of(
+        cls, frame: Frame, field: Field, request: Request, detector: Detector | None = None
+    ) -> "Exposure":
+        detector = detector or characterise(frame, field)
         if field.contains(request.ra_deg, request.dec_deg):
             xy = field.match.plate.locate((request.ra_deg, request.dec_deg))
             field = replace(field, sources=deepened(field.sources, field.image, xy))
-        photometer = Photometer.of(frame, field)
+        photometer = Photometer(field, field.image.light, detector)
         spot = locate(photometer, request)
         seconds = frame.info.exposure_s or request.exposure_s
         if not seconds:
@@ -62,9 +71,7 @@ class Exposure:
 
     def new_series(self) -> Series:
         field, band = self.photometer.field, self.passband.catalog_band
-        snr = max(np.nan_to_num(self.target_flux(self.photometer.width_px).snr[0]), 1.0)
-        snrs, radii = zip(*RADIUS_BY_SNR, strict=True)
-        in_fwhm = float(np.interp(math.log(snr), np.log(snrs), radii))
+        in_fwhm = radius_in_fwhm(self.target_flux(self.photometer.width_px).snr[0])
         radius_px = self._within_range(in_fwhm * max(field.sources.fwhm_px, LEAST_WIDTH_PX))
         chosen = select(self.photometer, self.spot.xy, radius_px, band, self.seconds)
         return Series(
@@ -75,6 +82,7 @@ class Exposure:
             scale_error=chosen.calibration.error,
             colour_correction=self._colour_correction(chosen.calibration, radius_px),
             members=chosen.members,
+            flat_error=chosen.flat_error,
         )
 
     def _colour_correction(self, fit: Calibration, radius_px: float) -> float:

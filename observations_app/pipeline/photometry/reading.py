@@ -8,13 +8,20 @@ import numpy as np
 from ..errors import FrameError
 from ..flags import Flag
 from ..image import FWHM_PER_SIGMA
-from .apertures import Fluxes
+from ..results import Method
+from .apertures import MAG_PER_RELATIVE_FLUX, Fluxes
 from .ensemble import Ensemble
 from .exposure import Exposure
 from .series import Series
+from .target_light import TargetLight
 
 DETECTION_SNR, LIMIT_SNR = 3.0, 5.0
 FEWEST_SURVIVORS = 3
+
+
+def magnitude_error(snr: float, sampling_error: float) -> float:
+    """Return the error on the faint side, which is the larger one for a faint target."""
+    return math.hypot(-2.5 * math.log10(1 - 1 / snr), MAG_PER_RELATIVE_FLUX * sampling_error)
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,13 @@ class Reading:
     ensemble: Ensemble
     radius_px: float
     flux: Fluxes
+    light: TargetLight | None = None  # None until the aperture's flux has been looked into
+
+    @property
+    def target_light(self) -> TargetLight:
+        spot = self.exposure.spot
+        xy = spot.xy if spot.is_centred else None
+        return self.light or TargetLight(self.flux, Method.APERTURE, xy)
 
     @property
     def snr(self) -> float:
@@ -54,15 +68,16 @@ class Reading:
         # The scale's error already holds the noise of the comparison stars.
         comparison = max(self.ensemble.error, self.series.scale_error if stands_alone else 0.0)
         excess = self.ensemble.excess_error(self.magnitude)
-        return math.hypot(self.flux.mag_error[0], comparison, excess)
+        own = magnitude_error(self.snr, self.flux.sampling_error)
+        return math.hypot(own, comparison, excess, self.target_light.shadow_mag)
 
     @property
     def position(self) -> tuple[float, float, float] | None:
         """Where the target was found, and the error along one axis in arcseconds."""
-        field, spot = self.exposure.photometer.field, self.exposure.spot
-        if self.is_limit or not spot.is_centred:
+        field, xy = self.exposure.photometer.field, self.target_light.xy
+        if self.is_limit or xy is None:
             return None
-        ra, dec = field.match.plate.to_sky(np.array([spot.xy]))
+        ra, dec = field.match.plate.to_sky(np.array([xy]))
         centring = math.sqrt(2) * field.fwhm_arcsec / FWHM_PER_SIGMA / self.snr
         return float(ra[0]), float(dec[0]), math.hypot(centring, field.rms_arcsec / math.sqrt(2))
 

@@ -11,7 +11,7 @@ from ..errors import FrameError
 from ..flags import Flag
 from ..grids import Points
 from .apertures import STANDARD_RADIUS, Photometer
-from .calibration import Calibration, calibrate_at_target
+from .calibration import Calibration, calibrate_at_target, no_flat_error
 from .crowding import stray_light_adu
 from .series import Member
 
@@ -24,17 +24,28 @@ MAX_FILL = 0.75
 STANDARDS = ((20.0, 0.02), (10.0, 0.05), (4.0, 0.2))
 # What flat fields and the air add to a comparison: next to the target, and a half-diagonal away.
 NEAR_ERROR_MAG, FAR_ERROR_MAG = 0.002, 0.02
+# The check star is the best one that would have no more than this share of the weight.
+CHECK_STAR_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class Selection:
     members: tuple[Member, ...]
     calibration: Calibration
+    flat_error: float = 0.0  # if the frame has had no flat
 
 
 def distance_error_mag(photometer: Photometer, xy: Points, target_xy: complex) -> Floats:
     share = np.abs(xy - target_xy) / photometer.field.match.plate.sensor.half_diagonal_px
     return np.hypot(NEAR_ERROR_MAG, FAR_ERROR_MAG * share)
+
+
+def choose_check_star(weights: Floats) -> int | None:
+    """Return the best star that the others can spare, or else the poorest; None of very few."""
+    if np.count_nonzero(weights) < ENOUGH_MEMBERS:
+        return None
+    spare = max(CHECK_STAR_SHARE * weights.sum(), weights[weights > 0].min())
+    return int(np.argmax(np.where(weights <= spare, weights, 0)))
 
 
 def select(
@@ -53,9 +64,12 @@ def select(
     tints = colours(stars)
     centre = field.match.plate.sensor.centre
     outward = np.abs(xy[chosen] - centre) ** 2 - abs(target_xy - centre) ** 2
-    fit = calibrate_at_target(
-        mags[chosen] - measured, errors, catalog_errors[chosen], tints[chosen], outward
-    )
+    evidence = mags[chosen] - measured, errors, catalog_errors[chosen], tints[chosen], outward
+    kept = calibrate_at_target(*evidence).kept
+    check = choose_check_star(kept / variance[best])
+    is_check = np.arange(len(chosen)) == check
+    fit = calibrate_at_target(*(values[~is_check] for values in evidence))
+    kept[~is_check] = fit.kept
     members = (
         Member(
             catalog_id=str(stars.ids[i]),
@@ -66,10 +80,11 @@ def select(
             colour=float(tints[i]) if np.isfinite(tints[i]) else None,
             mag=float(mag + fit.zero_point),
             frames=0,
+            is_check=bool(checks),
         )
-        for i, mag in zip(chosen[fit.kept], measured[fit.kept], strict=True)
+        for i, mag, checks in zip(chosen[kept], measured[kept], is_check[kept], strict=True)
     )
-    return Selection(tuple(members), fit)
+    return Selection(tuple(members), fit, no_flat_error(fit, errors[~is_check]))
 
 
 def _clean_stars(

@@ -23,6 +23,7 @@ class Member:
     frames: int = 1
     # The mean amount by which its squared residual exceeds what photon noise explains.
     excess_variance: float = 0.0
+    is_check: bool = False  # measured like the others, but given no weight
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Series:
     clearest_zero_point: float | None = None
     clearest_airmass: float | None = None
     usual_fwhm_arcsec: float | None = None
+    flat_error: float = 0.0  # what the lack of a flat may cost
 
     def to_json(self) -> dict[str, Any]:
         members = [vars(member).copy() for member in self.members]

@@ -28,6 +28,8 @@ class Spot:
     xy: complex
     is_centred: bool  # on light that was found there, not only on the prediction
     star: Stars  # the target, if it is in the catalog
+    # Where it should be. On a galaxy the centre of light is no guide.
+    expected_xy: complex | None = None
 
 
 def locate(photometer: Photometer, request: Request) -> Spot:
@@ -38,13 +40,14 @@ def locate(photometer: Photometer, request: Request) -> Spot:
     xy = field.match.plate.locate(position)
     search_px = min(request.position_error_arcsec, WIDEST_SEARCH_ARCSEC) / field.scale_arcsec
     reach_px = max(CENTRING_REACH * width_px, IDENTITY_ARCSEC / field.scale_arcsec)
-    xy = _newcomer_near(field, xy, search_px, reach_px)
+    predicted, xy = xy, _newcomer_near(field, xy, search_px, reach_px)
     shapes = measure_shapes(field.image.light, np.array([xy.real]), np.array([xy.imag]), width_px)
     centre = complex(shapes.x[0], shapes.y[0])
     # Centring on mere noise would always find a little light, and so fake a detection.
     is_seen = photometer.measure(np.array([centre]), 0.8 * width_px).snr[0] > DETECTION_SIGMA
     is_centred = bool(is_seen and abs(centre - xy) < reach_px and _is_peak(field, centre))
-    return Spot(centre if is_centred else xy, is_centred, star)
+    expected = predicted if abs(xy - predicted) < reach_px else xy
+    return Spot(centre if is_centred else xy, is_centred, star, expected)
 
 
 def _as_catalogued(field: Field, position: Position) -> tuple[Position, Stars]:
