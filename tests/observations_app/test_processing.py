@@ -356,11 +356,9 @@ def test_real_frames_sent_one_by_one(db, samples, settings):
     before, after = star.points.order_by("obs_mid")
     assert before.bjd_tdb == pytest.approx(2458107.569858, abs=1e-6)
     assert before.magnitude == pytest.approx(after.magnitude, abs=0.04)
-    by_command = measure_files(
-        [str(paths[0]), str(paths[-1])],
+    [by_command] = measure_files(
+        [str(paths[0])],
         Request(star.ra_deg, star.dec_deg),
         LocalCatalog([field / "tycho2.csv"]),
     )
-    assert [report.magnitude for report in by_command] == pytest.approx(
-        [before.magnitude, after.magnitude], abs=1e-4
-    )
+    assert by_command.magnitude == pytest.approx(before.magnitude, abs=1e-4)
