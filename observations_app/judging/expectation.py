@@ -74,6 +74,7 @@ class Expectation:
     listed_band: str = "V"
     leeway: tuple[float, float] = _USUAL_LEEWAY
     pace: float = 1.0
+    has_eclipses: bool = False
 
     @classmethod
     def of(cls, target: Target) -> "Expectation":
@@ -85,6 +86,7 @@ class Expectation:
             target.magnitude_band or "V",
             _LEEWAY.get(target.target_type, fallback),  # type: ignore[call-overload]
             _PACE.get(target.target_type, 1.0),  # type: ignore[call-overload]
+            target.target_type == TargetType.ECLIPSING_BINARY,
         )
 
     def in_band(self, band: str) -> Span:

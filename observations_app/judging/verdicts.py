@@ -38,6 +38,8 @@ _OUTBURST_CHANGE, _OUTBURST_CHANGE_DAYS = 0.3, 0.25
 _ANY_BAND_BEYOND_MAG = 1.5
 _POINTS_FOR_COLOUR = 10
 _FINE_TOLERANCE_MAG = 0.1
+_APART_MAG = 0.2
+_SAMPLED_EVERY = 7
 
 
 class _Return(NamedTuple):
@@ -61,6 +63,7 @@ class Doubt(IntEnum):
     IN_OUTVOTED_RUN = 4
     DOUBTED_SITE = 5
     CONTRADICTED = 6
+    APART = 7
 
 
 class Record(NamedTuple):
@@ -97,11 +100,13 @@ def judge(points: Points, expectation: Expectation) -> Judgement:
     expected = _expected_ranges(points, expectation)
     surprise = _beyond(points, expected)
     support = _support(points, can_testify)
-    is_backed = (support > 0) | _backed_later(points, surprise, can_testify & ~is_spike)
+    is_backed = support > 0
+    is_backed |= _backed_later(points, surprise * (points.weight > 0), can_testify & ~is_spike)
     ranges = _known_ranges(points, expectation, expected, is_backed & can_testify & ~is_spike)
     is_outside = _beyond(points, ranges) > 0
     is_ordinary = ~is_outside & ~is_spike & ((points.weight > 0) | points.is_survey)
-    is_plausible = is_ordinary | is_backed | _vouched_for(points, is_outside)
+    is_vouched_for = _vouched_for(points, is_outside)
+    is_plausible = is_ordinary | is_backed | is_vouched_for
 
     against = _opposition(points, is_plausible & can_testify, surprise > 0, expectation.pace)
     own = np.where(is_spike | (surprise > 0), 0.5, 1.0) * np.maximum(points.weight, 1.0)
@@ -112,18 +117,21 @@ def judge(points: Points, expectation: Expectation) -> Judgement:
     is_refused = is_outvoted | is_in_outvoted_run
     is_plausible |= (votes_in_run > 0) | _continues(points, is_plausible & ~is_refused, is_spike)
     is_good = is_plausible & ~is_refused
+    is_apart = _apart_from_those_days(points, is_good & can_testify, expectation)
+    is_apart &= ~is_vouched_for & (count_in_run(run, is_backed | (is_good & ~is_apart)) == 0)
+    is_good &= ~is_apart
 
     is_open = ~is_good & ~points.is_survey & (is_outvoted | ~is_backed) & (support == 0)
     refuter = _refuters(points, is_open, is_good & can_testify, surprise > 0, expectation.pace)
     doubts = np.select(
-        [is_good, refuter >= 0, is_outside, is_outvoted, is_in_outvoted_run, is_spike],
+        [is_good, refuter >= 0, is_outside, is_outvoted, is_in_outvoted_run, is_spike, is_apart],
         [
             *(Doubt.NONE, Doubt.CONTRADICTED, Doubt.OUT_OF_RANGE),
-            *(Doubt.OUTVOTED, Doubt.IN_OUTVOTED_RUN, Doubt.SPIKE),
+            *(Doubt.OUTVOTED, Doubt.IN_OUTVOTED_RUN, Doubt.SPIKE, Doubt.APART),
         ],
         Doubt.DOUBTED_SITE,
     )
-    differs = (refuter >= 0) | ((against.near > support) & (against.near >= own))
+    differs = (refuter >= 0) | is_apart | ((against.near > support) & (against.near >= own))
     records = _records(points, is_good & can_testify, against.has_company | differs, differs)
     return Judgement(
         doubts,
@@ -212,17 +220,23 @@ def _known_ranges(
     points: Points, expectation: Expectation, expected: list[Span], is_agreed: Flags
 ) -> list[Span]:
     """What was expected, and what two owners have agreed on. That also tells the star's colour."""
-    ranges = []
-    for band, (name, span) in enumerate(zip(points.band_names, expected, strict=True)):
+    seen: dict[int, Span] = {}
+    counts = np.bincount(points.band[is_agreed & ~points.is_limit], minlength=len(expected))
+    for band in np.flatnonzero(counts).tolist():
         agreed = points.magnitudes[is_agreed & (points.band == band) & ~points.is_limit]
-        if len(agreed):
-            seen = Span(float(agreed.min()), float(agreed.max()))
-            listed = expectation.listed
-            if listed and expectation.lacks_colour(name) and len(agreed) >= _POINTS_FOR_COLOUR:
-                near = expectation.around(seen.widened(listed.faint - listed.bright))
-                span = Span(max(span.bright, near.bright), min(span.faint, near.faint))
-            span = span.joined(seen.widened(TOLERANCE_MAG))
-        ranges.append(span)
+        seen[band] = Span(float(agreed.min()), float(agreed.max()))
+    # What a star has done in one band, it can do in the others.
+    brighter = max([0.0, *(expected[band].bright - span.bright for band, span in seen.items())])
+    fainter = max([0.0, *(span.faint - expected[band].faint for band, span in seen.items())])
+    spans = [*seen.values(), *filter(None, [expectation.listed])]
+    amplitude = max((span.faint - span.bright for span in spans), default=0.0) + brighter + fainter
+    ranges = []
+    for band, name in enumerate(points.band_names):
+        span = Span(expected[band].bright - brighter, expected[band].faint + fainter)
+        if counts[band] >= _POINTS_FOR_COLOUR and expectation.lacks_colour(name):
+            near = expectation.around(seen[band].widened(amplitude))
+            span = Span(max(span.bright, near.bright), min(span.faint, near.faint))
+        ranges.append(span.joined(seen[band].widened(TOLERANCE_MAG)) if band in seen else span)
     return ranges
 
 
@@ -242,6 +256,31 @@ def _continues(points: Points, is_good: Flags, is_spike: Flags) -> Flags:
     """Points that a site reached in small steps from good ones: an eclipse, a slow fading."""
     chosen = ~is_spike & ~points.is_limit & (points.weight > 0)
     return count_in_run(runs(points, chosen, _SEASON_GAP_DAYS, smooth=True), is_good) > 0
+
+
+def _apart_from_those_days(points: Points, able: Flags, expectation: Expectation) -> Flags:
+    """Far outside all that several other owners saw in the day or so before and after.
+
+    The allowance grows with how much the star usually differs from one visit to the next.
+    """
+    count = len(points)
+    nearest, usual = np.full(count, np.inf), []
+    sides, owners = np.zeros((4, count), bool), np.zeros(count)
+    for before, after in meetings(points, ~points.is_survey, able & ~points.is_limit, _FAR_DAYS):
+        np.add.at(owners, before.point, 1.0)
+        for number, side in enumerate((before, after)):
+            point, fainter_by = side.point[side.exists], side.fainter_by[side.exists]
+            np.minimum.at(nearest, point, np.abs(fainter_by) - side.tolerance[side.exists])
+            sides[number, point] = True
+            sides[2, point[fainter_by > 0]] = sides[3, point[fainter_by < 0]] = True
+            usual.append(np.abs(fainter_by[able[point]])[::_SAMPLED_EVERY])
+    differences = np.concatenate([[], *usual])
+    if not len(differences) or math.isinf(expectation.pace):
+        return np.zeros(count, bool)
+    has_before, has_after, is_fainter, is_brighter = sides
+    is_apart = has_before & has_after & (owners >= 2) & (is_fainter != is_brighter)
+    is_apart &= nearest > _APART_MAG + np.percentile(differences, 75)
+    return np.asarray(is_apart & ~(is_fainter & expectation.has_eclipses))
 
 
 def _opposition(points: Points, able: Flags, is_surprise: Flags, pace: float) -> _Opposition:
@@ -313,12 +352,14 @@ def _explicable(side: Side, pace: float) -> Floats:
 def _records(points: Points, able: Flags, has_company: Flags, differs: Flags) -> dict[int, Record]:
     visit = runs(points, ~points.is_survey, _VISIT_GAP_DAYS, smooth=False)
     is_first = (visit == np.arange(len(points))) & ~points.is_survey
-    agreed = np.zeros(len(points), bool)
+    balance = np.zeros(len(points))
     asking = is_first & ~points.is_limit & ~differs
-    for sides in meetings(points, asking, able, _FAR_DAYS):
-        for side in sides:
-            tolerance = points.tolerance(side.point, side.witness, _FINE_TOLERANCE_MAG)
-            agreed[side.point[side.agrees(tolerance)]] = True
+    for before, after in meetings(points, asking, able & ~points.is_limit, _FAR_DAYS):
+        nearer = _nearer(before, after)
+        gap = np.abs(points.magnitudes[before.point] - points.magnitudes[nearer])
+        agrees = gap <= points.tolerance(before.point, nearer, _FINE_TOLERANCE_MAG)
+        np.add.at(balance, before.point, np.where(agrees, 1.0, -1.0))
+    agreed = balance > 0
     compared = count_in_run(visit, has_company)
     differed = 2 * count_in_run(visit, differs) > compared
     counts = (agreed & ~differed, is_first & (compared > 0), is_first & differed, differs)

@@ -4,6 +4,7 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 from uuid import UUID
 
@@ -31,6 +32,8 @@ TARGETS_PER_SWEEP = 200
 SWEEP_SEC = 20.0
 # Between two sites alone nothing tells which is right, so less is corrected.
 MAX_UNFOUNDED_OFFSET_MAG = 0.25
+
+_SIGNIFICANT_SIGMAS = 2.5
 
 BandAndSite = tuple[str, UUID]
 
@@ -109,8 +112,14 @@ def _bounded_offsets(
             refused |= too_large
             for site_id in too_large:
                 del tracks[site_id]
-        offsets |= {(band, site_id): offset for site_id, offset in solved.items()}
+        offsets |= {(band, site_id): _if_significant(offset) for site_id, offset in solved.items()}
     return offsets, refused
+
+
+def _if_significant(offset: Offset) -> Offset:
+    """A correction within its own error would only add noise."""
+    is_significant = abs(offset.correction_mag) > _SIGNIFICANT_SIGMAS * offset.error_mag
+    return offset if is_significant else replace(offset, correction_mag=0.0)
 
 
 def _too_large(offsets: Mapping[UUID, Offset]) -> dict[UUID, float]:

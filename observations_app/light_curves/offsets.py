@@ -26,6 +26,9 @@ MIN_POINT_ERROR_MAG = 0.001
 # No comparison counts for more than this, however small the errors that a site claims.
 _BEST_PAIR_ERROR_MAG = 0.002
 MAX_OFFSET_MAG = 0.5
+# Anchors this close are on one scale; the second if the difference has shown itself repeatedly.
+_ANCHORS_AGREE_MAG, _ANCHORS_AGREE_REPEATEDLY_MAG = 0.025, 0.1
+_REPEATED_MATCHES, _REPEATED_DAYS = 20, 0.5
 CLIP_SIGMAS = 4.0
 MAD_TO_SIGMA = 1.4826
 
@@ -61,12 +64,14 @@ class _Difference(Generic[Key]):
     mag: float
     error_mag: float
     matches: int
+    is_repeated: bool
+    """Seen for long or on several nights, which a wrong clock on a variable star would not be."""
 
 
 def solve_offsets(tracks: Mapping[Key, Track]) -> dict[Key, Offset]:
     """Return the offset of each site that overlaps another.
 
-    The anchors' median stays. In a group without an anchor, the median site does.
+    Anchors that agree keep their median. In a group without an anchor, the median site does.
     """
     differences = [
         difference
@@ -77,13 +82,29 @@ def solve_offsets(tracks: Mapping[Key, Track]) -> dict[Key, Offset]:
     matches: Counter[Key] = Counter()
     for difference in differences:
         matches.update(dict.fromkeys((difference.first, difference.second), difference.matches))
-    solved = {key: Offset(0.0, 0.0, matches[key]) for key in matches if tracks[key].is_anchor}
-    by_anchors = defaultdict(list)
+    anchors = {key for key in matches if tracks[key].is_anchor}
+    among_anchors = [d for d in differences if {d.first, d.second} <= anchors]
+    solved = _solve(list(filter(_is_slight, among_anchors)), {}, tracks, matches)
+    solved |= _solve(_against_strays(among_anchors, solved), solved, tracks, matches)
+    solved |= {key: Offset(0.0, 0.0, matches[key]) for key in anchors - solved.keys()}
+    with_anchors = [d for d in differences if (d.first in anchors) != (d.second in anchors)]
+    solved |= _solve(with_anchors, solved, tracks, matches)
+    return solved | _solve(differences, solved, tracks, matches)
+
+
+def _is_slight(d: _Difference[Key]) -> bool:
+    return abs(d.mag) <= (_ANCHORS_AGREE_REPEATEDLY_MAG if d.is_repeated else _ANCHORS_AGREE_MAG)
+
+
+def _against_strays(
+    differences: Sequence[_Difference[Key]], agreeing: Mapping[Key, Offset]
+) -> list[_Difference[Key]]:
+    """An anchor that agrees with no other is moved only to those that do, and on firm evidence."""
+    by_stray = defaultdict(list)
     for d in differences:
-        by_anchors[tracks[d.first].is_anchor + tracks[d.second].is_anchor].append(d)
-    solved |= _solve(by_anchors[2], {}, tracks, matches)
-    solved |= _solve(by_anchors[1], solved, tracks, matches)
-    return solved | _solve(by_anchors[0], solved, tracks, matches)
+        if (d.first in agreeing) != (d.second in agreeing):
+            by_stray[d.second if d.first in agreeing else d.first].append(d)
+    return [d for own in by_stray.values() if len(own) > 1 or own[0].is_repeated for d in own]
 
 
 def _solve(
@@ -164,8 +185,8 @@ def _likely_pairs(tracks: Mapping[Key, Track]) -> list[tuple[Key, Key]]:
 
 
 def _compare(first: Key, second: Key, tracks: Mapping[Key, Track]) -> _Difference[Key] | None:
-    forward, forward_errors = _residuals(tracks[first], tracks[second])
-    backward, backward_errors = _residuals(tracks[second], tracks[first])
+    days, forward, forward_errors = _residuals(tracks[first], tracks[second])
+    _, backward, backward_errors = _residuals(tracks[second], tracks[first])
     matches = max(len(forward), len(backward))
     if matches < MIN_MATCHES:
         return None
@@ -179,10 +200,13 @@ def _compare(first: Key, second: Key, tracks: Mapping[Key, Track]) -> _Differenc
     excess = max(1.0, float(np.mean(weights * (values[kept] - mean) ** 2)))
     reuse = len(values) / matches
     error = float(np.sqrt(excess * reuse / weights.sum()))
-    return _Difference(first, second, mean, error, matches) if error <= MAX_PAIR_ERROR_MAG else None
+    if error > MAX_PAIR_ERROR_MAG:
+        return None
+    is_long = len(days) > 0 and days[-1] - days[0] > _REPEATED_DAYS
+    return _Difference(first, second, mean, error, matches, is_long or matches >= _REPEATED_MATCHES)
 
 
-def _residuals(track: Track, other: Track) -> tuple[Floats, Floats]:
+def _residuals(track: Track, other: Track) -> tuple[Floats, Floats, Floats]:
     """`track` minus `other` interpolated to its times, where `other` closely brackets them."""
     after = np.minimum(np.searchsorted(other.days, track.days), len(other.days) - 1)
     before = np.maximum(after - 1, 0)
@@ -192,4 +216,4 @@ def _residuals(track: Track, other: Track) -> tuple[Floats, Floats]:
     usable = bracketed | together
     days = track.days[usable]
     values = track.magnitudes[usable] - np.interp(days, other.days, other.magnitudes)
-    return values, np.hypot(track.errors[usable], np.interp(days, other.days, other.errors))
+    return days, values, np.hypot(track.errors[usable], np.interp(days, other.days, other.errors))

@@ -153,6 +153,8 @@ def _reason(curve: StoredCurve, found: Judgement, row: int) -> str:
             return screening.out_of_range(found.ranges[band])
         case Doubt.SPIKE:
             return "It is far from the site's own points just before and after it."
+        case Doubt.APART:
+            return "It is far from all that other observers saw in the days before and after."
         case Doubt.IN_OUTVOTED_RUN:
             return "Other observers disagree with the rest of this run."
         case Doubt.DOUBTED_SITE:
