@@ -7,7 +7,9 @@ from typing import Any
 from django.db.models import Count, F, Max, Min, Sum
 
 from observations_app.geometry import night_of
+from observations_app.light_curves.reputation import record_of
 from observations_app.models.frame import FrameState
+from observations_app.models.observation import Verdict
 from observations_app.models.standing import Standing
 from observations_app.tallies import LEVELS
 from sites_app.models.site import Site
@@ -30,6 +32,8 @@ def site_stats(site: Site, now: datetime) -> dict[str, Any]:
         observation_count=Sum(F("good") + F("warning") + F("bad")), last_obs_at=Max("last_obs_at")
     )
     frames = dict(site.frames.values_list("state").annotate(count=Count("*")))
+    standing = Standing.objects.filter(site=site).first() or Standing()
+    doubted = site.observations.filter(withdrawn_at=None).exclude(verdict=Verdict.ACCEPTED)
     return {
         "site_id": site.pk,
         "observation_count": sum(quality.values()),
@@ -45,7 +49,11 @@ def site_stats(site: Site, now: datetime) -> dict[str, Any]:
         "top_targets": list(by_target.order_by("-observation_count", "name")[:TOP_TARGETS]),
         "measured_limiting_mag": site.measured_limiting_mag,
         "throttled": site.throttled_at is not None,
-        "excluded": Standing.objects.filter(site=site, excluded_at__isnull=False).exists(),
+        "excluded": standing.excluded_at is not None,
+        "standing": standing.trust.name.lower(),
+        "standing_is_decided": standing.is_granted is not None,
+        "comparisons": record_of(site),
+        "doubted_points": dict(doubted.values_list("verdict").annotate(count=Count("*"))),
     }
 
 
@@ -55,6 +63,7 @@ def _submitted_since(site: Site, since: datetime) -> int:
 
 def _recent_flags(site: Site, now: datetime) -> dict[str, int]:
     flagged = site.observations.filter(submitted_at__gte=now - RECENT, quality_score__gt=0)
+    flagged = flagged.filter(withdrawn_at=None)
     failed = site.frames.filter(uploaded_at__gte=now - RECENT, observation=None)
     counts: Counter[str] = Counter()
     for rows in (flagged, failed):

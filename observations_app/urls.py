@@ -1,6 +1,6 @@
 from django.urls import path
 
-from observations_app.api import frames, imports, light_curves, observations, stats
+from observations_app.api import frames, imports, light_curves, observations, stats, withdrawals
 
 urlpatterns = [
     path("api/v1/observations", observations.ObservationList.as_view()),
@@ -8,6 +8,11 @@ urlpatterns = [
     path("api/v1/observations/import", imports.PhotometryImport.as_view()),
     path("api/v1/observations/<uuid:obs_id>", observations.ObservationDetail.as_view()),
     path("api/v1/observations/<uuid:obs_id>/fits", frames.ObservationFile.as_view()),
+    path("api/v1/observations/<uuid:obs_id>/restore", withdrawals.ObservationRestore.as_view()),
+    path("api/v1/imports/<uuid:import_id>", withdrawals.Import.as_view()),
+    path("api/v1/imports/<uuid:import_id>/restore", withdrawals.ImportRestore.as_view()),
+    path("api/v1/nights/<str:night>", withdrawals.Night.as_view()),
+    path("api/v1/nights/<str:night>/restore", withdrawals.NightRestore.as_view()),
     path("api/v1/files", frames.FrameList.as_view()),
     path("api/v1/files/<uuid:frame_id>", frames.FrameDetail.as_view(), name="frame"),
     path("api/v1/files/<uuid:frame_id>/fits", frames.FrameFile.as_view(), name="frame-file"),

@@ -1,6 +1,7 @@
 """Screens for what the server derives across sites and nights."""
 
 from django.contrib import admin
+from django.http import HttpRequest
 
 from observations_app.admin.base import MeasurementAdmin
 from observations_app.models.coverage import Coverage
@@ -68,6 +69,10 @@ class AgreementAdmin(RecordAdmin[Agreement]):
     list_select_related = ["site", "target"]
     search_fields = ["site__name", "target__name"]
     ordering = ["-differing_points"]
+
+    def has_view_permission(self, request: HttpRequest, obj: Agreement | None = None) -> bool:
+        is_moderator = request.user.has_perm("sites_app.moderate_site")
+        return is_moderator or super().has_view_permission(request, obj)
 
 
 @admin.register(KnownRange)

@@ -17,8 +17,10 @@ from observations_app.api import access
 from observations_app.api.filters import ObservationFilter
 from observations_app.api.serializers import ObservationDetailSerializer, ObservationSerializer
 from observations_app.api.submissions import SubmissionSerializer, sent_by
+from observations_app.api.withdrawals import own_observation
 from observations_app.models.observation import Observation
 from observations_app.submission import Outcome, Receipt, submit
+from observations_app.withdrawing import withdraw
 from openastro.core.api.errors import Conflict, ErrorDetailSerializer, describe
 from openastro.core.api.fields import validated_by_kept
 from sites_app.authentication import IsSite, IsSiteOrAdmin, calling_site
@@ -30,6 +32,9 @@ STATUS = {
     Outcome.CONFLICT: status.HTTP_409_CONFLICT,
 }
 CONFLICT = "obs_id: An observation with this id is stored, with other content or from another site."
+
+_NOT_A_BATCH = f"The body must be a list of at most {limits.MAX_BATCH:,} observations."
+_SPARE_CONTAINERS, _VALUES_PER_CONTAINER = 10, 5
 
 # Building a serializer's fields costs more than using them, so submissions share this one.
 _AS_OWNER = ObservationSerializer(context={"may_see_all": lambda site_id: True})
@@ -75,6 +80,13 @@ class ObservationDetail(_ObservationView, generics.RetrieveAPIView[Observation])
     serializer_class = ObservationDetailSerializer
     lookup_field = "obs_id"
     filter_backends = []
+    rate_scope = {"DELETE": "observations"}
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, obs_id: UUID) -> Response:
+        """Withdraw one of the site's own observations. It is kept, and can be restored."""
+        withdraw(calling_site(request), own_observation(request, obs_id), timezone.now())
+        return Response(status=status.HTTP_204_NO_CONTENT)
 
 
 class BatchResultSerializer(serializers.Serializer[Any]):
@@ -95,14 +107,19 @@ class ObservationBatch(APIView):
     rate_scope = "observations"
     max_body_bytes = 10_000_000
 
+    def check_body(self, body: bytes) -> None:
+        """Refuse unparsed what no batch can hold: ten megabytes of `{}` take 240 once parsed."""
+        containers = limits.MAX_BATCH * (limits.MAX_COMPARISON_STARS + _SPARE_CONTAINERS)
+        has_too_many = body.count(b"{") + body.count(b"[") > containers
+        if has_too_many or body.count(b",") > containers * _VALUES_PER_CONTAINER:
+            raise exceptions.ValidationError(_NOT_A_BATCH)
+
     @extend_schema(request=SubmissionSerializer(many=True), responses=BatchReplySerializer)
     def post(self, request: Request) -> Response:
         """Submit a list of observations. Each has its own result, in the same order."""
         site, items = calling_site(request), request.data
         if not isinstance(items, list) or len(items) > limits.MAX_BATCH:
-            raise exceptions.ValidationError(
-                f"The body must be a list of at most {limits.MAX_BATCH:,} observations."
-            )
+            raise exceptions.ValidationError(_NOT_A_BATCH)
         reader = SubmissionSerializer(context={"found": {}})
         checked = [_check(reader, site, item) for item in items]
         sound = [item for item in checked if isinstance(item, dict)]

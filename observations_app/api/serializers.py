@@ -14,6 +14,8 @@ from openastro.core.api.fields import ModelSerializer
 OWNER_FIELDS = (
     *("airmass", "altitude_deg", "azimuth_deg", "moon_sep_deg"),
     *("fits_path", "fits_header", "frame"),
+    # This one is only meant for the owner.
+    "verdict_reason",
 )
 # So would the parallax in a position of something within the solar system.
 MOVER_OWNER_FIELDS = (*OWNER_FIELDS, "ra_measured_deg", "dec_measured_deg")
@@ -51,6 +53,7 @@ class ObservationSerializer(ModelSerializer[Observation]):
     target_id = serializers.UUIDField()
     site_id = serializers.UUIDField()
     pointing_id = serializers.UUIDField(allow_null=True)
+    import_id = serializers.UUIDField(source="imported_file_id", allow_null=True)
     quality_score = serializers.IntegerField()
     comparison_stars = serializers.ListField(child=serializers.DictField())
     fits_path = serializers.CharField(source="frame.fits_path", allow_null=True, required=False)
@@ -66,6 +69,7 @@ class ObservationSerializer(ModelSerializer[Observation]):
             *("ra_measured_deg", "dec_measured_deg", "comparison_stars", "zero_point"),
             *("pipeline_fields", "quality_flags", "quality_score", "excluded", "fits_path"),
             *("frame", "pipeline_version", "submitted_at", "processed_at"),
+            *("verdict", "verdict_reason", "withdrawn_at", "import_id"),
         ]
 
     def to_representation(self, instance: Observation) -> dict[str, Any]:
@@ -94,5 +98,5 @@ class PointSerializer(ModelSerializer[LightCurvePoint]):
         fields = [
             *("lcp_id", "obs_id", "target_id", "site_id", "obs_mid", "bjd_tdb", "filter_used"),
             *("magnitude", "mag_error", "is_limit", "is_relative", "quality_flags"),
-            *("quality_score", "ensemble_corrected", "zero_point_applied"),
+            *("quality_score", "ensemble_corrected", "zero_point_applied", "verdict"),
         ]

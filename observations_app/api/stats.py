@@ -39,6 +39,13 @@ class SiteStatsSerializer(serializers.Serializer[Any]):
     measured_limiting_mag = serializers.FloatField(allow_null=True)
     throttled = serializers.BooleanField()
     excluded = serializers.BooleanField()
+    standing = serializers.CharField(help_text="established, newcomer or doubted.")
+    comparisons = serializers.DictField(
+        child=serializers.IntegerField(), help_text="What its standing is earned by."
+    )
+    doubted_points = serializers.DictField(
+        child=serializers.IntegerField(), help_text="By verdict."
+    )
 
 
 class SiteStats(APIView):

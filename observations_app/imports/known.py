@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import timedelta
 from operator import attrgetter
-from uuid import UUID
+from uuid import UUID, uuid5
 
-from django.db.models import Q
+from django.db.models import Exists, OuterRef, Q
 
 from observations_app.light_curves.bands import curve_band
 from observations_app.models.observation import Observation, Quality
@@ -22,11 +22,13 @@ _MID = attrgetter("obs_mid")
 
 def adopt_known_ids(site: Site, rows: Sequence[Observation]) -> None:
     """Give a row the id of the stored observation that it repeats, so that it is not added."""
+    withdrawn_files = _withdrawn_files(site)
+    _renew_withdrawn_ids(rows, withdrawn_files)
     groups: dict[tuple[UUID, str], list[Observation]] = defaultdict(list)
     for row in rows:
         groups[row.target_id, row.survey].append(row)
     for group in groups.values():
-        if not (stored := _stored_around(site, group)):
+        if not (stored := _stored_around(site, group, withdrawn_files)):
             continue
         # One stored observation stands for one row: in a fast series, its neighbours are alike.
         taken = {row.pk for row in group} & {known.pk for known in stored}
@@ -41,13 +43,30 @@ def adopt_known_ids(site: Site, rows: Sequence[Observation]) -> None:
             row.pk = adopted[row.pk]
 
 
-def _stored_around(site: Site, rows: Sequence[Observation]) -> list[Observation]:
+def _withdrawn_files(site: Site) -> list[UUID]:
+    in_use = Observation.objects.filter(imported_file=OuterRef("pk"), withdrawn_at=None)
+    return list(site.imported_files.filter(~Exists(in_use)).values_list("pk", flat=True))
+
+
+def _renew_withdrawn_ids(rows: Sequence[Observation], withdrawn_files: list[UUID]) -> None:
+    """A corrected file replaces a withdrawn one whole. A row withdrawn singly stays so."""
+    gone = Observation.objects.filter(imported_file__in=withdrawn_files)
+    spent = set(gone.values_list("pk", flat=True))
+    for row in rows if spent else ():
+        while row.pk in spent:
+            row.pk = uuid5(row.pk, "again")
+
+
+def _stored_around(
+    site: Site, rows: Sequence[Observation], withdrawn_files: list[UUID]
+) -> list[Observation]:
     span = min(map(_MID, rows)) - SAME_TIME, max(map(_MID, rows)) + SAME_TIME
     whose = Q(site=site)
     if rows[0].survey:  # It was measured only once, however many sites bring the survey's file.
         whose |= Q(survey=rows[0].survey, excluded=False)
     stored = Observation.objects.filter(whose, target=rows[0].target, obs_mid__range=span)
     stored = stored.exclude(magnitude=None).exclude(quality_score=Quality.BAD)
+    stored = stored.exclude(imported_file__in=withdrawn_files)
     compared = ("obs_mid", "filter_used", "magnitude", "is_limit", "observer_code")
     return list(stored.only("site", *compared).order_by("obs_mid"))
 

@@ -68,7 +68,7 @@ def mark_stored_shortcomings(target: Target) -> None:
 def save_verdicts(target: Target, curve: StoredCurve, found: Judgement, now: datetime) -> int:
     """Write the verdicts that changed. Returns how often the curve's revision was raised."""
     turns = 0
-    for site, changes in _changes(curve, found):
+    for site, changes in _changes(curve, found, is_public=target.is_public):
         with transaction.atomic():
             points.lock_standing(site)
             # A point that was measured again meanwhile has a new id, and is left for the next time.
@@ -123,7 +123,7 @@ def note_open_surprise(
 
 
 def _changes(
-    curve: StoredCurve, found: Judgement
+    curve: StoredCurve, found: Judgement, *, is_public: bool
 ) -> Iterator[tuple[Site, dict[UUID, tuple[str, str]]]]:
     verdicts = np.select(
         [found.doubts == Doubt.NONE, found.doubts == Doubt.CONTRADICTED],
@@ -138,14 +138,19 @@ def _changes(
             yield (
                 site,
                 {
-                    curve.point_ids[row]: (str(verdicts[row]), _reason(curve, found, row))
+                    curve.point_ids[row]: (
+                        str(verdicts[row]),
+                        _reason(curve, found, row, is_public),
+                    )
                     for row in rows[start : start + _ROWS_PER_TURN]
                 },
             )
 
 
-def _reason(curve: StoredCurve, found: Judgement, row: int) -> str:
+def _reason(curve: StoredCurve, found: Judgement, row: int, is_public: bool) -> str:
     match found.doubts[row]:
+        case Doubt.CONTRADICTED | Doubt.OUTVOTED if not is_public:
+            return "Another observer measured a very different magnitude at about that time."
         case Doubt.CONTRADICTED | Doubt.OUTVOTED:
             return _testimony(curve, row, int(found.witness[row]))
         case Doubt.OUT_OF_RANGE:

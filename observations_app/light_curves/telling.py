@@ -23,7 +23,7 @@ They are kept, but left off the light curves.
 The usual causes are a typing error, a neighbouring star, an instrumental magnitude
 and a wrong clock. You can see all of them, withdraw them and send corrected ones:
 
-{url}/observatory/contributions
+{url}/observatory/observations?show=doubted
 
 If you are sure of them, leave them: a point becomes good as soon as another observer
 sees the same.

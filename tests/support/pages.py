@@ -96,5 +96,6 @@ OWNER_PATHS = [
     "/observatory",
     "/observatory/upload",
     "/observatory/contributions",
+    "/observatory/observations",
     "/observatory/settings",
 ]

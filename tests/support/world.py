@@ -9,6 +9,7 @@ from django.utils import timezone
 from campaigns_app.models.assignments import TileAssignment
 from campaigns_app.searches import lifecycle
 from observations_app.frames.uploads import attach_frame
+from observations_app.geometry import night_of
 from targets_app.models.search import Pointing
 from tests.factories import make_campaign, make_site, make_target, midnight_sky, place_under
 from tests.support import events
@@ -37,6 +38,8 @@ def make_world():
         "site_id": site.pk,
         "target_id": target.pk,
         "obs_id": observation.pk,
+        "import_id": site.imported_files.create(format="table").pk,
+        "night": night_of(site, observation.obs_mid),
         "frame_id": frame.pk,
         "campaign_id": make_campaign([star, target]).pk,
         "pointing_id": pointing.pk,

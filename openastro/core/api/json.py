@@ -13,7 +13,8 @@ from rest_framework.utils.encoders import JSONEncoder
 from openastro.core.api.errors import TooLarge, join_path
 
 MAX_BODY_BYTES = 1_000_000
-"""A view that needs more says so in its own `max_body_bytes`."""
+"""A view that needs more says so in its own `max_body_bytes`, and may look at the bytes
+first in its `check_body`."""
 MAX_NESTING = 32
 
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
@@ -34,6 +35,8 @@ class StrictJSONParser(parsers.BaseParser):
     ) -> Any:
         view = (parser_context or {}).get("view")
         body = read_limited(stream, getattr(view, "max_body_bytes", MAX_BODY_BYTES))
+        if check_body := getattr(view, "check_body", None):
+            check_body(body)
         try:
             value = json.loads(body)
         except RecursionError as error:

@@ -5,12 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from django.db.models import Aggregate, BinaryField, Count, FloatField, Func
 
+from observations_app.models.observation import Verdict
 from openastro.sky.timescales import DAY_S, UNIX_EPOCH_JD
 from sites_app.models.site import Site
 from targets_app.models.target import Target
 
 NO_FILTER = "Unknown"
 DECIMALS = {"bjd_tdb": 7, "magnitude": 4, "mag_error": 4, "bjd_minus_utc_sec": 1}
+# 0 stands for a good point.
+DOUBTS = {Verdict.UNCONFIRMED.value: 1, Verdict.MISTIMED.value: 2, Verdict.FLAGGED.value: 3}
 _POINT = np.dtype([(name, ">f8") for name in DECIMALS])
 
 
@@ -37,7 +40,8 @@ class Contributor(NamedTuple):
 
 def curve_columns(target: Target) -> dict[str, Any]:
     """In time order. `filter` and `site` index `filters` and `sites`; a missing error is NaN."""
-    groups = target.points.shown().values("site_id", "filter_used", "is_limit", "is_relative")
+    shared = ("site_id", "filter_used", "is_limit", "is_relative", "verdict")
+    groups = target.points.shown().values(*shared)
     groups = groups.alias(bjd_minus_utc_sec=_BjdMinusUtc())
     series: list[Any] = list(groups.annotate(packed=_PackedPoints(*DECIMALS)))
     sites = Site.objects.filter(pk__in={part["site_id"] for part in series}).order_by("name", "pk")
@@ -49,6 +53,7 @@ def curve_columns(target: Target) -> dict[str, Any]:
         "filter": [filters.index(part["filter_used"]) for part in series],
         "is_limit": [part["is_limit"] for part in series],
         "is_relative": [part["is_relative"] for part in series],
+        "doubt": [DOUBTS.get(part["verdict"], 0) for part in series],
     }
     lengths = np.array([len(part["packed"]) // _POINT.itemsize for part in series], np.int64)
     columns = {name: np.array(each, np.int64).repeat(lengths) for name, each in labels.items()}

@@ -38,15 +38,20 @@ def curve_document(target: Target, credit: str) -> str:
 
 def _traces(curve: dict[str, Any], origin: int, palette: list[str]) -> list[dict[str, Any]]:
     site_names = np.array([_as_text(site["name"]) for site in curve["sites"]], object)
-    series = np.column_stack([curve["is_relative"], curve["filter"], curve["is_limit"]])
+    is_doubted = curve["doubt"] > 0
+    series = np.column_stack([curve["is_relative"], curve["filter"], curve["is_limit"], is_doubted])
     traces = []
-    for is_relative, band, is_limit in np.unique(series, axis=0).tolist():
-        rows = (series == (is_relative, band, is_limit)).all(axis=1)
+    for is_relative, band, is_limit, in_doubt in np.unique(series, axis=0).tolist():
+        rows = (series == (is_relative, band, is_limit, in_doubt)).all(axis=1)
         name = _as_text(curve["filters"][band])
+        is_apart = is_relative > curve["is_relative"].min() or in_doubt > is_doubted.min()
         trace = {
             "type": "scatter" if len(series) <= MOST_SVG_POINTS else "scattergl",
             "mode": "markers",
-            "name": name + ", relative" * is_relative + ", upper limits" * is_limit,
+            "name": name
+            + ", relative" * is_relative
+            + ", upper limits" * is_limit
+            + ", unconfirmed" * in_doubt,
             "x": curve["bjd_tdb"][rows] - origin,
             "y": curve["magnitude"][rows],
             "error_y": {"array": curve["mag_error"][rows], "visible": not is_limit, "width": 0},
@@ -54,10 +59,10 @@ def _traces(curve: dict[str, Any], origin: int, palette: list[str]) -> list[dict
             "hovertemplate": HOVER,
             "marker": {
                 "color": BAND_COLOURS.get(name, palette[band % len(palette)]),
-                "symbol": "triangle-down-open" if is_limit else "circle",
+                "symbol": "triangle-down-open" if is_limit else "circle" + "-open" * in_doubt,
             },
-            # Magnitudes with an arbitrary zero would flatten the calibrated ones.
-            "visible": "legendonly" if is_relative > curve["is_relative"].min() else True,
+            # Magnitudes with an arbitrary zero would flatten the calibrated ones, as would typos.
+            "visible": "legendonly" if is_apart else True,
         }
         traces.append(trace)
     return traces

@@ -7,6 +7,7 @@ from django.views.decorators.cache import never_cache
 
 from campaigns_app.scheduler.snapshot import news_for
 from campaigns_app.upcoming import SiteEvent, site_events
+from observations_app.judging.trust import AGREED_FOR_STANDING, MEASURED_FOR_STANDING
 from observations_app.stats import site_stats
 from openastro.dashboard.access import Visit, current_visit, owner_only
 from openastro.dashboard.lists.observing_lists import FORMATS
@@ -58,6 +59,7 @@ def contributions(request: HttpRequest, visit: Visit) -> HttpResponse:
     site = visit.site
     stats = site_stats(site, timezone.now())
     favourites = Target.objects.in_bulk([row["target_id"] for row in stats["top_targets"]])
+    refused = site.agreements.exclude(refused_offset_mag=None)
     recent = site.observations.select_related("target").order_by("-submitted_at", "-obs_mid")
     context = {
         "site": site,
@@ -65,6 +67,8 @@ def contributions(request: HttpRequest, visit: Visit) -> HttpResponse:
         "stats": stats,
         "favourites": [(favourites[row["target_id"]], row) for row in stats["top_targets"]],
         "recent": recent[:RECENT_OBSERVATIONS],
+        "needed": {"measured": MEASURED_FOR_STANDING, "agreed": AGREED_FOR_STANDING},
+        "refused_offsets": refused.select_related("target")[:RECENT_OBSERVATIONS],
     }
     return render(request, "dashboard/observatory/contributions.html", context)
 

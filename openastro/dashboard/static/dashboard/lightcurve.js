@@ -8,6 +8,7 @@ const SAMPLED = 1000;
 const GRID_CELLS = 16;
 const UNIX_EPOCH_JD = 2440587.5;
 const DAY_MS = 86_400_000;
+const DOUBTS = ["", "Unconfirmed: it awaits a second observer", "Its site’s clock was wrong", "Flagged as doubtful"];
 const BAND_COLOURS = {
   U: "#b59bff", B: "#6fb1ff", V: "#5fe0a8", R: "#ff8d8d", I: "#ffb35c", g: "#4fd6d6", r: "#ff9ec7", i: "#e0c368",
   TB: "#9cc8ff", TG: "#a8e86e", TR: "#ffab91",
@@ -96,6 +97,7 @@ function describe(i) {
   const value = curve.is_limit[i] ? `fainter than ${curve.magnitude[i].toFixed(2)}` : curve.magnitude[i].toFixed(3) + error;
   return [
     `<b>${asText(curve.filters[curve.filter[i]])} ${value}</b>`,
+    ...(curve.doubt[i] ? [DOUBTS[curve.doubt[i]]] : []),
     asText(curve.sites[curve.site[i]].name),
     `BJD_TDB ${curve.bjd_tdb[i].toFixed(5)}`,
     `${asDate(i).slice(0, 19)} UTC`,
@@ -107,29 +109,54 @@ function traces(points, places, axis) {
   const bySite = controls.colour.value === "site";
   const groups = new Map();
   for (const i of points) {
-    const key = 2 * (bySite ? curve.site[i] % PALETTE.length : curve.filter[i]) + curve.is_limit[i];
+    const key = 4 * (bySite ? curve.site[i] % PALETTE.length : curve.filter[i]) + (curve.doubt[i] ? 2 : 0) + curve.is_limit[i];
     groups.get(key)?.push(i) ?? groups.set(key, [i]);
   }
   return [...groups].map(([key, members]) => {
-    const [series, limit] = [key >> 1, key % 2 === 1];
+    const [series, doubted, limit] = [key >> 2, (key & 2) > 0, key % 2 === 1];
     const color = bySite ? PALETTE[series] : filterColour(series);
     return {
       type: "scatter",
       mode: "markers",
-      name: bySite ? asText(curve.sites[series].name) + (limit ? ", upper limits" : "") : "",
+      name: bySite ? asText(curve.sites[series].name) + (limit ? ", upper limits" : "") + (doubted ? ", unconfirmed" : "") : "",
       x: members.map((i) => (axis.type === "date" ? asDate(i) : places[i])),
       y: members.map((i) => curve.magnitude[i]),
       text: members.map(describe),
       hoverinfo: "text",
-      marker: { color, size: limit ? 9 : points.length > 400 ? 4 : 7, symbol: limit ? "triangle-down-open" : SYMBOLS[series % SYMBOLS.length] },
-      error_y: controls.errors.checked && !limit
+      marker: doubted
+        ? { color, size: 11, symbol: limit ? "triangle-down-open-dot" : "circle-open-dot" }
+        : { color, size: limit ? 9 : points.length > 400 ? 4 : 7, symbol: limit ? "triangle-down-open" : SYMBOLS[series % SYMBOLS.length] },
+      error_y: controls.errors.checked && !limit && !doubted
         ? { array: members.map((i) => curve.mag_error[i] ?? 0), color: `${color}55`, thickness: 1, width: 0 }
         : undefined,
     };
   });
 }
 
-function layout(axis) {
+/** The magnitudes to show, faintest first, if a doubtful point would otherwise flatten the good ones. */
+function goodRange(points) {
+  const good = points.filter((i) => !curve.doubt[i]);
+  if (controls.doubts.checked || !good.length || good.length === points.length) return null;
+  const error = (i) => (controls.errors.checked && !curve.is_limit[i] && curve.mag_error[i]) || 0;
+  const bright = Math.min(...good.map((i) => curve.magnitude[i] - error(i)));
+  const faint = Math.max(...good.map((i) => curve.magnitude[i] + error(i)));
+  const margin = Math.max(0.08 * (faint - bright), 0.02);
+  return [faint + margin, bright - margin];
+}
+
+function noteDoubts(points, range) {
+  const doubted = points.filter((i) => curve.doubt[i]);
+  const outside = range ? doubted.filter((i) => curve.magnitude[i] > range[0] || curve.magnitude[i] < range[1]) : [];
+  const latest = outside.at(-1);
+  document.getElementById("plot-doubts").hidden = !doubted.length;
+  document.getElementById("plot-doubt-count").textContent =
+    `${doubted.length.toLocaleString("en")} ${doubted.length === 1 ? "point is" : "points are"} unconfirmed (⊙) and used in no result.` +
+    (outside.length ? ` Outside this range: ${outside.length.toLocaleString("en")}, the latest ${curve.is_limit[latest] ? "a limit of" : "at"} ${curve.magnitude[latest].toFixed(2)}.` : "");
+}
+
+function layout(axis, range) {
+  // As options of the automatic range, so that a double click comes back to it.
+  const bounds = range && { autorangeoptions: { minallowed: range[1], maxallowed: range[0] } };
   const style = { gridcolor: COLOURS.line, zeroline: false, exponentformat: "none" };
   return {
     paper_bgcolor: "transparent",
@@ -143,7 +170,7 @@ function layout(axis) {
     hoverlabel: { bgcolor: COLOURS.raised, bordercolor: COLOURS.line, font: { color: COLOURS.text } },
     modebar: { bgcolor: "transparent", color: COLOURS.muted, activecolor: COLOURS.accent },
     xaxis: { ...style, type: axis.type, minorloglabels: "complete", title: { text: axis.title }, ...(zoom.x ? { range: [...zoom.x] } : { autorange: true }) },
-    yaxis: { ...style, title: { text: controls.scale.value === "1" ? "Relative magnitude" : "Magnitude" }, ...(zoom.y ? { range: [...zoom.y] } : { autorange: "reversed" }) },
+    yaxis: { ...style, title: { text: controls.scale.value === "1" ? "Relative magnitude" : "Magnitude" }, ...(zoom.y ? { range: [...zoom.y] } : { autorange: "reversed", ...bounds }) },
   };
 }
 
@@ -152,7 +179,9 @@ async function draw() {
   const places = curve.bjd_tdb.map(axis.place);
   const inView = selected(places, zoom.x?.map(axis.read) ?? [axis.from ?? -Infinity, Infinity]);
   const drawn = thinned(inView, places);
-  await Plotly.react(plot, traces(drawn, places, axis), layout(axis), {
+  const range = goodRange(drawn);
+  noteDoubts(inView, zoom.y ? null : range);
+  await Plotly.react(plot, traces(drawn, places, axis), layout(axis, range), {
     responsive: true,
     displaylogo: false,
     modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d"]],
@@ -211,7 +240,7 @@ async function load() {
 form.addEventListener("submit", (event) => event.preventDefault());
 form.addEventListener("input", ({ target }) => {
   if (target.name === "filter") hiddenFilters[target.checked ? "delete" : "add"](target.value);
-  if (["axis", "period", "epoch", "scale"].includes(target.name)) zoom = { x: null, y: null };
+  if (["axis", "period", "epoch", "scale", "doubts"].includes(target.name)) zoom = { x: null, y: null };
   if (plot.dataset.ready) draw();
 });
 document.addEventListener("click", ({ target }) => {
