@@ -32,7 +32,7 @@ class _NightSerializer(NightQuerySerializer):
     night = serializers.DateField()
 
 
-_NIGHT_PARAMETERS = [
+_NIGHT_PARAMETERS: list[Any] = [
     OpenApiParameter(
         "night", OpenApiTypes.DATE, OpenApiParameter.PATH, description="The date of its evening."
     ),

@@ -382,8 +382,8 @@ def test_standing_is_earned_by_frames_that_we_measure(site, target, shoot, setti
     sweep()
     assert (site.agreements.get().measured, has_standing(site)) == (1, False)
 
-    site.agreements.create(target=make_target(), measured=MEASURED_FOR_STANDING - 2)
-    process(upload_frame(site, shoot(-5), timezone.now())[0].pk)
+    site.agreements.create(target=make_target(ra_deg=10), measured=MEASURED_FOR_STANDING - 2)
+    process(upload_frame(site, shoot(-5, seed=2), timezone.now())[0].pk)
     sweep()
     assert has_standing(site)
 

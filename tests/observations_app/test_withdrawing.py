@@ -152,8 +152,8 @@ def test_public_flags_are_the_same_for_homes_in_one_cell(target, db):
     west, east = (make_site(longitude=longitude) for longitude in (-3.74, -3.26))
     flags = []
     for site in (west, east):
-        # From before the star sets until after the Sun has risen.
-        starts = [NIGHT + timedelta(minutes=minute) for minute in range(360, 480)]
+        # From before sunrise until after the star has set.
+        starts = [NIGHT + timedelta(minutes=minute) for minute in range(360, 500, 2)]
         flags.append([make_observation(site, target, start).quality_flags for start in starts])
 
     assert flags[0] == flags[1]
