@@ -55,7 +55,7 @@ def aim_at_tile(pointing: Pointing) -> Aim:
 
 
 def aim_of(observation: Observation) -> Aim:
-    if observation.pointing:
+    if observation.pointing_id and observation.pointing:
         return aim_at_tile(observation.pointing)
     aim = aim_at(observation.target, observation.site, observation.obs_mid)
     ra_deg, dec_deg = observation.ra_measured_deg, observation.dec_measured_deg

@@ -26,6 +26,7 @@ from .records import (
 DETECTION_SIGMAS = 3.0
 # Of a forced light curve's rows. Any long one has a few negative ones from bad subtractions.
 NEGATIVE_SHARE = 0.1
+QUALITY_KEYS = ("discrepant", "validation", "saturated", "catflags", "quality")
 STANDARD_TYPES = ("STD", "ABS")
 RELATIVE_TYPES = ("DIF", "DIFF", "STEP")
 # The AAVSO's letters for "discrepant" and "rejected".

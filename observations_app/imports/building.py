@@ -10,6 +10,7 @@ from observations_app.checks import assess_all
 from observations_app.geometry import aim_at
 from observations_app.models.observation import Observation, Origin, Quality
 from observations_app.pipeline import PIPELINE_VERSION
+from openastro.core.rows import new_row
 from openastro.core.tables import CellError
 from openastro.sky.coordinates import unit_vectors
 from sites_app.models.site import Site
@@ -102,7 +103,8 @@ def _build(row: Record, target: Target, site: Site, mid: datetime, now: datetime
     content = f"{target.pk} {row.jd or mid.timestamp()} {row.filter_used} {brightness.magnitude}"
     # An observer may fetch their own measurements back from the AAVSO.
     is_own = row.survey == AAVSO and code and code == site.observer_code.upper()
-    return Observation(
+    return new_row(
+        Observation,
         obs_id=uuid5(site.pk, f"{content} {code}"),
         site=site,
         target=target,

@@ -10,8 +10,8 @@ from openastro.core.tables.numbers import parse_number
 from openastro.core.tables.reader import Header, assume_header, find_header, read_below
 
 from . import layouts
-from .aavso import read_supplied
-from .brightness import BrightnessReader, flag_difference_images, quality_flags
+from .aavso import SUPPLIED, read_supplied
+from .brightness import QUALITY_KEYS, BrightnessReader, flag_difference_images, quality_flags
 from .clock import Clock
 from .headings import ANY_BRIGHTNESS, COMMON_COLUMNS, MAX_TRENDS, Plan, plan_columns
 from .hints import apply_hints
@@ -31,7 +31,7 @@ MEANINGS = {
     "mag_error": "magnitude error",
     "difference": "flux",
     "difference_error": "flux error",
-    **dict.fromkeys(("discrepant", "validation", "saturated", "catflags", "quality"), "quality"),
+    **dict.fromkeys(QUALITY_KEYS, "quality"),
 }
 # Only a fit on the command line uses these.
 NOT_STORED = ("site", "object_id", "detrend")
@@ -89,6 +89,8 @@ class _RowReader:
         self._is_wide = len(plan.bands) > 1
         self._band = stated.get("filter") or ("" if hints.filter_used else layout.band)
         self._exposure_sec = _stated_exposure(stated) or layout.exposure_sec
+        self._has_marks = any(key in table.headings for key in QUALITY_KEYS)
+        self._has_supplied = any(key in table.headings for key in SUPPLIED)
         keys = (f"detrend_{number}" for number in range(1, MAX_TRENDS + 1))
         self._trends = [key for key in keys if key in table.headings]
 
@@ -105,7 +107,6 @@ class _RowReader:
         name = row.value("target")
         band = row.value("filter_used") or ""
         band = self._layout.band_names.get(band.lower(), band)
-        ra_deg, dec_deg = read_aside(row, "ra"), read_aside(row, "dec")
         return [
             Record(
                 line=row.line,
@@ -120,16 +121,21 @@ class _RowReader:
                 exposure_sec=exposure_sec or time.span_sec,
                 observer_code=row.value("observer_code") or self._stated.get("observer_code", ""),
                 airmass=read_aside(row, "airmass"),
-                flags=quality_flags(row),
+                flags=quality_flags(row) if self._has_marks else (),
                 survey=self._layout.survey or row.value("survey") or "",
                 site=row.cells.get("site", ""),
                 object_id=row.cells.get("object_id", ""),
-                position_deg=None if ra_deg is None or dec_deg is None else (ra_deg, dec_deg),
+                position_deg=_position_deg(row) if "ra" in row.cells else None,
                 trends=tuple(read_aside(row, key) for key in self._trends),
-                supplied=read_supplied(row) or None,
+                supplied=read_supplied(row) if self._has_supplied else None,
             )
             for own_band, brightness in measured
         ]
+
+
+def _position_deg(row: Row) -> tuple[float, float] | None:
+    ra_deg, dec_deg = read_aside(row, "ra"), read_aside(row, "dec")
+    return None if ra_deg is None or dec_deg is None else (ra_deg, dec_deg)
 
 
 def _stated_names(stated: dict[str, str]) -> tuple[str, ...]:

@@ -53,7 +53,7 @@ class Brightness:
     flux_error: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True, unsafe_hash=True)  # Frozen, a long file would take a fifth longer to read.
 class Record:
     """One measurement. `jd` is mid-exposure on `time_scale`, unless `moment` gives it in UTC.
 
@@ -79,7 +79,7 @@ class Record:
     object_id: str = ""
     position_deg: tuple[float, float] | None = None
     trends: tuple[float | None, ...] = ()
-    supplied: Mapping[str, str] | None = None
+    supplied: Mapping[str, str] | None = field(default=None, hash=False)
     """The other fields of an AAVSO report, by the keys of `aavso.SUPPLIED`."""
 
     @property

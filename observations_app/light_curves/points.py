@@ -14,7 +14,7 @@ from observations_app.models.light_curve import LightCurvePoint, SiteOffset
 from observations_app.models.observation import Observation, Quality
 from observations_app.models.standing import Standing
 from observations_app.signals import announce_curve
-from openastro.core.rows import copy_in, fetch_all, insert, prepared
+from openastro.core.rows import copy_in, fetch_all, insert, new_row, prepared
 from sites_app.models.site import Site
 
 OVERLAP = timedelta(minutes=30)
@@ -86,7 +86,8 @@ def point_for(observation: Observation, frame: Frame | None = None) -> LightCurv
         source, band, is_relative = frame, frame.band, False
     if source.magnitude is None:
         return None
-    return LightCurvePoint(
+    return new_row(
+        LightCurvePoint,
         observation=observation,
         target_id=observation.target_id,
         site_id=observation.site_id,

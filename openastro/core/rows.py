@@ -15,6 +15,7 @@ import orjson
 from django.conf import settings
 from django.db import DEFAULT_DB_ALIAS, connections, models
 from django.db.backends.postgresql.base import ServerBindingCursor
+from django.db.models.base import ModelState
 
 ModelT = TypeVar("ModelT", bound=models.Model)
 
@@ -55,6 +56,34 @@ def update_all(rows: Sequence[models.Model]) -> None:
     for row in rows:
         values = [f.get_db_prep_save(getattr(row, f.attname), connection) for f in fields]
         prepared(query, [*values, row.pk])
+
+
+def new_row(model: type[ModelT], **values: Any) -> ModelT:
+    """As `model(**values)` in a fifth of the time, for a model with no hooks on its creation."""
+    constants, makers, relations = _defaults(model)
+    row = model.__new__(model)
+    fields = vars(row)
+    fields.update(constants, _state=ModelState())
+    for name, make in makers:
+        if name not in values:
+            fields[name] = make()
+    for relation in relations:
+        if (related := values.pop(relation.name, None)) is not None:
+            fields[relation.attname] = related.pk
+            relation.set_cached_value(row, related)
+    fields.update(values)
+    return row
+
+
+@cache
+def _defaults(model: type[models.Model]) -> tuple[dict[str, Any], list[Any], list[Any]]:
+    fields = model._meta.concrete_fields
+    made = [field for field in fields if field.has_default() and callable(field.default)]
+    return (
+        {field.attname: field.get_default() for field in fields if field not in made},
+        [(field.attname, field.default) for field in made],
+        [field for field in fields if field.is_relation],
+    )
 
 
 def copy_in(rows: Sequence[models.Model]) -> None:

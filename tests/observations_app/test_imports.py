@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from observations_app.imports.photometry import import_photometry, read_photometry
 from observations_app.models.light_curve import LightCurvePoint
 from observations_app.models.observation import Observation
+from openastro.core.rows import new_row
 from openastro.core.tables import TableError
 from tests.factories import NIGHT, make_target
 from tests.support.observations import make_observation
@@ -274,3 +275,13 @@ def test_a_value_at_the_end_of_its_types_range_is_refused(site, target, text):
 
 def test_a_start_without_an_exposure_gets_a_note():
     assert "middle" in read_photometry(b"DATE-OBS,mag\n2026-03-18T01:00:00,12\n").notes[0]
+
+
+def test_the_quick_constructor_makes_what_django_makes(site, target):
+    values = {"obs_id": site.pk, "site": site, "target": target, "submitted_at": NIGHT}
+
+    quick, other = new_row(Observation, **values), new_row(Observation, site=site)
+
+    assert vars(quick) | {"_state": 0} == vars(Observation(**values)) | {"_state": 0}
+    assert quick.target is target and quick._state.adding
+    assert quick.quality_flags is not other.quality_flags

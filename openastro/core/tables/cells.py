@@ -15,6 +15,8 @@ _QUOTED_AS_FORMULA = re.compile(r'="([^"]*)"')
 
 def clean(cell: str) -> str:
     """Trim and normalise, and undo the guards that keep a spreadsheet from computing text."""
+    if cell.replace(".", "").isalnum() and cell.isascii():  # Most cells, and no need to look on.
+        return cell
     if not (cell.isascii() and cell.isprintable()):
         cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", _TERMINAL_COLOUR.sub("", cell)))
     cell = " ".join(cell.split())

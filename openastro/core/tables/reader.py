@@ -22,7 +22,7 @@ SUMMARY_LABELS = frozenset({"total", "totals", "grand total", "sum", "average", 
 
 _RULE = re.compile(r"[-=:_+ ]*|(```|~~~)\w*")
 _NUMERIC = re.compile(r"[<>+\u2212-]?[\d.,]*\d[\d.,:/TZ eE+-]*")
-_UNPARTED = re.compile(r"[;|\t]|\d +\S*\d[.,]\d|\d[.,]\d+ +-?\d|\d,\d+\.\d+,")
+_UNPARTED = re.compile(r"[;|\t]|^-?[\d.,]+ +-?[\d.,]+(?![\d.,:])")
 _REMARK = re.compile(r"(Aperture|Filter): ?(\d|\w*$|\w+,)")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _UNIT = re.compile(
@@ -180,8 +180,8 @@ def _data_records(
     for line, raw in header.grid.records(header.line):
         if line > MAX_SHEET_LINES + max_rows:
             raise _too_long(max_rows)
-        cells = [clean(cell) for cell in raw]
-        if cells == header.cells or all(_RULE.fullmatch(cell) for cell in cells):
+        cells = list(map(clean, raw))
+        if cells == header.cells or all(map(_RULE.fullmatch, cells)):
             continue
         if cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cells[0]):
             if len(cells) >= len(header.cells):

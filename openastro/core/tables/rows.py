@@ -66,8 +66,8 @@ class Row:
 
     def value(self, key: str) -> str | None:
         """The text, or None where it says "no value" (n/a, NaN, a dash). Required means present."""
-        text = self.text(key)
-        if not is_blank(text):
+        text = self.text(key) if self.fault else self.cells.get(key)
+        if text and not is_blank(text):
             return text
         heading = self.table.headings.get(key)
         if heading and heading.column.required:
