@@ -28,6 +28,7 @@ _MINUTE = 1 / 1440
 _SIMULTANEOUS_DAYS = 1 * _MINUTE
 _CLOSE_DAYS = 20 * _MINUTE
 _FAR_DAYS = 1.5
+_CONFIRMED_WITHIN_DAYS = 3.0
 _VISIT_GAP_DAYS = 60 * _MINUTE
 _SEASON_GAP_DAYS = 10.0
 # A little faster than the rise of an RR Lyrae star.
@@ -204,11 +205,11 @@ def _vote(before: Side, after: Side) -> Floats:
 
 
 def _backed_later(points: Points, surprise: Floats, able: Flags) -> Flags:
-    """Whether another owner saw the same surprise within a day or so."""
+    """Whether another owner saw the same surprise within a few days."""
     is_backed = np.zeros(len(points), bool)
     for any_band, least in ((False, 0.0), (True, _ANY_BAND_BEYOND_MAG)):
         asking = (surprise > least) & ~is_backed
-        for sides in meetings(points, asking, able, _FAR_DAYS, any_band=any_band):
+        for sides in meetings(points, asking, able, _CONFIRMED_WITHIN_DAYS, any_band=any_band):
             for side in sides:
                 share = _OUTBURST_CHANGE * np.minimum(side.days_apart / _OUTBURST_CHANGE_DAYS, 1.0)
                 tolerance = side.tolerance + share * surprise[side.point] + any_band * TOLERANCE_MAG
