@@ -11,6 +11,7 @@ from campaigns_app.scheduler.ranking import Ranking
 from campaigns_app.scheduler.rules import HIGHEST_SCORE
 from campaigns_app.scheduler.scene import Scene
 from campaigns_app.scheduler.snapshot import SiteNews, news_for
+from campaigns_app.scheduler.urgency import is_in_transit
 from openastro.sky.arrays import Floats
 from openastro.sky.local import CIVIL_TWILIGHT_DEG
 from openastro.sky.night import tonight
@@ -41,8 +42,9 @@ def ranked_list(
     listed = []
     # Half of all polls come in daylight, and need no ranking to be answered.
     if sun_deg <= CIVIL_TWILIGHT_DEG:
-        ranking = rank(site, news, when, now)
-        among = news.network.catalogue.types == target_type if target_type else None
+        ranking = rank(site, news, when, now, only_up=True)
+        types = news.network.catalogue.types
+        among = ranking.scene.pick(types == target_type) if target_type else None
         listed = entries(ranking, ranking.best_rows(count, among))
     has_abort = news.may_have_abort and Abort.objects.pending(now).filter(site=site).exists()
     return {
@@ -75,8 +77,11 @@ def tonight_list(site: Site, now: datetime, count: int = DEFAULT_COUNT) -> list[
     return [by_row[row] for row in rows.tolist()]
 
 
-def rank(site: Site, news: SiteNews, when: datetime, now: datetime) -> Ranking:
-    return Ranking(Scene(site, *news.network, when), outlook_for(site, news.forecast, when, now))
+def rank(
+    site: Site, news: SiteNews, when: datetime, now: datetime, *, only_up: bool = False
+) -> Ranking:
+    scene = Scene(site, *news.network, when, only_up=only_up)
+    return Ranking(scene, outlook_for(site, news.forecast, when, now))
 
 
 def _fitness(ranking: Ranking) -> Floats:
@@ -86,6 +91,7 @@ def _fitness(ranking: Ranking) -> Floats:
     """
     rules = ranking.points["priority"]
     timely = ranking.urgent * HIGHEST_SCORE + rules["time_critical"] + rules["burst_age"]
+    timely += is_in_transit(ranking.scene.targets, ranking.scene.now_s)
     sky = ranking.scores["observability"] + ranking.scene.altitude_deg / 90.0
     # Among an urgent target's moments all tie, and the first is taken.
     fitness = timely * HIGHEST_SCORE + sky * ~ranking.urgent

@@ -15,6 +15,11 @@ SCHEDULES: dict[str, dict[str, Any]] = {
         "schedule": 3600.0,
         "options": {"expires": 3600},
     },
+    "Look ahead to who can observe what": {
+        "task": "campaigns.look_ahead",
+        "schedule": 1800.0,
+        "options": {"expires": 1800},
+    },
     "Trim the log of target changes": {"task": "campaigns.trim_changes", "schedule": 60.0},
     "Recount large campaigns": {
         "task": "campaigns.recount_progress",

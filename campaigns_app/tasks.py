@@ -3,7 +3,7 @@ from django.utils import timezone
 
 from campaigns_app import progress
 from campaigns_app.handover.calling import hand_over
-from campaigns_app.scheduler import snapshot, visibility
+from campaigns_app.scheduler import lookahead, snapshot, visibility
 from sites_app import aborts
 from sites_app.models.site import Site
 
@@ -21,6 +21,12 @@ def store_visibility() -> int:
     catalogue = snapshot.current_network(now).catalogue
     sites = filter(visibility.is_worth_storing, Site.objects.active())
     return sum(visibility.store_windows(site, catalogue, now) for site in sites)
+
+
+@shared_task(name="campaigns.look_ahead")
+def look_ahead() -> int:
+    now = timezone.now()
+    return lookahead.renew_prospects(snapshot.current_network(now).catalogue, now)
 
 
 @shared_task(name="campaigns.trim_changes")

@@ -35,6 +35,16 @@ class ObservationSettingsSerializer(_Shape):
     )
 
 
+class WorthSerializer(_Shape):
+    hours_gained = serializers.FloatField(
+        help_text="On cadence, beyond what the other sites are expected to keep anyway."
+    )
+    minutes = serializers.IntegerField(help_text="That one measurement takes here.")
+    is_in_full = serializers.BooleanField(
+        help_text="It reaches the wanted signal-to-noise in every wanted band."
+    )
+
+
 class TimingSerializer(_Shape):
     optimal_window_start = serializers.DateTimeField(allow_null=True)
     optimal_window_end = serializers.DateTimeField(allow_null=True)
@@ -81,6 +91,7 @@ class RankedTargetSerializer(_Shape):
     score_factors = serializers.DictField(
         child=serializers.FloatField(), help_text="These multiply the weighted sum."
     )
+    worth = WorthSerializer(allow_null=True, help_text="Behind the factor; null for an event.")
     observation_settings = ObservationSettingsSerializer()
     timing = TimingSerializer()
     pointing_id = serializers.UUIDField(required=False, help_text="Send it with the observation.")

@@ -5,18 +5,26 @@ is idempotent, so a missed one is made up for and a repeated one does nothing.
 """
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from uuid import UUID
 
 import orjson
 from django.conf import settings
 from django.db import transaction
 
-from campaigns_app.handover.claims import free_for
-from campaigns_app.handover.eligibility import Call, call_time, calls_for, is_calling, rank_of
+from campaigns_app.handover.claims import free_for, sites_timing_transits
+from campaigns_app.handover.eligibility import (
+    Call,
+    call_time,
+    calls_for,
+    is_calling,
+    rank_of,
+    sparing_transits,
+)
 from campaigns_app.scheduler import urgency
 from campaigns_app.scheduler.offers import load_books
 from campaigns_app.scheduler.target_table import Catalogue
+from observations_app.models.coverage import Coverage
 from openastro.core import locks
 from openastro.core.api.json import to_json
 from openastro.core.rows import prepared
@@ -32,6 +40,8 @@ REASONS: dict[str, str] = {
     TargetType.KILONOVA_CANDIDATE: "kilonova_alert",
 }
 OTHER_REASON = "urgent_target"
+# A site that has not answered by then is no reason to spare another.
+ANSWERED_WITHIN = timedelta(minutes=1)
 
 # Every change at any site asks this, and nearly always there is nothing to do. It may find too
 # many, since `is_calling` decides, but never too few.
@@ -95,11 +105,27 @@ def _hand_over(target: Target, sites: list[Site], own: AbortQuerySet, now: datet
         and (site.is_live(now) or site.pk in pending)
     ]
     calls = sites_called(target, free_for(target, unanswered, own, now), now)
+    if calls and target.target_type in BURST_TYPES and not target.search_mode:
+        calls = _sparing_transits(target, calls, now)
     if released := (pending & {site.pk for site in sites}) - {call.site.pk for call in calls}:
         aborts.withdraw(own.filter(target=target, site_id__in=released), now)
     _note_arrivals(target, [site for site, _ in calls if site.current_target_id == target.pk], now)
     elsewhere = [call for call in calls if call.site.current_target_id != target.pk]
     return _send(target, elsewhere, earlier, own, now)
+
+
+def _sparing_transits(target: Target, calls: list[Call], now: datetime) -> list[Call]:
+    timing = sites_timing_transits([call.site for call in calls], now)
+    if not timing or target.urgent_since:
+        return calls
+    waiting = Abort.objects.pending(now).filter(target=target).exclude(site__in=timing)
+    is_served = (
+        Site.objects.live(now).filter(current_target=target).exists()
+        or Coverage.objects.filter(target=target, observation_count__gt=0).exists()
+    )
+    if not is_served and waiting.filter(created_at__lt=now - ANSWERED_WITHIN).exists():
+        return calls
+    return sparing_transits(calls, timing, is_served=is_served or waiting.exists())
 
 
 def _note_arrivals(target: Target, sites: list[Site], now: datetime) -> None:

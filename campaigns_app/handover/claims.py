@@ -9,6 +9,7 @@ from campaigns_app.models.assignments import Chord, ChordRole
 from campaigns_app.scheduler import urgency
 from sites_app.models.abort import AbortQuerySet, AbortState
 from sites_app.models.site import Site
+from targets_app.models.ephemeris import EventWindow
 from targets_app.models.target import Target
 
 # Having answered an abort, a site may name its old target until it has slewed.
@@ -32,6 +33,18 @@ def free_for(
     held |= {site_id for site_id, target_id in likely if target_id in stronger}
     held |= _about_to_record(now)
     return [site for site in sites if site.pk not in held]
+
+
+def sites_timing_transits(sites: Sequence[Site], now: datetime) -> set[UUID]:
+    """Return those that are on a transit, or on its first baseline."""
+    watched = {site.current_target_id for site in sites} - {None}
+    if not watched:
+        return set()
+    windows = EventWindow.objects.filter(
+        ephemeris__target__in=watched, window_start__lte=now, egress_time__gte=now
+    )
+    hosts = set(windows.values_list("ephemeris__target", flat=True))
+    return {site.pk for site in sites if site.current_target_id in hosts}
 
 
 def _about_to_record(now: datetime) -> set[UUID]:

@@ -1,9 +1,10 @@
 """Which sites should be on a calling target now. Nothing here touches the database."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from datetime import datetime, timedelta
 from itertools import compress
 from typing import Any, NamedTuple
+from uuid import UUID
 
 import numpy as np
 from django.conf import settings
@@ -92,6 +93,12 @@ def calls_for(catalogue: Catalogue, sites: Sequence[Site], now: datetime) -> lis
     return calls
 
 
+def sparing_transits(calls: Sequence[Call], timing: Set[UUID], *, is_served: bool) -> list[Call]:
+    """Leave the sites that are timing a transit alone, if the burst does without them."""
+    others = [call for call in calls if call.site.pk not in timing]
+    return others if others or is_served else list(calls)
+
+
 def _wanted(target: Target, columns: Columns, sites: Sequence[Site], now: datetime) -> list[Site]:
     """Keep the dark, open sites for which the target is important enough to interrupt."""
     willing = [site for site in sites if site.is_active and not reports.is_closed(site, now)]
@@ -126,7 +133,8 @@ def _calls(
         if is_up and east_deg <= hour_angle_deg[at] <= west_deg:
             frames = advice.frames_at(exposures, stack, at)
             how = advice.Adviser(site).settings(target, offer, float(visit_min[at]), frames)
-            fields = {"urgent": bool(urgent[at]), "observation_settings": how}
+            fields: dict[str, Any] = {"urgent": bool(urgent[at]), "observation_settings": how}
+            fields["magnitude"] = target.magnitude_now
             calls.append(Call(site, fields | advice.offered_fields(offer)))
     return calls
 

@@ -1,13 +1,24 @@
 """What the network has observed and is observing, row by row of a catalogue."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 from uuid import UUID
 
 import numpy as np
 
+from campaigns_app.scheduler.prospects import Prospects
 from campaigns_app.scheduler.target_table import Catalogue
 from openastro.sky.arrays import Floats
+
+
+class Surprise(NamedTuple):
+    """A point that awaits a second observer."""
+
+    row: int
+    at_s: float
+    owner: str
+    """Whose word it is, by `owners.owner_key`; empty if several owners'."""
 
 
 @dataclass(frozen=True)
@@ -17,6 +28,8 @@ class Activity:
     observation_count: Floats
     observers: Floats
     row_of_site: Mapping[bytes, int]
+    prospects: Prospects | None = None
+    surprises: Sequence[Surprise] = ()
 
     @classmethod
     def of(

@@ -63,6 +63,11 @@ class Columns:
     longest_point_s: Floats = field(default_factory=_unknown)
     """Only where the time resolution forbids a stack."""
 
+    def take(self, rows: Indices) -> "Columns":
+        taken: dict[str, Any] = {name: getattr(self, name).take(rows) for name in _ONE_AXIS}
+        direction = self.direction.T.take(rows, axis=1).T
+        return Columns(direction=direction, band_sets=self.band_sets, **taken)
+
     @cached_property
     def wanted_snr(self) -> Floats:
         fainter_mag = np.maximum(self.usual_magnitude - USUAL_SNR_UNTIL_MAG, 0.0)
@@ -152,3 +157,4 @@ _FLAGS: dict[str, Callable[[Target], bool]] = {
     "requires_simultaneous": lambda target: target.requires_simultaneous,
     "requires_high_cadence": lambda target: target.requires_high_cadence,
 }
+_ONE_AXIS = (*_NUMBERS, *_FLAGS, "band_set")

@@ -30,7 +30,7 @@ def _entry(
     ranking: Ranking, row: int, numbers: Entry, window: Span | None, adviser: advice.Adviser
 ) -> Entry:
     scene = ranking.scene
-    target, offer = scene.catalogue.target(row), scene.offers.get(row)
+    target, offer = scene.target(row), scene.offers.get(row)
     start, end = (offer and offer.window) or _times(window)
     ingress, egress = (offer and offer.transit) or (target.ingress_time, target.egress_time)
     frames = advice.frames_at(scene.exposures, scene.stack, row)
@@ -46,6 +46,7 @@ def _entry(
         "urgent": bool(ranking.urgent[row]),
         "is_drill": target.is_drill,
         **numbers,
+        "worth": _worth(ranking, row),
         "observation_settings": adviser.settings(target, offer, ranking.visit_min[row], frames),
         "timing": {
             "optimal_window_start": start,
@@ -55,6 +56,16 @@ def _entry(
             "egress_time": egress,
         },
         **advice.offered_fields(offer),
+    }
+
+
+def _worth(ranking: Ranking, row: int) -> Entry | None:
+    if not ranking.is_routine[row]:
+        return None
+    return {
+        "hours_gained": round(float(ranking.worth.gained_s[row]) / 3600.0, 2),
+        "minutes": int(ranking.measuring_min[row]),
+        "is_in_full": bool(ranking.is_in_full[row]),
     }
 
 
@@ -100,9 +111,10 @@ def _windows(ranking: Ranking, rows: Indices) -> dict[int, Span]:
     scene = ranking.scene
     site, directions = scene.site, scene.targets.direction[rows]
     night = tonight(site.latitude, site.longitude, scene.when)
-    has_moved = not np.array_equal(directions, scene.catalogue.columns.direction[rows])
+    listed = scene.catalogue_rows[rows]
+    has_moved = not np.array_equal(directions, scene.catalogue.columns.direction[listed])
     stored = None if has_moved else visibility.stored_windows(site, scene.catalogue, night)
-    best = stored.take(rows) if stored else visibility.best_windows(site, directions, night)
+    best = stored.take(listed) if stored else visibility.best_windows(site, directions, night)
     is_urgent = ranking.urgent[rows]
     # What is urgent is to be observed at once, not at its best.
     found = {at: span for at, span in best.upcoming(scene.now_s).items() if not is_urgent[at]}

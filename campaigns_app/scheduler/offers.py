@@ -43,6 +43,10 @@ class Offer:
     """Replaces keys of `observation_settings`."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further keys for the target in a list, a plan or an abort; plain JSON values."""
+    reserves_from_s: float | None = None
+    """From then on the site is kept free for it: a whole transit, or its leg of a relay."""
+    other_sites_able: int = 0
+    """How many others could take its place; the site goes where they are fewest."""
 
 
 class OfferBook(Protocol):

@@ -5,6 +5,7 @@ import numpy as np
 from campaigns_app.scheduler import sharing, urgency
 from campaigns_app.scheduler.rules import (
     HIGHEST_SCORE,
+    LOWEST_SCORE,
     Points,
     Veto,
     clamped,
@@ -23,11 +24,13 @@ BURST_YOUNGER_THAN_S = ((10 * MINUTE_S, 60.0), (HOUR_S, 40.0))
 OCCULTATION_WITHIN_S = ((HOUR_S, 50.0), (DAY_S, 30.0))
 TRANSIT_LEAD_S, TRANSIT_POINTS = 2 * HOUR_S, 40.0
 CALLED_POINTS = 40.0
+SECOND_OBSERVER_POINTS = 40.0
 CADENCES_OVERDUE = ((2.0, 25.0), (1.0, 15.0))
 CADENCES_FRESH, FRESH_POINTS = 0.5, -20.0
 SETTLED_AFTER_S, STAYING_POINTS = MINUTE_S, 10.0
 POINTS_PER_RIVAL = -20.0
 JOIN_NEEDED_POINTS, JOIN_WELCOME_POINTS = 30.0, 10.0
+_OF_THE_MOMENT = {"coverage", "staying", "campaign", "other_sites", "not_due", "spread"}
 
 
 def base(scene: Scene) -> Floats:
@@ -41,6 +44,16 @@ def burst_age(scene: Scene) -> Floats:
 def fading(burst_age_s: Floats) -> Floats:
     """Return what an afterglow has lost of its base priority."""
     return ladder(*((burst_age_s >= age_s, points) for age_s, points in BURST_OLDER_THAN_S))
+
+
+def unimaged(scene: Scene) -> Floats:
+    """A burst does not age while nobody has imaged it."""
+    awaits = urgency.awaits_first_image(scene)
+    return np.where(awaits, -burst_age(scene), 0.0) if awaits.any() else np.zeros(())
+
+
+def second_observer(scene: Scene) -> Floats:
+    return ladder((scene.wants_second_observer, SECOND_OBSERVER_POINTS))
 
 
 def time_critical(scene: Scene) -> Floats:
@@ -60,13 +73,11 @@ def time_critical(scene: Scene) -> Floats:
 
 def coverage(scene: Scene) -> Floats:
     """Favour what is behind its cadence; without one, what lacks its least number of points."""
-    targets, activity = scene.targets, scene.activity
-    cadences = (scene.now_s - activity.last_observed_s) / targets.cadence_s
-    is_wanting = np.isnan(targets.cadence_s) & (
-        activity.observation_count < targets.min_observations
-    )
+    targets = scene.targets
+    cadences = scene.age_s / targets.cadence_s
+    is_wanting = np.isnan(targets.cadence_s) & (scene.observation_count < targets.min_observations)
     return ladder(
-        (is_wanting, CADENCES_OVERDUE[0][1]),
+        (is_wanting | scene.wants_second_observer, CADENCES_OVERDUE[0][1]),
         *((cadences > overdue, points) for overdue, points in CADENCES_OVERDUE),
         ((cadences < CADENCES_FRESH) & ~urgency.is_series(targets, scene.now_s), FRESH_POINTS),
     )
@@ -74,7 +85,7 @@ def coverage(scene: Scene) -> Floats:
 
 def own_share(scene: Scene) -> Floats:
     """What a site's own chord, tile or view of a transit adds."""
-    points = np.zeros(len(scene.catalogue))
+    points = np.zeros(scene.size)
     points[list(scene.offers)] = [offer.bonus for offer in scene.offers.values()]
     return points
 
@@ -100,7 +111,7 @@ def staying(scene: Scene, is_in_hand: Flags, covered: Floats) -> Floats:
 
 
 def score(scene: Scene, is_urgent: Flags, is_in_hand: Flags) -> tuple[Floats, Points]:
-    points = points_of(scene, base, burst_age, time_critical, coverage)
+    points = points_of(scene, base, burst_age, unimaged, second_observer, time_critical, coverage)
     points["staying"] = staying(scene, is_in_hand, points["coverage"])
     plain = total(points)
     # A campaign lifts a target as far as 100, but does not pull it back there.
@@ -113,12 +124,18 @@ def score(scene: Scene, is_urgent: Flags, is_in_hand: Flags) -> tuple[Floats, Po
     return clamped(wanted + total(last)), points | last
 
 
+def importance(scene: Scene, points: Points) -> Floats:
+    """Return what the target matters, apart from how due it is and who is on it."""
+    own = total({rule: each for rule, each in points.items() if rule not in _OF_THE_MOMENT})
+    return np.asarray(np.maximum(own, LOWEST_SCORE) * scene.campaigns.multiplier)
+
+
 def _has_expired(scene: Scene) -> Flags:
     return scene.targets.expires_s <= scene.now_s
 
 
 def _is_not_offered(scene: Scene) -> Flags:
-    withheld = scene.catalogue.is_reserved.copy()
+    withheld = scene.pick(scene.catalogue.is_reserved)
     for row, offer in scene.offers.items():
         withheld[row] = offer.refusal is not None
     return withheld

@@ -27,7 +27,7 @@ def ladder(*steps: tuple[Flags, float]) -> Floats:
     """Return the points of the first step that applies, so that steps never add up."""
     points = np.zeros(np.shape(steps[0][0]))
     for applies, step_points in reversed(steps):
-        np.putmask(points, applies, step_points)
+        points[applies] = step_points
     return points
 
 

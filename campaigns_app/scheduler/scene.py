@@ -1,9 +1,10 @@
 """One site facing every target at one moment: all that a rule may look at."""
 
+import math
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,17 +14,36 @@ from campaigns_app.scheduler.exposures import Exposures, Stack
 from campaigns_app.scheduler.offers import Offer, settle_offers
 from campaigns_app.scheduler.rigs import Rigs
 from campaigns_app.scheduler.target_table import CampaignEffect, Catalogue
-from openastro.sky.arrays import Flags, Floats
+from openastro.sky.arrays import Flags, Floats, Indices
 from openastro.sky.brightness import IDEAL, Conditions, conditions_towards
-from openastro.sky.coordinates import unit_vectors
+from openastro.sky.coordinates import dot, unit_vectors
 from openastro.sky.horizon import Horizon
 from openastro.sky.local import CIVIL_TWILIGHT_DEG, LocalSky
 from sites_app.models.site import Site
+from sites_app.owners import owner_key
+from targets_app.models.target import Target
+
+CONFIRM_WITHIN_S = 2 * 86_400.0
+_ABERRATION_DEG = 0.006
+
+
+ValuesT = TypeVar("ValuesT", Floats, Flags)
 
 
 class Scene:
+    """With `only_up` it leaves out what is below the horizon, which halves the work of a poll.
+
+    Its rows are then no longer the catalogue's: `catalogue_rows` leads back to those.
+    """
+
     def __init__(
-        self, site: Site, catalogue: Catalogue, activity: Activity, when: datetime
+        self,
+        site: Site,
+        catalogue: Catalogue,
+        activity: Activity,
+        when: datetime,
+        *,
+        only_up: bool = False,
     ) -> None:
         self.site = site
         self.catalogue = catalogue
@@ -35,6 +55,53 @@ class Scene:
         self.rigs = Rigs.of([site])
         self.offers = offers_by_row(catalogue, site, self.sky)
         self.targets = as_offered(catalogue.columns, self.offers)
+        self.catalogue_rows: Indices = np.arange(len(catalogue))
+        if only_up:
+            self._narrow()
+
+    def _narrow(self) -> None:
+        sines = dot(self.targets.direction, self.sky.zenith)
+        is_kept = sines > math.sin(math.radians(self.horizon.floor_deg - _ABERRATION_DEG))
+        # A site is kept free for a transit before its star has risen.
+        is_kept[[row for row, offer in self.offers.items() if offer.reserves_from_s]] = True
+        self.catalogue_rows = np.flatnonzero(is_kept)
+        self.targets = self.targets.take(self.catalogue_rows)
+        offered = np.fromiter(self.offers, np.intp, len(self.offers))
+        offered = offered[is_kept[offered]]
+        rows = np.searchsorted(self.catalogue_rows, offered).tolist()
+        self.offers = dict(zip(rows, map(self.offers.__getitem__, offered.tolist()), strict=True))
+
+    @property
+    def size(self) -> int:
+        return len(self.catalogue_rows)
+
+    def pick(self, by_catalogue_row: ValuesT) -> ValuesT:
+        """Return a copy of the values, for this scene's rows."""
+        return by_catalogue_row.take(self.catalogue_rows)
+
+    def target(self, row: int) -> Target:
+        return self.catalogue.target(self.catalogue_rows[row])
+
+    def row_of(self, catalogue_row: int | None) -> int | None:
+        if catalogue_row is None:
+            return None
+        row = int(np.searchsorted(self.catalogue_rows, catalogue_row))
+        return row if row < self.size and self.catalogue_rows[row] == catalogue_row else None
+
+    @cached_property
+    def current_row(self) -> int | None:
+        """Of the target that the site is on."""
+        target_id = self.site.current_target_id
+        return self.row_of(self.catalogue.row_of.get(target_id)) if target_id else None
+
+    @cached_property
+    def age_s(self) -> Floats:
+        """Of each target's last usable point."""
+        return self.now_s - self.pick(self.activity.last_observed_s)
+
+    @cached_property
+    def observation_count(self) -> Floats:
+        return self.pick(self.activity.observation_count)
 
     @cached_property
     def altitude_deg(self) -> Floats:
@@ -50,6 +117,8 @@ class Scene:
         if self.sky.sun_altitude_deg > CIVIL_TWILIGHT_DEG:
             return IDEAL
         real = conditions_towards(self.sky, self.targets.direction)
+        if self.is_up.all():
+            return real
         return Conditions(*(np.where(self.is_up, *both) for both in zip(real, IDEAL, strict=True)))
 
     @cached_property
@@ -62,11 +131,20 @@ class Scene:
 
     @cached_property
     def campaigns(self) -> CampaignEffect:
-        return self.catalogue.campaign_effect(self.when.astimezone(UTC).date())
+        effect = self.catalogue.campaign_effect(self.when.astimezone(UTC).date())
+        return CampaignEffect(self.pick(effect.multiplier), self.pick(effect.requires_simultaneous))
 
     @cached_property
     def other_observers(self) -> Floats:
-        return self.activity.observers_besides(self.site.pk)
+        return self.pick(self.activity.observers_besides(self.site.pk))
+
+    @cached_property
+    def wants_second_observer(self) -> Flags:
+        """Marks where another owner's surprising point awaits confirmation."""
+        flags = np.zeros(len(self.catalogue), dtype=np.bool_)
+        for row, at_s, owner in self.activity.surprises:
+            flags[row] = self.now_s - at_s < CONFIRM_WITHIN_S and owner != owner_key(self.site)
+        return self.pick(flags)
 
     @cached_property
     def is_simultaneous(self) -> Flags:
@@ -74,7 +152,7 @@ class Scene:
 
     @cached_property
     def is_exclusive(self) -> Flags:
-        flags = np.zeros(len(self.catalogue), dtype=np.bool_)
+        flags = np.zeros(self.size, dtype=np.bool_)
         flags[[row for row, offer in self.offers.items() if offer.is_exclusive]] = True
         return flags
 

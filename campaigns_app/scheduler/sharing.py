@@ -1,8 +1,4 @@
-"""Priority rules that share routine work out over the network.
-
-The other rules move a score by too little for this. Under them alone every site keeps going back
-to the few highest priorities, while the rest of the targets fall behind their cadence.
-"""
+"""Priority rules that keep sites from repeating one another's routine work."""
 
 import numpy as np
 
@@ -22,14 +18,16 @@ _SCRAMBLE = 1_000_003
 
 def points(scene: Scene, priority: Floats, is_spared: Flags) -> Points:
     """Return each rule's points; none for the spared rows, nor for work that wants every site."""
-    is_joint = scene.is_simultaneous | scene.is_exclusive
-    is_shared = ~(is_spared | is_joint | urgency.is_series(scene.targets, scene.now_s))
-    dueness = _dueness(scene)
-    rules = {"not_due": not_due(priority, dueness)}
+    is_shared = is_routine(scene) & ~is_spared
+    rules = {"not_due": not_due(priority, cadences_passed(scene)[1] ** 2)}
     if len(scene.activity.row_of_site) >= BUSY_FROM_SITES:
-        rules["catch_up"] = catch_up(priority, dueness) * (scene.other_observers == 0.0)
         rules["spread"] = spread(scene)
     return {name: rule_points * is_shared for name, rule_points in rules.items()}
+
+
+def is_routine(scene: Scene) -> Flags:
+    is_joint = scene.is_simultaneous | scene.is_exclusive
+    return ~(is_joint | urgency.is_series(scene.targets, scene.now_s))
 
 
 def not_due(priority: Floats, dueness: Floats) -> Floats:
@@ -38,7 +36,7 @@ def not_due(priority: Floats, dueness: Floats) -> Floats:
 
 
 def catch_up(priority: Floats, dueness: Floats) -> Floats:
-    """A busy network has time for modest targets: one that is due must beat a better sky."""
+    """Kept for outside programs. The ranking does without it, since it weighs a visit's worth."""
     return dueness * (HIGHEST_SCORE - priority) * CATCH_UP_SHARE
 
 
@@ -52,11 +50,11 @@ def spread(scene: Scene) -> Floats:
     return np.asarray(LEANING_POINTS * (scrambled - np.floor(scrambled)))
 
 
-def _dueness(scene: Scene) -> Floats:
-    """Rise from 0 just after a point, as the square of the time, to 1 when the next is due."""
-    targets, activity = scene.targets, scene.activity
-    has_cadence = ~np.isnan(targets.cadence_s)
-    cadence_s = np.where(has_cadence, targets.cadence_s, ASSUMED_CADENCE_S)
-    cadences = np.clip((scene.now_s - activity.last_observed_s) / cadence_s, 0.0, 1.0)
-    is_wanting = ~has_cadence & (activity.observation_count < targets.min_observations)
-    return np.maximum(cadences**2, is_wanting)
+def cadences_passed(scene: Scene) -> tuple[Floats, Floats]:
+    """Return each cadence, and how much of it has passed: from 0 just after a point to 1."""
+    targets = scene.targets
+    lacks_cadence = np.isnan(targets.cadence_s)
+    cadence_s = np.where(lacks_cadence, ASSUMED_CADENCE_S, targets.cadence_s)
+    cadences = np.minimum(scene.age_s / cadence_s, 1.0)
+    is_wanting = lacks_cadence & (scene.observation_count < targets.min_observations)
+    return cadence_s, np.maximum(cadences, is_wanting | scene.wants_second_observer)

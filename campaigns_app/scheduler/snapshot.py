@@ -18,9 +18,10 @@ from django.db.models.expressions import RawSQL
 
 from campaigns_app.models.campaign import Campaign
 from campaigns_app.models.changes import CatalogueChange
-from campaigns_app.scheduler.activity import Activity
+from campaigns_app.scheduler.activity import Activity, Surprise
 from campaigns_app.scheduler.columns import Row
 from campaigns_app.scheduler.offers import load_books
+from campaigns_app.scheduler.prospects import Reader
 from campaigns_app.scheduler.rivals import working_sites
 from campaigns_app.scheduler.target_table import CampaignTerms, Catalogue
 from openastro.core.rows import prepared
@@ -42,6 +43,10 @@ _COVERAGE = """
 SELECT uuid_send(target_id), date_part('epoch', last_obs_at), observation_count
 FROM observations_app_coverage JOIN targets_app_target USING (target_id)
 WHERE active AND last_obs_at IS NOT NULL
+"""
+_UNCONFIRMED = """
+SELECT uuid_send(target_id), date_part('epoch', unconfirmed_at), unconfirmed_owner
+FROM observations_app_coverage WHERE unconfirmed_at IS NOT NULL
 """
 
 
@@ -67,6 +72,7 @@ class _Copy:
 
 _copy: _Copy | None = None
 _reloading = threading.Lock()
+_prospects = Reader()
 
 
 def news_for(site_id: UUID | None, now: datetime) -> SiteNews:
@@ -83,8 +89,8 @@ def current_network(now: datetime) -> Network:
 
 
 def forget() -> None:
-    global _copy
-    _copy = None
+    global _copy, _prospects
+    _copy, _prospects = None, Reader()
 
 
 def trim_changes() -> None:
@@ -154,4 +160,9 @@ def _load_campaigns() -> list[CampaignTerms]:
 
 def _load_activity(catalogue: Catalogue, now: datetime) -> Activity:
     observing = working_sites(catalogue, now)
-    return Activity.of(catalogue, prepared(_COVERAGE, ()), observing)
+    activity = Activity.of(catalogue, prepared(_COVERAGE, ()), observing)
+    row_of = catalogue.row_of_bytes
+    surprises = [
+        Surprise(row_of[key], *rest) for key, *rest in prepared(_UNCONFIRMED, ()) if key in row_of
+    ]
+    return replace(activity, prospects=_prospects.latest(), surprises=surprises)

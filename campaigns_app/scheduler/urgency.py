@@ -19,6 +19,7 @@ OCCULTATION_LINGERS_S = 300.0
 OCCULTATION_IMMINENT_S = 600.0
 # A transit is worth little without the flat stretch on either side.
 TRANSIT_BASELINE_S = 1800.0
+FIRST_IMAGE_WITHIN_S = 2 * 86_400.0
 
 
 def is_fresh(since_s: Floats, now_s: float) -> Flags:
@@ -31,9 +32,12 @@ def occults_within(targets: Columns, now_s: float, seconds: float) -> Flags:
     return targets.is_occultation & is_ahead & (targets.event_s < now_s + seconds)
 
 
+def is_pointable(targets: Columns, rigs: Rigs) -> Flags:
+    return targets.position_error_deg <= np.fmax(POINTABLE_ERROR_DEG, rigs.field_deg / 2.0)
+
+
 def is_urgent(targets: Columns, rigs: Rigs, now_s: float) -> Flags:
-    pointable_deg = np.fmax(POINTABLE_ERROR_DEG, rigs.field_deg / 2.0)
-    is_burst = is_fresh(targets.burst_s, now_s) & (targets.position_error_deg <= pointable_deg)
+    is_burst = is_fresh(targets.burst_s, now_s) & is_pointable(targets, rigs)
     is_called = is_fresh(targets.urgent_since_s, now_s)
     return is_burst | is_called | occults_within(targets, now_s, URGENT_FOR.total_seconds())
 
@@ -44,6 +48,12 @@ def urgent_in(scene: Scene) -> Flags:
         if offer.urgent is not None:
             urgent[row] = offer.urgent
     return urgent
+
+
+def awaits_first_image(scene: Scene) -> Flags:
+    age_s = scene.now_s - scene.targets.burst_s
+    is_recent = (age_s >= 0.0) & (age_s < FIRST_IMAGE_WITHIN_S)
+    return np.asarray(is_recent & (scene.observation_count == 0.0))
 
 
 def is_in_transit(targets: Columns, now_s: float) -> Flags:

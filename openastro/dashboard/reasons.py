@@ -16,7 +16,8 @@ PHRASES = {
     "not_due": ("", "Its next observation is not due yet"),
     "spread": ("", "Neighbouring sites are steered to different targets"),
     "staying": ("You have begun observing it", ""),
-    "catch_up": ("It is due, and the network has time for it", ""),
+    "unimaged": ("Nobody has imaged it yet", ""),
+    "second_observer": ("A surprising point needs a second observer", ""),
     "altitude": ("", "It is low, or too near the zenith"),
     "airmass": ("", "Its light crosses a lot of air"),
     "twilight": ("", "The sky is not fully dark"),
@@ -30,7 +31,10 @@ PHRASES = {
     "automation": ("", "A long series is hard to take by hand"),
     "throttled": ("", "Your site is throttled after a run of bad data"),
 }
-FACTORS = {"weather": "Cloud is here or on its way"}
+FACTORS = {
+    "weather": "Cloud is here or on its way",
+    "worth": "A minute on another target would add more",
+}
 NOTICEABLE_FACTOR = 0.95
 PARTS = {
     "priority": ("Need", ""),

@@ -67,15 +67,19 @@ def ranking(site, when, name):
     from astropy.time import Time
 
     from campaigns_app.lists import rank
-    from campaigns_app.scheduler.snapshot import news_for
+    from campaigns_app.scheduler.snapshot import forget, news_for
+    from campaigns_app.tasks import look_ahead
 
+    look_ahead()
+    forget()
     news = news_for(site.pk, when)
+    assert news.network.activity.prospects
     observer, stars = astroplan_for(site, news.network.catalogue, TARGETS)
     # A new moment each time, so that neither side answers from a cache.
     moments = (when + timedelta(seconds=11 * step) for step in itertools.count())
 
     def ours():
-        assert len(rank(site, news, next(moments), when).best_rows(20)) == 20
+        assert len(rank(site, news, next(moments), when, only_up=True).best_rows(20)) == 20
 
     def theirs():
         moment = Time(next(moments))

@@ -270,7 +270,12 @@ def test_a_modest_target_that_is_due_goes_before_a_great_one_that_is_covered(pol
     due, fresh = poll()["targets"]
     assert due["name"] == "due"
     assert fresh["score_rules"]["priority"] == {"base": 80, "not_due": -54}
-    assert fresh["score"] == 26 * 0.5 + 30 + 20
+    assert due["score_factors"]["worth"] == 1
+    # Five more hours on cadence, from five hours on; what is 8 hours off counts 1/e.
+    hours = 8 * (np.exp(-5 / 8) - np.exp(-10 / 8))
+    assert fresh["worth"] == {"hours_gained": round(hours, 2), "minutes": 3, "is_in_full": True}
+    factor = 0.05 + 0.95 * (80 * hours * 0.5) / (20 * due["worth"]["hours_gained"])
+    assert fresh["score"] == pytest.approx((26 * 0.5 + 30 + 20) * factor, abs=0.1)
 
 
 def test_in_a_busy_network_neighbours_prefer_different_targets():
@@ -285,7 +290,7 @@ def test_in_a_busy_network_neighbours_prefer_different_targets():
         make_site(current_target=make_target(dec_deg=-60), latitude=-45, last_seen=NIGHT)
     assert len(favourites()) >= 3
     rules = clients[0].get("/api/v1/targets").json()["targets"][0]["score_rules"]["priority"]
-    assert rules["catch_up"] == 0.6 * (100 - 75)
+    assert -15 <= rules["spread"] < 0
 
 
 def test_an_occultation_just_ahead_goes_before_the_burst_in_hand(poll):

@@ -1,148 +1,158 @@
-"""Sites that behave as the client does, under the real scheduler or each on its own.
+"""Sites that behave as the client does, under the real scheduler or one of its opponents.
 
-Every minute each site in a clear, dark sky polls. It takes the top of its list and stays for the
-advised time. It leaves early only for something urgent, or when its target leaves the list. What
-it does is known to the others a minute later, so sites that choose together can collide.
+A site in a clear, dark sky takes its choice and stays for the advised time, of which the first
+minute goes to the slew. It leaves early for something urgent, or when its target leaves the list.
+What it does is known to the others a minute later, so sites that choose together can collide;
+only the answer to an abort is known at once. Any frame counts as coverage, as on the server.
 """
 
 import copy
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
 
-from campaigns_app.handover.eligibility import calls_for, is_calling, outranks
+from campaigns_app.handover.eligibility import calls_for, is_calling, outranks, sparing_transits
+from campaigns_app.scheduler import advice, urgency
 from campaigns_app.scheduler.activity import Activity
 from campaigns_app.scheduler.ranking import Ranking
 from campaigns_app.scheduler.scene import Scene, clears
 from campaigns_app.scheduler.target_table import Catalogue
-from campaigns_app.scheduler.urgency import is_fresh
-from openastro.sky.local import CIVIL_TWILIGHT_DEG, LocalSky
 from sites_app.weather.outlook import Outlook
 
-IDLE = -1
-# The first point of a visit is in after a minute's slew and two minutes of exposing.
-SLEW_MIN, FIRST_POINT_MIN = 1, 3
-
-
-class NetworkPolicy:
-    """The real ranking and the real choice of whom to abort."""
-
-    def choose(self, ranking, known):
-        return ranking.best_rows(1, known)
-
-    def called(self, burst, sites, now):
-        if not is_calling(burst, now):
-            return []
-        return [call.site for call in calls_for(Catalogue.of([burst]), sites, now)]
-
-
-class AlonePolicy:
-    """Each site takes its highest-priority visible target, knowing nothing of the others."""
-
-    def choose(self, ranking, known):
-        rows = np.flatnonzero(ranking.is_observable & known)
-        return rows[np.argsort(-ranking.scene.targets.base_priority[rows], kind="stable")[:1]]
-
-    def called(self, burst, sites, now):
-        return []
+SLEW_MIN = round(advice.SLEW_MIN)
+PLAN_EVERY_MIN, POLL_IN_VISIT_EVERY_MIN = 30, 5
 
 
 @dataclass
-class Log:
-    """By minute, and then by site or by target."""
+class Visit:
+    """Times are minutes of the day. It ends as `until_min` begins."""
 
-    pointing: np.ndarray
-    """The row that a site is on, or IDLE."""
-    is_exposing: np.ndarray
-    ages_s: np.ndarray
-    """Of each target's last point, as the minute begins."""
+    at: int
+    row: int
+    began_min: int
+    until_min: int
+    exposure_s: float = math.nan
+    is_urgent: bool = False
+    is_transit: bool = False
 
 
 class Simulation:
     def __init__(self, world, policy):
         self.world, self.policy, self.catalogue = world, policy, world.catalogue
         self.sites = [copy.copy(site) for site in world.sites]
-        self.rows = np.full(len(self.sites), IDLE)
-        self.began_min, self.until_min = np.zeros((2, len(self.sites)))
-        self.last_s, self.counts = (
-            np.full(len(self.catalogue), -np.inf),
-            np.zeros(len(self.catalogue)),
-        )
+        self.visits, self.current = [], {}
+        self.last_s = np.full(len(self.catalogue), -np.inf)
         self.last_s[: world.routine_count] = world.start.timestamp() - world.first_ages_s
-        self.counts[: world.routine_count] = 1
-        self.aborted = set()
-        self.places = np.array([(site.latitude, site.longitude) for site in self.sites]).T
+        self.counts = np.isfinite(self.last_s).astype(float)
+        self.aborted, self.prospects = set(), None
 
     def run(self):
-        minutes = [self._minute(minute) for minute in range(self.world.minutes)]
-        return Log(*map(np.array, zip(*minutes, strict=True)))
+        """Return every visit."""
+        for minute in range(self.world.minutes):
+            self._minute(minute, self.world.start + timedelta(minutes=minute))
+        for at in list(self.current):
+            self._leave(at, self.world.minutes)
+        return self.visits
 
-    def _minute(self, minute):
-        now = self.world.start + timedelta(minutes=minute)
-        ages_s, activity = now.timestamp() - self.last_s, self._activity()
-        is_dark = LocalSky(*self.places, now).sun_altitude_deg <= CIVIL_TWILIGHT_DEG
-        is_open = is_dark & self.world.is_clear[minute]
-        known = ~(self.catalogue.columns.burst_s > now.timestamp())
-        for at in np.flatnonzero(~is_open):
-            self._point(at, IDLE, minute, 0)
-        self._abort(np.flatnonzero(is_open), minute, now)
-        is_quiet = not is_fresh(self.catalogue.columns.burst_s, now.timestamp()).any()
-        for at in np.flatnonzero(is_open):
-            if is_quiet and self._is_settled(at, minute, now):
-                continue
-            scene = Scene(self.sites[at], self.catalogue, activity, now)
-            self._poll(at, Ranking(scene, Outlook()), known, minute)
-        stayed_min, is_busy = minute + 1 - self.began_min, self.rows != IDLE
-        delivering = self.rows[is_busy & (stayed_min >= FIRST_POINT_MIN)]
-        self.last_s[delivering] = now.timestamp() + 60
-        self.counts[delivering] += 1
-        return self.rows.copy(), is_busy & (stayed_min > SLEW_MIN), ages_s
+    def _minute(self, minute, now):
+        if minute % PLAN_EVERY_MIN == 0:
+            self.prospects = self.policy.prospects(self.sites, minute, now)
+        is_open = self.world.is_open[minute]
+        for at, visit in list(self.current.items()):
+            if (minute - visit.began_min - SLEW_MIN) * 60 >= visit.exposure_s:
+                self.last_s[visit.row] = now.timestamp()
+                self.counts[visit.row] += 1
+            if not is_open[at] or minute >= visit.until_min:
+                self._leave(at, minute)
+        open_places = np.flatnonzero(is_open).tolist()
+        self._abort(open_places, minute, now)
+        activity, columns = self._activity(), self.catalogue.columns
+        known = ~(columns.burst_s > now.timestamp())
+        has_news = urgency.is_fresh(columns.burst_s, now.timestamp()).any()
+        for at in open_places:
+            visit = self.current.get(at)
+            if visit is None or self._polls(visit, minute, has_news):
+                scene = Scene(self.sites[at], self.catalogue, activity, now, only_up=True)
+                ranking = Ranking(scene, Outlook())
+                best = ranking.best_rows(1, scene.pick(known))
+                self._follow(at, ranking, best[0] if len(best) else None, minute)
 
-    def _is_settled(self, at, minute, now):
-        """In a routine visit with its target up, so that a poll could change nothing."""
-        if not 0 <= self.rows[at] < self.world.routine_count or minute >= self.until_min[at]:
-            return False
-        sky, direction = self.sites[at].sky(now), self.catalogue.columns.direction[self.rows[at]]
-        return clears(self.sites[at].horizon, sky, direction, sky.altitude_deg(direction))
+    def _polls(self, visit, minute, has_news):
+        """As often as it is advised to, but the polls that could change nothing are left out."""
+        stayed_min = minute - visit.began_min
+        is_due = stayed_min and stayed_min % POLL_IN_VISIT_EVERY_MIN == 0
+        return is_due and (has_news or visit.row >= self.world.routine_count)
 
     def _activity(self):
-        busy = {
-            site.pk.bytes: row
-            for site, row in zip(self.sites, self.rows, strict=True)
-            if row != IDLE
-        }
-        observers = np.bincount(self.rows[self.rows != IDLE], minlength=len(self.catalogue))
-        return Activity(self.last_s.copy(), self.counts.copy(), observers.astype(float), busy)
+        busy = {self.sites[at].pk.bytes: visit.row for at, visit in self.current.items()}
+        observers = np.bincount(list(busy.values()), minlength=len(self.catalogue)).astype(float)
+        return Activity(self.last_s, self.counts, observers, busy, self.prospects)
 
     def _abort(self, open_places, minute, now):
         for burst in self.world.bursts:
-            row = self.catalogue.row_of[burst.pk]
-            if burst.trigger_time > now:
+            if burst.trigger_time > now or not is_calling(burst, now):
                 continue
-            for site in self.policy.called(burst, [self.sites[at] for at in open_places], now):
-                at = self.sites.index(site)
-                work = None if self.rows[at] == IDLE else self.catalogue.target(self.rows[at])
-                is_held = work and not outranks(burst, work, now)
-                if not is_held and (at, row) not in self.aborted:
-                    self.aborted.add((at, row))
-                    self._point(at, row, minute, 30)
+            row = self.catalogue.row_of[burst.pk]
+            free = {
+                self.sites[at].pk: at
+                for at in open_places
+                if (at, row) not in self.aborted and not self._is_held(at, burst, now)
+            }
+            calls = calls_for(Catalogue.of([burst]), [self.sites[at] for at in free.values()], now)
+            timing = {self.sites[at].pk for at, visit in self.current.items() if visit.is_transit}
+            is_served = self.counts[row] > 0 or any(v.row == row for v in self.current.values())
+            for site, fields in sparing_transits(calls, timing, is_served=is_served):
+                at, how = free[site.pk], fields["observation_settings"]
+                self.aborted.add((at, row))
+                if site.current_target_id != burst.pk:
+                    until_min = minute + how["total_duration_min"]
+                    exposure_s = how["recommended_exposure_sec"]
+                    self._begin(Visit(at, row, minute, until_min, exposure_s, is_urgent=True))
 
-    def _poll(self, at, ranking, known, minute):
-        row = self.rows[at]
-        best = next(iter(self.policy.choose(ranking, known)), IDLE)
-        is_visiting = row != IDLE and minute < self.until_min[at] and ranking.is_observable[row]
-        if not is_visiting or (ranking.urgent[best] and not ranking.urgent[row]):
-            offer = ranking.scene.offers.get(best)
-            advised = offer.settings if offer else {}
-            self._point(
-                at, best, minute, advised.get("total_duration_min", ranking.visit_min[best])
-            )
+    def _is_held(self, at, burst, now):
+        work = at in self.current and self.catalogue.target(self.current[at].row)
+        return work and work is not burst and not outranks(burst, work, now)
 
-    def _point(self, at, row, minute, duration_min):
-        if row != self.rows[at]:
-            site = self.sites[at]
-            site.current_target_id = None if row == IDLE else self.catalogue.target(row).pk
-            site.current_target_since = self.world.start + timedelta(minutes=minute)
-            self.rows[at], self.began_min[at] = row, minute
-        self.until_min[at] = minute + duration_min
+    def _follow(self, at, ranking, best, minute):
+        visit, scene = self.current.get(at), ranking.scene
+        held = scene.row_of(visit.row) if visit else None
+        if held is None or not ranking.is_observable[held]:
+            self._leave(at, minute)
+        elif visit.is_urgent or not ranking.urgent[best]:
+            return
+        if best is None:
+            return
+        row = self.policy.choose(ranking, best, at)
+        offer = scene.offers.get(row)
+        advised = offer.settings if offer else {}
+        duration_min = max(1, round(advised.get("total_duration_min", ranking.visit_min[row])))
+        if scene.catalogue_rows[row] < self.world.routine_count:
+            duration_min = _while_up_min(scene, row, duration_min)
+        visit = Visit(at, int(scene.catalogue_rows[row]), minute, minute + duration_min)
+        visit.exposure_s = float(scene.stack.exposure_s[row])
+        visit.is_urgent, visit.is_transit = ranking.urgent[row], bool(offer and offer.transit)
+        self._begin(visit)
+
+    def _begin(self, visit):
+        self._leave(visit.at, visit.began_min)
+        site = self.sites[visit.at]
+        site.current_target_id = self.catalogue.target(visit.row).pk
+        site.current_target_since = self.world.start + timedelta(minutes=visit.began_min)
+        self.current[visit.at] = visit
+
+    def _leave(self, at, minute):
+        if visit := self.current.pop(at, None):
+            self.visits.append(replace(visit, until_min=minute))
+            self.sites[at].current_target_id = self.sites[at].current_target_since = None
+
+
+def _while_up_min(scene, row, duration_min):
+    """A routine visit ends when its target sets; an event's ends at the next poll."""
+    direction = scene.targets.direction[row]
+    for minutes in range(duration_min, 1, -1):
+        sky = scene.sky.later(60 * minutes)
+        if clears(scene.horizon, sky, direction, sky.altitude_deg(direction)):
+            return minutes
+    return 1
