@@ -5,6 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain, zip_longest
 from typing import Any
 from uuid import UUID
 
@@ -41,11 +42,14 @@ logger = logging.getLogger(__name__)
 
 
 def merge_stale_curves() -> None:
-    """Changed curves go first, then those that were never judged, as after an upgrade."""
-    is_due = Q(offsets_stale=True) | Q(judged_at=None) | Q(target__updated_at__gt=F("judged_at"))
-    due = Coverage.objects.filter(is_due).order_by("-offsets_stale", "?")
+    """Changed curves take turns with those judged by older facts or never, as after an upgrade."""
+    is_outdated = Q(judged_at=None) | Q(target__updated_at__gt=F("judged_at"))
+    queues = (
+        Coverage.objects.filter(due).order_by("?").values_list("pk", flat=True)[:TARGETS_PER_SWEEP]
+        for due in (Q(offsets_stale=True), is_outdated & Q(offsets_stale=False))
+    )
     deadline = time.monotonic() + SWEEP_SEC
-    for target_id in due.values_list("pk", flat=True)[:TARGETS_PER_SWEEP]:
+    for target_id in filter(None, chain.from_iterable(zip_longest(*queues))):
         try:
             merge_sites(target_id)
         except DatabaseError:

@@ -30,6 +30,8 @@ JUDGE_TASK = "observations.judge_light_curve"
 WANTED_FOR = timedelta(days=2)
 """How long a surprise calls for a second observer."""
 
+_JUDGED_AFTER_SEC = 3
+
 DOUBTED_SITE = "This site often disagrees with others, so its points wait for a second observer."
 _HELD_BECAUSE = {
     Verdict.THROTTLED: "It is held until a coordinator clears the site's throttle.",
@@ -207,9 +209,11 @@ def follow_up(
 ) -> None:
     """After a surprise, call other owners to the target and have its curve judged without delay."""
     doubted = [p.obs_mid for p in points if p.verdict == Verdict.UNCONFIRMED and not p.excluded]
+    if standing.trust == Trust.DOUBTED:
+        return
     if doubted or coverage.unconfirmed_at:
-        ask_once(signature(JUDGE_TASK), str(coverage.pk), countdown_s=2)
-    if not doubted or standing.trust == Trust.DOUBTED:
+        ask_once(signature(JUDGE_TASK), str(coverage.pk), countdown_s=_JUDGED_AFTER_SEC)
+    if not doubted:
         return
     latest = min(max(doubted), now)
     if latest > (coverage.unconfirmed_at or now - WANTED_FOR):

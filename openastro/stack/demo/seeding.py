@@ -81,6 +81,7 @@ def _target(star: Star) -> Target:
             "ra_deg": star.ra_deg,
             "dec_deg": star.dec_deg,
             "magnitude": round(star.brightest_mag + star.amplitude_mag / 2, 1),
+            "brightest_magnitude": star.brightest_mag,
             "base_priority": BASE_PRIORITY,
             "cadence_hours": 1.0 if star.period_days else 4.0,
             "max_exposure_sec": LONGEST_EXPOSURE_SEC,
