@@ -124,10 +124,12 @@ ANY_BRIGHTNESS = Column(
     "brightness",
     (
         *("magnitude", "flux", *MAGNITUDES, *RELATIVE_MAGNITUDES, *FLUXES, "uJy", "limit"),
-        *(form.format(band) for band in BANDS for form in ("{}mag", "mag{}", "{}")),
+        *(form.format(band) for band in BANDS for form in ("{}mag", "mag{}")),
     ),
     required=True,
 )
+# Sought only in the second place, since a title may well have a V or an I in it.
+BARE_BAND = Column("brightness", BANDS, required=True)
 
 _BAND_HEADING = re.compile(r"(?i:mag)[ _.-]?(\w\w?)|(\w\w?)[ _.-]?(?i:mag)|(\w\w?)")
 _BRACKETED = re.compile(r"\s*[(\[].*")

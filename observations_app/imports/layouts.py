@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from observations_app import limits
 from openastro.core.tables import Column
@@ -51,6 +51,23 @@ ATLAS = Layout(
     time_stamp="start",
     note="A flux under three times its error was taken as a limit at mag5sig.",
 )
+ZTF = Layout(
+    "ztf",
+    marks=("filtercode", "catflags"),
+    columns=(Column("filter_used", ("filtercode",)), Column("limit", ("limitmag",)), *POSITION),
+    survey="ZTF",
+    band_names={"zg": "g", "zr": "r", "zi": "i"},
+    exposure_sec=30.0,
+    time_stamp="start",
+)
+SKY_PATROL = Layout(
+    "asas-sn",
+    marks=("jd", "flux", "mag", "limit", "fwhm", "quality"),
+    survey="ASAS-SN",
+    time_scale="HJD_UTC",
+    note="ASAS-SN does not say which JD this is. It was assumed to be heliocentric (HJD), as "
+    "VStar assumes; if it is not, the times are up to 8 minutes off.",
+)
 GAIA = Layout(
     "gaia-alerts",
     marks=("averagemag",),
@@ -62,24 +79,11 @@ GAIA = Layout(
 LAYOUTS = (
     ATLAS,
     GAIA,
-    Layout(
-        "ztf",
-        marks=("filtercode", "catflags"),
-        columns=(Column("filter_used", ("filtercode",)), Column("limit", ("limitmag",)), *POSITION),
-        survey="ZTF",
-        band_names={"zg": "g", "zr": "r", "zi": "i"},
-        exposure_sec=30.0,
-        time_stamp="start",
-    ),
+    ZTF,
+    replace(ZTF, marks=("oid", "expid", "magerr")),
     Layout("asas-sn", marks=("hjd", "camera", "fwhm", "limit"), survey="ASAS-SN"),
-    Layout(
-        "asas-sn",
-        marks=("jd", "flux", "mag", "limit", "fwhm", "quality"),
-        survey="ASAS-SN",
-        time_scale="HJD_UTC",
-        note="ASAS-SN does not say which JD this is. It was assumed to be heliocentric (HJD), as "
-        "VStar assumes; if it is not, the times are up to 8 minutes off.",
-    ),
+    SKY_PATROL,
+    replace(SKY_PATROL, marks=("jd", "fluxerror", "magerror", "limit", "fwhm")),
     Layout("aavso-download", marks=("observercode", "validationflag"), survey=AAVSO),
     Layout(
         "aavso-download",
@@ -123,9 +127,10 @@ _SETTINGS = {
     "jd": "jd",
 }
 _STATED = {
-    key: re.compile(rf"(?i)(?:^[#\s]*|, *)(?:{words})\s*[:=\t]\s*([^\t;,]*(?:,\d+)?)")
+    key: re.compile(rf"(?i)(?:^[#\s]*|[,;] *)(?:{words})\s*[:=\t]\s*([^\t;,]*(?:,\d+)?)")
     for key, words in _SETTINGS.items()
 }
+_GAIA_NAME = re.compile(r"Gaia ?\d\d ?[a-z]+", re.IGNORECASE)
 _JD_OFFSET = re.compile(r"JD_UT\W*\(\+\W*(\d{7})\)", re.IGNORECASE)
 
 
@@ -138,13 +143,16 @@ def stated_in(lines: Iterable[Sequence[str]]) -> dict[str, str]:
     """The settings in the lines around a table's header, each given as its cells."""
     stated = {}
     for cells in lines:
-        filled = [cell for cell in cells if cell]
+        filled = [cell.replace('"', "") for cell in cells if cell]
         is_pair = len(filled) == 2 and not re.search("[:=]", filled[0])
-        text = "\t".join(filled) if is_pair else " ".join(filled)
+        is_baa = bool(filled) and squeeze(filled[0]) in ("variable", "observercode")
+        text = ("\t" if is_pair or is_baa else " ").join(filled)
         text = re.sub(r"(?i)(?<=\w) (?=(filter|jd):)", ", ", text)
         for key, pattern in _STATED.items():
             if (match := pattern.search(text)) and match[1].strip():
                 stated[key] = match[1].strip()
+        if _GAIA_NAME.fullmatch(text):
+            stated["name"] = text
         if offset := _JD_OFFSET.search(text):
             stated["jd_offset"] = offset[1]
     return stated

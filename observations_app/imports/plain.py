@@ -6,14 +6,14 @@ from dataclasses import replace
 from observations_app import limits
 from openastro.core.tables import CellError, Row, Table, TableError
 from openastro.core.tables.columns import missing_columns
-from openastro.core.tables.numbers import parse_number
+from openastro.core.tables.numbers import parse_number, plain_characters
 from openastro.core.tables.reader import Header, assume_header, find_header, read_below
 
 from . import layouts
 from .aavso import SUPPLIED, read_supplied
 from .brightness import QUALITY_KEYS, BrightnessReader, flag_difference_images, quality_flags
 from .clock import Clock
-from .headings import ANY_BRIGHTNESS, COMMON_COLUMNS, MAX_TRENDS, Plan, plan_columns
+from .headings import ANY_BRIGHTNESS, BARE_BAND, COMMON_COLUMNS, MAX_TRENDS, Plan, plan_columns
 from .hints import apply_hints
 from .records import NO_HINTS, Hints, ParsedFile, Record, Refusal, read_aside
 
@@ -51,8 +51,6 @@ def read_columns(data: bytes, hints: Hints, max_rows: int = limits.MAX_IMPORTED_
     _check_units(table, plan)
     titles = header.above()[: None if hints.columns or layout is layouts.HOPS else -1]
     stated = layouts.stated_in([*titles, *table.remarks])
-    if layout is layouts.GAIA and titles and titles[-1]:
-        stated["name"] = titles[-1][0]
     reader = _RowReader(table, plan, layout, stated, hints)
     rows = [read for row in table.rows for read in reader.read(row)]
     if len(rows) > max_rows:
@@ -69,8 +67,9 @@ def _header(data: bytes, hints: Hints) -> tuple[Header, layouts.Layout]:
         header = assume_header(data, hints.columns, hints.encoding)
         return header, layouts.layout_of(header.cells)
     header = find_header(data, _PROBE, hints.encoding)
-    is_whole = not missing_columns(header.headings, _PROBE)
-    if is_whole and layouts.stated_in(header.above()).keys() >= layouts.HOPS_MARKS:
+    if missing_columns(header.headings, _PROBE):
+        header = find_header(data, (*COMMON_COLUMNS, BARE_BAND), hints.encoding)
+    elif layouts.stated_in(header.above()).keys() >= layouts.HOPS_MARKS:
         return assume_header(data, layouts.HOPS_COLUMNS, hints.encoding), layouts.HOPS
     return header, layouts.layout_of(header.cells)
 
@@ -105,7 +104,9 @@ class _RowReader:
         exposure_sec = row.number("exposure_sec", units=SECOND_UNITS) or self._exposure_sec
         time = self.clock.read(row)
         name = row.value("target")
-        band = row.value("filter_used") or ""
+        band = plain_characters(row.value("filter_used") or "")
+        if len(band) <= len("Rc."):  # The AAVSO's "Vis." keeps its full stop.
+            band = band.rstrip(".")
         band = self._layout.band_names.get(band.lower(), band)
         return [
             Record(
@@ -140,7 +141,7 @@ def _position_deg(row: Row) -> tuple[float, float] | None:
 
 def _stated_names(stated: dict[str, str]) -> tuple[str, ...]:
     planet = stated.get("planet", "")
-    host = re.sub(r"(?<=[\d ])[b-h]$", "", planet).strip()
+    host = re.sub(r"(?<=[\d ])[b-h]$|(?<=\d)[B-H]$", "", planet).strip()
     return tuple(dict.fromkeys(filter(None, (planet, host, stated.get("name")))))
 
 

@@ -168,6 +168,22 @@ def test_each_band_of_a_row_is_a_measurement(header):
     assert found == [("B", 12.5, 0.02), ("V", 11.9, 0.01), ("V", 11.8, 0.03)]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"Time series of T CrB in V\nJD mag err\n{JD} 12.5 0.02",
+        f"Night 1\tof 3\nJd Utc\tJd Obs\tSource A Mag T 1\tErr\n{JD}\t1\t12.5\t0.02",
+        f'"JD mag err",\n"{JD} 12.5 0.02",',
+        f"JD\u00a0mag\u00a0err\n{JD} 12.5 0.02",
+    ],
+    ids=["title", "spaces in headings", "saved as one column", "pasted from a page"],
+)
+def test_spaces_part_a_table_only_where_nothing_else_does(text):
+    [row] = read(text).rows
+
+    assert (row.jd, row.brightness.magnitude, row.brightness.mag_error) == (JD, 12.5, 0.02)
+
+
 def test_case_tells_sloan_from_cousins():
     sloan, cousins = read(f"JD,rmag,Rmag,e_Rmag,e_rmag\n{JD},12.5,12.3,0.03,0.05").rows
 

@@ -40,6 +40,7 @@ class Grid:
     records: Callable[[int], Iterator[Record]]
     sheet: str = ""
     usual_decimal_mark: str | None = None
+    is_spaced: bool = False
 
 
 def text_grids(text: str) -> list[Grid]:
@@ -50,6 +51,7 @@ def text_grids(text: str) -> list[Grid]:
             partial(_single_lines, lines, delimiter),
             partial(_records, lines, delimiter),
             usual_decimal_mark="," if delimiter == ";" else None,
+            is_spaced=delimiter == " ",
         )
         for delimiter in ((declared[1],) if declared and declared[1] != '"' else DELIMITERS)
     ]
@@ -57,10 +59,15 @@ def text_grids(text: str) -> list[Grid]:
 
 def _split(lines: list[str], delimiter: str) -> Any:
     if delimiter == " ":
-        lines = [line.replace("\t", " ").strip().removeprefix("# ") for line in lines[:1]] + [
-            line.replace("\t", " ").strip() for line in lines[1:]
-        ]
+        lines = list(map(_spaced, lines))
+        lines[:1] = [line.removeprefix("# ") for line in lines[:1]]
     return csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+
+
+def _spaced(line: str) -> str:
+    """A spreadsheet takes such a line for one cell, which it may save quoted and padded."""
+    line = line.replace("\t", " ").replace("\u00a0", " ").strip().rstrip(",;")
+    return line[1:-1] if line.count('"') == 2 and line[0] == line[-1] == '"' else line
 
 
 def _single_lines(lines: list[str], delimiter: str, count: int) -> Iterator[Record]:

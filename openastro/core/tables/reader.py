@@ -107,9 +107,9 @@ def find_header(data: bytes, columns: Sequence[Column], encoding: str | None = N
     """The line that names most of the columns, whether or not it has all the required ones."""
 
     def merit(header: Header) -> tuple[bool, bool, int]:
-        # Parting SIMBAD's "|Mag U |Mag B" at its spaces finds headings too, but with bars in them.
-        is_parted = not any("|" in heading.text for heading in header.headings.values())
-        return not missing_columns(header.headings, columns), is_parted, len(header.headings)
+        is_whole = not missing_columns(header.headings, columns)
+        # Parted at its spaces, a header such as "Time (JD)|Mag U|Mag B" would seem to name more.
+        return is_whole, is_whole and not header.grid.is_spaced, len(header.headings)
 
     grids, notes = _grids(data, encoding)
     candidates = []
