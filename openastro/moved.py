@@ -64,6 +64,10 @@ MOVED: dict[str, tuple[str, ...]] = {
     "campaigns_app.scheduler.movers": ("campaigns_app.moving.offers",),
     "observations_app.bands": ("observations_app.light_curves.bands",),
     "observations_app.curves": ("observations_app.light_curves.points",),
+    "observations_app.imports.plain": (
+        "observations_app.imports.headings",
+        "observations_app.imports.clock",
+    ),
     "observations_app.network": (),
     "observations_app.network.calibration": ("observations_app.instruments.calibration",),
     "observations_app.network.instruments": ("observations_app.instruments.registry",),
