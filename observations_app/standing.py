@@ -22,7 +22,7 @@ from sites_app.models.site import Site
 BAD_RUN_LENGTH = 10
 
 # What a coordinator cannot take back.
-_LEFT_OUT = Q(withdrawn_at__isnull=False) | Q(verdict__in=HELD)
+_LEFT_OUT = Q(withdrawn_at__isnull=False) | Q(verdict__in=HELD) | Q(stacked_in__isnull=False)
 
 
 def has_standing(site: Site) -> bool:
@@ -134,6 +134,17 @@ def set_withdrawn(site: Site, observations: QuerySet[Observation], since: dateti
         tallies.recount_days(site.pk, target_id, of_target)
     _settle_use(chosen, standing)
     return len(rows)
+
+
+@transaction.atomic
+def set_stacked(site: Site, singles: list[Observation], stack: Observation | None) -> None:
+    """Leave out exposures of one target whose light a stack now holds. None takes them back."""
+    if singles:
+        standing = lock_standing(site)
+        chosen = Observation.objects.filter(pk__in=[single.pk for single in singles])
+        chosen.update(stacked_in=stack)
+        tallies.recount_days(site.pk, singles[0].target_id, [one.obs_mid for one in singles])
+        _settle_use(chosen, standing)
 
 
 def _settle_use(observations: QuerySet[Observation], standing: Standing) -> int:

@@ -31,7 +31,7 @@ def site_stats(site: Site, now: datetime) -> dict[str, Any]:
     by_target = site.tallies.values("target_id", name=F("target__name")).annotate(
         observation_count=Sum(F("good") + F("warning") + F("bad")), last_obs_at=Max("last_obs_at")
     )
-    frames = dict(site.frames.values_list("state").annotate(count=Count("*")))
+    frames = dict(site.frames.uploaded().values_list("state").annotate(count=Count("*")))
     standing = Standing.objects.filter(site=site).first() or Standing()
     doubted = site.observations.filter(withdrawn_at=None).exclude(verdict=Verdict.ACCEPTED)
     return {
@@ -64,7 +64,7 @@ def _submitted_since(site: Site, since: datetime) -> int:
 def _recent_flags(site: Site, now: datetime) -> dict[str, int]:
     flagged = site.observations.filter(submitted_at__gte=now - RECENT, quality_score__gt=0)
     flagged = flagged.filter(withdrawn_at=None)
-    failed = site.frames.filter(uploaded_at__gte=now - RECENT, observation=None)
+    failed = site.frames.uploaded().filter(uploaded_at__gte=now - RECENT, observation=None)
     counts: Counter[str] = Counter()
     for rows in (flagged, failed):
         for flags, count in rows.values_list("quality_flags").annotate(Count("pk")):

@@ -19,7 +19,8 @@ SELECT gen_random_uuid(), site_id, target_id, (obs_mid AT TIME ZONE 'UTC')::date
     count(*) FILTER (WHERE quality_score = 0), count(*) FILTER (WHERE quality_score = 1),
     count(*) FILTER (WHERE quality_score = 2),
     coalesce(sum(exposure_sec), 0), min(obs_mid), max(obs_mid)
-FROM observations_app_observation WHERE {} AND withdrawn_at IS NULL AND survey = '' GROUP BY 2, 3, 4
+FROM observations_app_observation
+WHERE {} AND withdrawn_at IS NULL AND stacked_in_id IS NULL AND survey = '' GROUP BY 2, 3, 4
 ON CONFLICT (site_id, day, target_id) DO UPDATE SET
     good = tally.good + excluded.good, warning = tally.warning + excluded.warning,
     bad = tally.bad + excluded.bad, exposure_sec = tally.exposure_sec + excluded.exposure_sec,

@@ -5,12 +5,12 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from observations_app import reassign
-from observations_app.frames import queue
+from observations_app.frames import blind, cutouts, queue, upkeep
 from observations_app.light_curves.screening import JUDGE_TASK
 from observations_app.light_curves.telling import tell_owners
 from observations_app.models.frame import Frame
 from openastro.core import redis
-from openastro.core.queueing import enqueue, stop_waiting
+from openastro.core.queueing import stop_waiting
 
 # Tasks import their heavy parts themselves: the web process loads this module only to queue them.
 
@@ -22,13 +22,44 @@ def process_frame(frame_id: str) -> None:
     process(UUID(frame_id))
 
 
+@shared_task(name=queue.TURN_TASK)
+def take_frame_turn() -> None:
+    from observations_app.frames.processing import take_turn
+
+    take_turn()
+
+
+@shared_task(name=queue.UPKEEP_TASK)
+def combine_frames() -> None:
+    stop_waiting(combine_frames)
+    upkeep.do_next(timezone.now())
+
+
+@shared_task(name=queue.SOLVER_TASK)
+def solve_blind() -> None:
+    stop_waiting(solve_blind)
+    blind.search_next(timezone.now())
+
+
+@shared_task(name=queue.CUTOUT_TASK)
+def fetch_cutout() -> None:
+    stop_waiting(fetch_cutout)
+    cutouts.fetch_next(timezone.now())
+
+
 @shared_task(name="observations.sweep_frames")
 def sweep_frames() -> None:
+    now = timezone.now()
+    upkeep.notice_withdrawals(now)
+    if cutouts.due(now).exists():
+        queue.ask_for_cutouts()
+    if upkeep.is_wanted(now):
+        queue.ask_for_upkeep(at_once=True)
+    if blind.is_wanted():
+        queue.ask_for_solver()
     # Behind a long queue, frames are only waiting their turn, and nudges would pile up.
-    if (redis.attempt(lambda client: client.llen("frames")) or 0) >= queue.FRAMES_PER_SWEEP:
-        return
-    for frame_id in queue.overdue(timezone.now()):
-        enqueue(process_frame, str(frame_id))
+    turns = redis.attempt(lambda client: client.llen("frames")) or 0
+    queue.nudge(len(queue.overdue(now)) - turns)
 
 
 @shared_task(name="observations.merge_light_curves")
@@ -58,6 +89,5 @@ def fetch_reference_stars(ra_deg: float, dec_deg: float, radius_deg: float) -> N
 def reprocess(frames: QuerySet[Frame]) -> int:
     """Send frames through the pipeline again, and return how many."""
     frame_ids = queue.reset(frames, timezone.now())
-    for frame_id in frame_ids:
-        enqueue(process_frame, str(frame_id))
+    queue.nudge(len(frame_ids))
     return len(frame_ids)

@@ -15,6 +15,9 @@ urlpatterns = [
     path("api/v1/nights/<str:night>/restore", withdrawals.NightRestore.as_view()),
     path("api/v1/files", frames.FrameList.as_view()),
     path("api/v1/files/<uuid:frame_id>", frames.FrameDetail.as_view(), name="frame"),
+    path(
+        "api/v1/files/<uuid:frame_id>/preview", frames.FramePreview.as_view(), name="frame-preview"
+    ),
     path("api/v1/files/<uuid:frame_id>/fits", frames.FrameFile.as_view(), name="frame-file"),
     path("api/v1/lightcurve/<uuid:target_id>", light_curves.LightCurve.as_view()),
     path(

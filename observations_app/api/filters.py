@@ -8,7 +8,7 @@ from django.db.models import QuerySet
 
 from observations_app import limits
 from observations_app.light_curves.bands import curve_band
-from observations_app.models.frame import FrameState
+from observations_app.models.frame import FrameOrigin, FrameState
 from observations_app.models.observation import Quality
 from openastro.core.api.filters import UtcTimeFilter
 from targets_app.models.target import Target
@@ -40,4 +40,5 @@ class PointFilter(MeasurementFilter):
 class FrameFilter(django_filters.FilterSet):  # type: ignore[misc]
     site_id = django_filters.UUIDFilter()
     state = django_filters.ChoiceFilter(choices=FrameState.choices)
+    origin = django_filters.ChoiceFilter(choices=FrameOrigin.choices, help_text="Default: upload.")
     sha256 = django_filters.CharFilter(max_length=64)

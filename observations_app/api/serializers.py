@@ -36,7 +36,7 @@ class FrameSerializer(ModelSerializer[Frame]):
             *("center_dec_deg", "scale_arcsec", "magnitude", "mag_error", "is_limit", "snr"),
             *("ra_measured_deg", "dec_measured_deg", "zero_point", "zero_point_error"),
             *("color_term", "limiting_mag", "fwhm_arcsec", "catalog_name", "catalog_band"),
-            *("quality_flags", "quality_score"),
+            *("quality_flags", "quality_score", "num_frames", "applied", "method", "scatter_error"),
         ]
 
 

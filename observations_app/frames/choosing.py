@@ -1,38 +1,66 @@
-"""Finds the target of a frame that came without one."""
+"""Finds the targets in a frame."""
 
+from collections.abc import Iterator
 from datetime import datetime
 
-from observations_app.geometry import aim_at
+from observations_app.geometry import Aim, aim_at
 from observations_app.pipeline.stages import Field
+from openastro.core.rows import fetch_all
 from openastro.sky.coordinates import separation_deg
 from sites_app.models.site import Site
 from targets_app.models.search import Pointing
-from targets_app.models.target import Target
+from targets_app.models.target import EXTENDED_TYPES, Target
 
 # A frame is of a tile if its centre is within this share of the tile's shorter side.
 TILE_AIM_SHARE = 0.2
+# With a rougher position, whatever star lay nearest would be taken for the target.
+BYSTANDER_ERROR_DEG = 10 / 3600
+MAX_BYSTANDERS = 100
+_FIXED_NEAR = """
+dec_deg BETWEEN %s AND %s AND NOT is_moving AND merged_into_id IS NULL
+AND sind(dec_deg) * sind(%s) + cosd(dec_deg) * cosd(%s) * cosd(ra_deg - %s) >= cosd(%s)
+"""
 
 
 def target_in_field(
     field: Field, named: Target | None, site: Site, when: datetime
 ) -> Target | None:
     """The target that the header names, else the current one nearest to the centre."""
-    fixed = Target.objects.filter(dec_deg__range=_band(field), is_moving=False, merged_into=None)
+    found = [
+        ((target != named, not target.is_current(when), target.is_drill, distance_deg), target)
+        for target, _, distance_deg in _inside(field, site, when, named)
+        # A roughly placed burst lies in many frames that were not taken for it.
+        if target == named or not target.search_mode
+    ]
+    return min(found, key=lambda pair: pair[0])[1] if found else None
+
+
+def others_in_field(
+    field: Field, own: Target, site: Site, when: datetime, now: datetime
+) -> list[Target]:
+    """The other targets that the network follows and that can be measured, nearest first."""
+    return [
+        target
+        for target, aim, _ in sorted(_inside(field, site, when), key=lambda found: found[2])
+        if target != own
+        and (target.is_current(when) or target.is_current(now))
+        and not (target.is_drill or target.search_mode or target.target_type in EXTENDED_TYPES)
+        and aim.error_deg <= BYSTANDER_ERROR_DEG
+    ][:MAX_BYSTANDERS]
+
+
+def _inside(
+    field: Field, site: Site, when: datetime, named: Target | None = None
+) -> Iterator[tuple[Target, Aim, float]]:
+    """Yield each target with its place and its distance from the centre."""
+    ra_deg, dec_deg, radius_deg = field.center_ra_deg, field.center_dec_deg, field.radius_deg
+    fixed = fetch_all(Target, _FIXED_NEAR, [*_band(field), dec_deg, dec_deg, ra_deg, radius_deg])
     moving = Target.objects.current(when).filter(is_moving=True).select_related("track")
-    ranked = []
     for target in {*fixed, *moving, *filter(None, [named])}:
         aim = aim_at(target, site, when)
         distance_deg = _from_centre_deg(field, aim.ra_deg, aim.dec_deg)
-        # A roughly placed burst lies in many frames that were not taken for it.
-        is_plausible = aim.is_known and (target == named or not target.search_mode)
-        if (
-            is_plausible
-            and distance_deg <= field.radius_deg
-            and field.contains(aim.ra_deg, aim.dec_deg)
-        ):
-            rank = (target != named, not target.is_current(when), target.is_drill, distance_deg)
-            ranked.append((rank, target))
-    return min(ranked, key=lambda pair: pair[0])[1] if ranked else None
+        if aim.is_known and distance_deg <= radius_deg and field.contains(aim.ra_deg, aim.dec_deg):
+            yield target, aim, distance_deg
 
 
 def tile_in_field(field: Field, when: datetime) -> Pointing | None:

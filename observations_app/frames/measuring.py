@@ -1,79 +1,107 @@
 """Runs the pipeline's stages on one stored frame. Only a worker imports this: it loads scipy."""
 
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from observations_app import limits
-from observations_app.files import store
-from observations_app.frames import results
+from observations_app.frames import masters, reference_rows, references, results, sharing
 from observations_app.frames.duplicates import has_twin, mark_duplicate, record_once
+from observations_app.frames.loading import load
 from observations_app.frames.locating import (
     NO_TARGET,
     NoTargetError,
     expected_target,
     new_observation,
+    note_solution,
     solve,
 )
-from observations_app.frames.series import TIME_SERIES_TYPES, count_in, join_series, series_state
-from observations_app.frames.timing import compare_clocks, read_times_again
-from observations_app.frames.uploads import max_upload_bytes
-from observations_app.geometry import aim_of
-from observations_app.instruments.registry import usual_zero_point
-from observations_app.models.frame import Frame, Series
-from observations_app.models.observation import Observation, Origin
+from observations_app.frames.places import site_at_exposure
+from observations_app.frames.requests import request_for
+from observations_app.frames.series import TIME_SERIES_TYPES, count_in, join_series
+from observations_app.frames.timing import compare_clocks, read_times_again, times_of
+from observations_app.models.frame import Frame, FrameOrigin
+from observations_app.models.observation import Origin, Quality
 from observations_app.pipeline import stages
 from observations_app.pipeline.errors import FrameError
-from observations_app.pipeline.fitsfile import MAX_BYTES
-from observations_app.pipeline.results import Measurement, Request
+from observations_app.pipeline.results import Measurement
 
-__all__ = ["NO_TARGET", "TIME_SERIES_TYPES", "NoTargetError", "measure"]
+__all__ = ["NO_TARGET", "TIME_SERIES_TYPES", "NoTargetError", "View", "measure"]
+
+CALIBRATION_FIELDS = ("applied", "masters_used", "calibration_note")
 
 
-def measure(frame: Frame, now: datetime) -> None:
-    """Put the result on `frame`, making its observation if it has none. Raises as the stages do."""
-    with store.local_copy(frame.fits_path) as path:
-        # A frame that was accepted is read, even if the limit has been lowered since.
-        image = stages.load_frame(path, max(max_upload_bytes(), MAX_BYTES))
-    info = image.info
-    frame.obs_mid = info.mid
-    frame.band = info.band[: limits.MAX_FILTER_LENGTH]
-    expected = expected_target(frame, info)
-    field = solve(frame, image, expected, now)
-    observation = frame.observation or new_observation(frame, info, field, expected)
+@dataclass(frozen=True)
+class View:
+    """A file's pixels, calibrated and found on the sky, for all the targets in it."""
+
+    row: Frame
+    raw: stages.Frame
+    image: stages.Frame
+    field: stages.Field
+    others: tuple[Frame, ...] = ()  # the rows of its further targets
+
+
+def measure(frame: Frame, now: datetime, view: View | None = None) -> View | None:
+    """Put the result on `frame`, making its observation if it has none. Raises as the stages do.
+
+    Returns None for a bias, dark or flat.
+    """
+    raw = view.raw if view else load(frame)
+    frame.obs_mid, frame.band = raw.info.mid, raw.info.band[: limits.MAX_FILTER_LENGTH]
+    if raw.info.frame_type != "light" and frame.standalone and frame.observation_id is None:
+        masters.take_in(frame, raw, now)
+        return None
+    view = view or _look_at(frame, raw, now)
+    for name in CALIBRATION_FIELDS:
+        setattr(frame, name, getattr(view.row, name))
+    note_solution(frame, view.field)
+    is_new = frame.processed_at is None
+    _measure_target(frame, view, now)
+    others = sharing.queue_others(frame, view.field, now, is_new=is_new)
+    return replace(view, others=tuple(others))
+
+
+def _look_at(frame: Frame, raw: stages.Frame, now: datetime) -> View:
+    if frame.standalone and raw.info.frame_type == "light":
+        times_of(raw.info)  # Asking for the time need not wait for a catalog.
+    image = masters.calibrate(frame, raw)
+    return View(frame, raw, image, solve(frame, image, expected_target(frame, raw.info), now))
+
+
+def _measure_target(frame: Frame, view: View, now: datetime) -> None:
+    info, field = view.image.info, view.field
+    site = site_at_exposure(frame.site, info, field.center_ra_deg, field.center_dec_deg)
+    observation = frame.observation or new_observation(frame, info, field, site)
     if frame.observation and observation.origin == Origin.FRAME:
-        read_times_again(observation, info, now)
+        read_times_again(observation, info, site, now)
     series = join_series(frame, info, observation)
-    measured = stages.measure_frame(image, field, _request(frame, observation, series))
+    request, is_tile = request_for(frame, observation, series, site), bool(observation.pointing)
+    reference = None if is_tile else reference_rows.choose(frame, observation.target)
+    subtracted = references.solved(reference, request)
+    measured = stages.measure_frame(view.image, field, request, now, subtracted)
     _check_range(measured)
-    results.take_measurement(frame, measured, is_tile=observation.pointing is not None)
+    results.take_measurement(frame, measured, is_tile=is_tile)
+    results.widen_for_transient(frame, observation.target)
+    references.note_use(frame, reference)
     if frame.observation is None:
-        record_once(frame, image, observation, now)
+        if frame.origin == FrameOrigin.SHARED:
+            _check_bystander(frame, has_twin(frame, observation))
+        record_once(frame, view.raw, observation, site, now)
     else:
         compare_clocks(frame, info, observation)
         if has_twin(frame, observation):
             mark_duplicate(frame)
-    if observation.pointing is None:
-        count_in(series, frame, measured)
+    if not is_tile:
+        count_in(series, frame, measured, observation, now)
+        reference_rows.ask_for_missing(frame, observation.target, now)
 
 
-def _request(frame: Frame, observation: Observation, series: Series) -> Request:
-    aim = aim_of(observation)
-    if not aim.is_known:
-        raise NoTargetError(
-            f"There is no ephemeris of {observation.target.name} for the time of this frame, so it "
-            "cannot be found. Submit the observation with its measured position."
-        )
-    is_single = frame.num_frames == 1
-    return Request(
-        aim.ra_deg,
-        aim.dec_deg,
-        site=frame.site.place,
-        series=series_state(series, observation),
-        position_error_arcsec=0.0 if observation.pointing else aim.error_deg * 3600,
-        obs_mid=observation.obs_mid,
-        exposure_s=observation.exposure_sec,
-        filter_name=observation.filter_used,
-        usual_zero_point=usual_zero_point(series.instrument, frame.band) if is_single else None,
-    )
+def _check_bystander(frame: Frame, is_known: bool) -> None:
+    """The frame was not taken for this target, so a bad result is nobody's fault."""
+    if is_known:
+        raise FrameError("This file has given that target a point already.")
+    if frame.quality_score == Quality.BAD:
+        raise FrameError(frame.reason)
 
 
 def _check_range(measured: Measurement) -> None:

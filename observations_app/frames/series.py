@@ -1,8 +1,10 @@
 """The frames of one site, target, instrument, band and night."""
 
+from datetime import datetime, timedelta
 from typing import Any
 
 from observations_app import checks, limits
+from observations_app.frames import queue
 from observations_app.geometry import night_of
 from observations_app.instruments.registry import instrument_for
 from observations_app.models.frame import Frame, Series
@@ -10,9 +12,11 @@ from observations_app.models.instrument import InstrumentSource
 from observations_app.models.observation import Observation
 from observations_app.pipeline.header.filters import band_or_stated
 from observations_app.pipeline.results import FrameInfo, Measurement
-from targets_app.models.target import TargetType
+from openastro.core.rows import update_all
+from targets_app.models.target import BURST_TYPES, TargetType
 
 TIME_SERIES_TYPES = (TargetType.EXOPLANET_HOST, TargetType.OCCULTATION_STAR)
+BURST_SETTLED_EVERY = timedelta(minutes=3)
 
 
 def join_series(frame: Frame, info: FrameInfo, observation: Observation) -> Series:
@@ -44,8 +48,28 @@ def series_state(series: Series, observation: Observation) -> dict[str, Any] | N
     return series.state or ({} if is_followed else None)
 
 
-def count_in(series: Series, frame: Frame, measured: Measurement) -> None:
+def count_in(
+    series: Series, frame: Frame, measured: Measurement, observation: Observation, now: datetime
+) -> None:
     """An exposure joins its series' running means once, however often it is measured."""
-    if frame.series_id != series.pk and checks.DUPLICATE_FRAME not in frame.quality_flags:
+    if checks.DUPLICATE_FRAME in frame.quality_flags:
+        return
+    if series.state:
+        is_burst = observation.target.target_type in BURST_TYPES
+        series.unsettled_since = series.unsettled_since or now
+        series.settle_at = min(
+            now + queue.pause_after(frame.uploaded_at, observation.obs_end, frame.exposure_sec),
+            series.unsettled_since + (BURST_SETTLED_EVERY if is_burst else queue.LONGEST_UNSETTLED),
+        )
+        if series.unsettled_since == now:
+            queue.ask_for_upkeep()
+    if frame.series_id != series.pk:
+        leave_series(frame, now)
         frame.series, series.state = series, measured.series
-        series.save()
+    update_all([series])
+
+
+def leave_series(frame: Frame, now: datetime) -> None:
+    """Its series must do without it, be it for a failure or for a mended time."""
+    if frame.series_id:
+        Series.objects.filter(pk=frame.series_id).update(settle_at=now + queue.PAUSE_IN_A_PILE)

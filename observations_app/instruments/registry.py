@@ -62,9 +62,11 @@ def note_frame(frame: Frame) -> None:
     """Calibrate again the night that this frame belongs to."""
     if not (frame.instrument and frame.night):
         return
-    measured = frame.instrument.frames.filter(
-        night=frame.night, band=frame.band, zero_point__isnull=False
-    ).exclude(quality_flags__contains=[Flag.POOR_CALIBRATION])
+    measured = (
+        frame.instrument.frames.uploaded()
+        .filter(night=frame.night, band=frame.band, zero_point__isnull=False)
+        .exclude(quality_flags__contains=[Flag.POOR_CALIBRATION])
+    )
     # A whole night that looks cloudy may be a changed instrument, which must not go unnoticed.
     sound = measured.exclude(quality_flags__overlap=list(SPOILS_CALIBRATION))
     frames = (sound if sound.exists() else measured).order_by("-obs_mid")

@@ -1,5 +1,6 @@
 from observations_app.models import (
     coverage,
+    derived,
     frame,
     imported_file,
     instrument,
@@ -12,6 +13,7 @@ from observations_app.models import (
 
 __all__ = [
     "coverage",
+    "derived",
     "frame",
     "imported_file",
     "instrument",

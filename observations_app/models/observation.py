@@ -160,6 +160,15 @@ class Observation(models.Model):
     excluded_singly = models.BooleanField(
         default=False, db_default=False, help_text="For its own sake, and not only with its site."
     )
+    stacked_in = models.ForeignKey(
+        "self",
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="stacked",
+        db_index=False,
+        help_text="The stack that holds its light, and stands on the curve in its place.",
+    )
     withdrawn_at = models.DateTimeField(null=True, blank=True, help_text="By its owner.")
     clock_error_sec = models.FloatField(
         null=True, blank=True, help_text="How far the sender's clock was ahead, if it was wrong."
@@ -188,6 +197,11 @@ class Observation(models.Model):
             ),
         ]
         indexes = [
+            models.Index(
+                fields=["stacked_in"],
+                condition=models.Q(stacked_in__isnull=False),
+                name="observations_by_stack",
+            ),
             models.Index(fields=["target", "obs_mid"], name="observations_by_target"),
             models.Index(fields=["site", "obs_mid"], name="observations_by_site"),
             models.Index(fields=["site", "submitted_at"], name="submissions_by_site"),

@@ -24,7 +24,7 @@ UNSIGNED_ZERO = 32768
 LARGEST_VALUE = 1e15
 
 
-def read_pixels(path: Path, found: FitsFile, max_bytes: int) -> Counts:
+def read_pixels(path: Path | IO[bytes], found: FitsFile, max_bytes: int) -> Counts:
     """Return the image, or a colour image's green plane, in ADU. Missing pixels are NaN."""
     stored = stored_values(path, found, max_bytes)
     if stored.ndim == 3:

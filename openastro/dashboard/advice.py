@@ -37,6 +37,7 @@ ADVICE: dict[str, Advice] = {
         "Stretched or non-linear frame",
         "Send frames as the camera saved them, before any stretch, curves or sharpening.",
     ),
+    "NEEDS_TIME": Advice("The file has no usable time", "Give it on the frame’s page."),
     Flag.NEAR_EDGE: Advice("Target near the edge", "Centre it, by plate solving if you can."),
     Flag.POOR_CALIBRATION: Advice(
         "Comparison stars disagree or are few", "Apply darks and flats, and expose for longer."

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from observations_app.files.store import StorageDownError
-from observations_app.frames.uploads import upload_frame
+from observations_app.frames.uploads import upload_frames
 from observations_app.imports.photometry import (
     WITHDRAWN,
     ImportReport,
@@ -16,6 +16,8 @@ from observations_app.imports.photometry import (
 )
 from observations_app.models.frame import Frame
 from observations_app.pipeline.errors import FrameError
+from observations_app.pipeline.formats import containers
+from observations_app.pipeline.header.stated import Stated
 from openastro.core.tables import TableError
 from openastro.core.tables.reader import MAX_BYTES as MAX_TABLE_BYTES
 from openastro.dashboard.charts.import_preview import PreviewChart, preview_chart
@@ -23,12 +25,9 @@ from openastro.dashboard.import_form import ImportForm
 from sites_app.models.site import Site
 from targets_app.models.target import Target
 
-FRAME_STARTS = (b"SIMPLE", b"\x1f\x8b")
+FRAME_STARTS = (b"SIMPLE", b"\x1f\x8b", b"BZh", b"XISF", b"II*\0", b"MM\0*")
 # Pictures go to the frame reader too, whose refusal says what to send instead.
-FRAME_SUFFIXES = (
-    *(".fits", ".fit", ".fts", ".fz", ".xisf", ".ser"),
-    *(".jpg", ".jpeg", ".png", ".tif", ".tiff", ".cr2", ".cr3", ".nef", ".arw", ".dng"),
-)
+FRAME_SUFFIXES = (*containers.FRAME_SUFFIXES, ".zip", ".ser", ".jpg", ".jpeg", ".png")
 MOST_REFUSALS_SHOWN = 50
 
 
@@ -87,14 +86,32 @@ def receive(
     *,
     preview: bool = False,
 ) -> Receipt:
+    """As `receive_all`, for a file that is no zip or cube."""
+    return receive_all(site, file, target, now, form, preview=preview)[0]
+
+
+def receive_all(
+    site: Site,
+    file: Any,
+    target: Target | None,
+    now: datetime,
+    form: ImportForm | None = None,
+    *,
+    preview: bool = False,
+    folder: str = "",
+) -> list[Receipt]:
     """A `preview` stores no table. A frame needs none, and is stored either way."""
+    if not _is_frame(file):
+        return [_receive_table(site, file, target, now, form or ImportForm({}), preview=preview)]
     try:
-        if _is_frame(file):
-            frame, is_new = upload_frame(site, file, now, target)
-            return Receipt(file.name, frame, is_repeat=not is_new)
+        stated = Stated(f"{folder}/{file.name}" if folder else file.name)
+        upload = upload_frames(site, file, now, target, stated=stated)
     except (FrameError, StorageDownError) as error:
-        return Receipt(file.name, problem=str(error))
-    return _receive_table(site, file, target, now, form or ImportForm({}), preview=preview)
+        return [Receipt(file.name, problem=str(error))]
+    return [
+        *(Receipt(refusal.name, problem=str(refusal.error)) for refusal in upload.refused),
+        *(Receipt(str(frame), frame, is_repeat=not is_new) for frame, is_new in upload.frames),
+    ]
 
 
 def _receive_table(

@@ -54,6 +54,8 @@ _RATES = {
     "observations": (1000, 3600),
     "uploads": (1000, 3600),
     "light_curves": (30, 60),
+    "previews": (60, 60),
+    "pictures": (120, 60),
     "status": (60, 60),
     "alerts": (60_000, 60),
     "registrations": (20, 3600),

@@ -17,3 +17,7 @@ OPENASTRO_VIZIER_URL: str = env.optional_service(
 )
 # The astrometry.net program to try when a frame's position is unknown or wrong.
 OPENASTRO_SOLVE_FIELD: str = env.str("OPENASTRO_SOLVE_FIELD", default="")
+# Where a survey's image of a transient's field is fetched, if the network has none.
+OPENASTRO_CUTOUT_URL: str = env.optional_service(
+    "OPENASTRO_CUTOUT_URL", default="https://alasky.cds.unistra.fr/hips-image-services/hips2fits"
+)

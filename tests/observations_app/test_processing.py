@@ -47,7 +47,7 @@ def measure_for(observation, file):
 
 
 def test_a_lone_frame_finds_its_target_and_becomes_one_point(site, target, shoot):
-    make_target(name="Off centre", dec_deg=20.08)
+    make_target(name="Off centre", dec_deg=20.08, active=False)
 
     frame = measure(site, shoot())
     processed(frame)
@@ -138,7 +138,7 @@ def test_an_unsolved_frame_does_not_disprove_the_sites_own_magnitude(site, targe
 @pytest.mark.parametrize(
     ("cards", "cause"),
     [
-        ({"IMAGETYP": "DARK"}, "dark frame"),
+        ({"IMAGETYP": "FLAT", "SATURATE": 300}, "flat is saturated"),
         ({"DATE-OBS": None}, "no usable time"),
         ({"EXPTIME": None}, "no exposure time"),
         ({"EXPTIME": 7300}, "over the limit"),
@@ -159,7 +159,7 @@ def test_ten_failed_frames_throttle_a_site_unless_they_are_darks(site, shoot, ki
     for seed in range(10):
         assert site.throttled_at is None
         frame = measure(site, shoot(seed=seed, width=32, height=32, cards={"IMAGETYP": kind}))
-        assert frame.state == "failed"
+        assert frame.state == ("failed" if throttles else "calibration")
         site.refresh_from_db()
 
     assert bool(site.throttled_at) == throttles

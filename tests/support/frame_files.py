@@ -32,6 +32,10 @@ def as_fits(pixels, cards=()):
     return buffer.getvalue()
 
 
+def _written(value):
+    return repr(value) if isinstance(value, str) else str(value)
+
+
 def as_xisf(pixels, cards=(), codec="", shuffled=False, inside=""):
     content, packing = pixels.tobytes(), ""
     if shuffled:
@@ -40,7 +44,7 @@ def as_xisf(pixels, cards=(), codec="", shuffled=False, inside=""):
         sizes = f"+sh:{len(content)}:{pixels.itemsize}" if shuffled else f":{len(content)}"
         content, packing = PACKERS[codec](content), f'compression="{codec}{sizes}"'
     keywords = "".join(
-        f'<FITSKeyword name="{key}" value={quoteattr(repr(value))} comment=""/>'
+        f'<FITSKeyword name="{key}" value={quoteattr(_written(value))} comment=""/>'
         for key, value in dict(cards).items()
     )
     planes, rows, columns = pixels.reshape(-1, *pixels.shape[-2:]).shape

@@ -10,6 +10,7 @@ from ..header import describe
 from ..header.filters import measured_band
 from ..header.processing import applied_steps
 from ..header.stated import TYPE_KEYS, clock_reading
+from ..results import FrameInfo
 
 FORMAT_VERSION = 1
 DAY_SEC = 86_400
@@ -52,8 +53,8 @@ class Setup:
     black_level_adu: float = 0.0
 
     @classmethod
-    def of(cls, cards: Cards) -> "Setup":
-        info = describe(cards)
+    def of(cls, cards: Cards, info: FrameInfo | None = None) -> "Setup":
+        info = info or describe(cards)
         when = info.mid or info.end or clock_reading(cards)
         is_master = "master" in text(cards, *TYPE_KEYS).lower() or info.frames_stacked > 1
         is_debiased = bool({"bias", "dark"} & set(applied_steps(cards)))

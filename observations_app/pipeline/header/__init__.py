@@ -27,7 +27,7 @@ def describe(cards: Cards) -> FrameInfo:
     mosaic = filters.bayer_pattern(cards)
     return FrameInfo(
         software=dialect.name,
-        frame_type=_frame_type(cards),
+        frame_type=frame_type(cards),
         start=timing.start,
         mid=timing.mid,
         end=timing.end,
@@ -51,7 +51,7 @@ def describe(cards: Cards) -> FrameInfo:
     )
 
 
-def _frame_type(cards: Cards) -> str:
+def frame_type(cards: Cards) -> str:
     written = text(cards, *TYPE_KEYS).lower()
     if "light" in written.replace("twilight", ""):
         return "light"

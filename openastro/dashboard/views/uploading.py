@@ -11,11 +11,11 @@ from django.utils import timezone
 
 from campaigns_app.lists import tonight_list
 from observations_app.frames.uploads import max_upload_bytes
-from observations_app.models.frame import Frame
+from observations_app.models.frame import Frame, FrameOrigin
 from openastro.core import rates
 from openastro.dashboard.access import Visit, owner_only
 from openastro.dashboard.import_form import ImportForm
-from openastro.dashboard.uploads import Receipt, receive
+from openastro.dashboard.uploads import Receipt, receive_all
 from sites_app.models.site import Site
 from targets_app.models.target import Target
 
@@ -32,7 +32,8 @@ def upload(request: HttpRequest, visit: Visit) -> HttpResponse:
     for file in request.FILES.getlist("file"):
         rates.spend("uploads", f"site:{site.pk}")
         form, preview = ImportForm(request.POST), "preview" in request.POST
-        receipts.append(receive(site, file, target, timezone.now(), form, preview=preview))
+        folder, now = request.POST.get("folder", ""), timezone.now()
+        receipts += receive_all(site, file, target, now, form, preview=preview, folder=folder)
     if request.headers.get("X-Requested-With"):
         return render(request, "dashboard/parts/receipts.html", {"receipts": receipts})
     just_sent = [receipt.frame.pk for receipt in receipts if receipt.frame]
@@ -55,7 +56,7 @@ def frame_results(request: HttpRequest, visit: Visit) -> HttpResponse:
 
 def _frames(site: Site) -> QuerySet[Frame]:
     frames = Frame.objects.filter(site=site).select_related("observation__target")
-    return frames.defer("fits_header", "comparison_stars").order_by("-uploaded_at")
+    return frames.exclude(origin=FrameOrigin.SHARED).brief().order_by("-uploaded_at")
 
 
 def _receipts(frames: Iterable[Frame]) -> list[Receipt]:

@@ -3,7 +3,7 @@ import { element } from "./dom.js";
 
 const POLL_MS = 1500;
 const POLLED_AT_ONCE = 40;
-const FRAME_NAME = /\.(fits?|fts)(\.(gz|fz))?$|\.fz$/i;
+const FRAME_NAME = /\.((fits?|fts)(\.(gz|bz2))?|fz|xisf|tiff?|cr[23]|nef|arw|dng|raf|orf|rw2|pef)$/i;
 // A smart telescope saves its stack beside the frames, whose light it would count again.
 const STACK_NAME = /^Stacked/i;
 const form = document.getElementById("upload");
@@ -85,14 +85,15 @@ function send(file, target, choices = [["preview", "1"]], replaced = null) {
   body.set("csrfmiddlewaretoken", form.elements.csrfmiddlewaretoken.value);
   body.set("target", target);
   for (const [name, value] of choices) body.set(name, value);
+  body.set("folder", file.folder ?? "");
   body.set("file", file);
   unsent++;
   queue = queue.then(async () => {
     const reply = await postPatiently(body, progress);
     unsent--;
-    const [receipt] = reply.status === 200 ? rowsIn(reply.responseText) : [];
+    const [receipt, ...more] = reply.status === 200 ? rowsIn(reply.responseText) : [];
     if (!receipt) return showFailure(row, whyRefused(reply), () => send(file, target, choices));
-    row.replaceWith(receipt);
+    row.replaceWith(receipt, ...more);
     offerChoices(receipt, file, target);
   });
 }
@@ -105,7 +106,10 @@ async function* framesIn(folder) {
   for (let entries; (entries = await new Promise(reader.readEntries.bind(reader))).length; ) {
     for (const entry of entries.filter(({ name }) => !name.startsWith("."))) {
       if (entry.isDirectory) yield* framesIn(entry);
-      else if (FRAME_NAME.test(entry.name) && !STACK_NAME.test(entry.name)) yield await new Promise(entry.file.bind(entry));
+      else if (FRAME_NAME.test(entry.name) && !STACK_NAME.test(entry.name)) {
+        // A camera's raw file is known for a dark only by its folder.
+        yield Object.assign(await new Promise(entry.file.bind(entry)), { folder: folder.name });
+      }
     }
   }
 }
@@ -114,7 +118,7 @@ async function sendFolder(folder) {
   const frames = [];
   for await (const frame of framesIn(folder)) frames.push(frame);
   sendAll(frames.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true })));
-  if (!frames.length) showFailure(newRow(folder.name), "This folder holds no FITS file.");
+  if (!frames.length) showFailure(newRow(folder.name), "This folder holds no frames.");
 }
 
 function sendDropped(items) {
@@ -123,6 +127,14 @@ function sendDropped(items) {
     if (entry?.isDirectory) sendFolder(entry);
     else sendAll([item.getAsFile()]);
   }
+}
+
+function showTally() {
+  const frames = list.querySelectorAll("[data-frame]").length;
+  const done = frames - list.querySelectorAll("[data-unfinished]").length;
+  const text = done < frames + unsent ? `${done} of ${frames + unsent} done.` : "";
+  const tally = document.getElementById("tally");
+  if (tally.textContent !== text) tally.textContent = text;
 }
 
 async function followFrames() {
@@ -136,6 +148,7 @@ async function followFrames() {
       waiting.filter(changed).forEach((row) => row.replaceWith(fresh.cloneNode(true)));
     }
   }
+  showTally();
   setTimeout(followFrames, POLL_MS);
 }
 
