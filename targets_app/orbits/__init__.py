@@ -1,0 +1,1 @@
+"""Asteroids and comets that the network follows from their orbital elements."""
