@@ -16,6 +16,7 @@ from sites_app.models.site import Site
 from targets_app.models.search import Pointing
 from targets_app.models.target import Target
 from targets_app.models.track import Track
+from targets_app.orbits.tracking import seen_by_orbit
 
 ANYWHERE_DEG = 180.0
 MOVER_DECIMALS = 1
@@ -44,6 +45,7 @@ def _aim_from(target: Target, place: tuple[float, float, float], when: datetime)
         return Aim(target.ra_deg, target.dec_deg, target.position_error_deg or 0.0)
     track: Track | None = getattr(target, "track", None)
     seen = track and track.on_sky().seen_from(place, when.timestamp())
+    seen = seen or seen_by_orbit(target, place, when)
     if not seen:
         return Aim(target.ra_deg, target.dec_deg, ANYWHERE_DEG)
     return Aim(seen.ra_deg, seen.dec_deg, (seen.error_arcmin or 0.0) / 60)

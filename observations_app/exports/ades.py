@@ -15,7 +15,9 @@ from observations_app.pipeline.flags import Flag
 from openastro.core.tables import spreadsheet_safe
 from openastro.core.tables.cells import clean
 from sites_app.models.site import Site
+from targets_app.models.orbit import Orbit
 from targets_app.models.target import Target
+from targets_app.orbits.designations import official_designation
 
 ROVING_OBSERVER = "247"
 EARTH = "399"
@@ -27,10 +29,7 @@ BANDS = {"U": "Uj", "B": "Bj", "V": "Vj", "R": "Rc", "I": "Ic", "CV": "Vj", "CR"
 BANDS |= {band: f"S{band}" for band in "griz"}
 CATALOGS = {"gaiadr3": "Gaia3", "gaiadr2": "Gaia2", "tycho2": "Tyc2", "refcat2": "ATLAS2"}
 
-_NUMBERED = re.compile(r"\((\d+)\).*|(\d+)(?: [A-Z][a-z].*)?|(\d+[PDI](?:-[A-Z]{1,2})?)(?:/.*)?")
-# A comet's fragment is also written after its name, as in 73P/Schwassmann-Wachmann 3-B.
-_FRAGMENT = re.compile(r"(\d+[PD])/.*[a-z\d](-[A-Z]{1,2})")
-_PROVISIONAL = re.compile(r"\d{4} [A-HJ-Y][A-HJ-Z]\d*|[ACDPX]/\d{4} [A-Z]{1,2}\d*(?:-[A-Z])?")
+_PERMANENT = re.compile(r"\d+([PDI](-[A-Z]{1,2})?)?")
 
 
 def export_astrometry(target: Target, observations: QuerySet[Observation]) -> bytes:
@@ -64,13 +63,10 @@ def _block(target: Target, site: Site, observations: Iterable[Observation]) -> I
 
 
 def designation(target: Target) -> dict[str, str]:
-    name = clean(target.name)
-    if provisional := _PROVISIONAL.match(name):
-        return {"provID": provisional[0]}
-    if fragment := _FRAGMENT.fullmatch(name):
-        return {"permID": "".join(fragment.groups())}
-    if numbered := _NUMBERED.fullmatch(name):
-        return {"permID": next(filter(None, numbered.groups()))}
+    orbit: Orbit | None = None if target._state.adding else getattr(target, "orbit", None)
+    name = clean(orbit.name if orbit else target.name)
+    if known := official_designation(name):
+        return {"permID" if _PERMANENT.fullmatch(known) else "provID": known}
     for candidate in (target.external_id, name.rpartition(" ")[2] if target.is_moving else ""):
         if re.fullmatch(rf"[A-Za-z0-9]{{5,{MAX_TRACKLET_ID_LENGTH}}}", candidate):
             return {"trkSub": candidate}

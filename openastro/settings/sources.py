@@ -95,6 +95,12 @@ OPENASTRO_MOA_URL = _text(
 OPENASTRO_NEOCP_URL = _text(
     "OPENASTRO_NEOCP_URL", "https://www.minorplanetcenter.net/Extended_Files/neocp.json"
 )
+OPENASTRO_MPC_ORBIT_URL = _text(
+    "OPENASTRO_MPC_ORBIT_URL", "https://data.minorplanetcenter.net/api/get-orb"
+)
+OPENASTRO_MPC_COMETS_URL = _text(
+    "OPENASTRO_MPC_COMETS_URL", "https://www.minorplanetcenter.net/iau/MPCORB/CometEls.txt"
+)
 OPENASTRO_SCOUT_URL = _text("OPENASTRO_SCOUT_URL", "https://ssd-api.jpl.nasa.gov/scout.api")
 OPENASTRO_MPC_EPHEMERIS_URL = _text(
     "OPENASTRO_MPC_EPHEMERIS_URL", "https://cgi.minorplanetcenter.net/cgi-bin/confirmeph2.cgi"

@@ -48,6 +48,7 @@ usage: openastro COMMAND [OPTIONS]
   occultation      Local circumstances of predicted occultations
   photometry       Measure a star on FITS frames
   fit              Fit transits, periods, afterglows and more to files of measurements
+  position         Where asteroids and comets are, from their elements
   backup           Save the database, files and secrets in one file
   restore          Load a backup
 

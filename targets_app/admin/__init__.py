@@ -1,3 +1,3 @@
-from targets_app.admin import target, track
+from targets_app.admin import orbit, target, track
 
-__all__ = ["target", "track"]
+__all__ = ["orbit", "target", "track"]

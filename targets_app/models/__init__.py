@@ -1,3 +1,3 @@
-from targets_app.models import ephemeris, occultation, search, target, track
+from targets_app.models import ephemeris, occultation, orbit, search, target, track
 
-__all__ = ["ephemeris", "occultation", "search", "target", "track"]
+__all__ = ["ephemeris", "occultation", "orbit", "search", "target", "track"]

@@ -90,6 +90,9 @@ def _asteroid(found: re.Match[str]) -> Elements:
     packed, rest = found["epoch"], found["rest"] or ""
     epoch_jd = _jd(_base_62(packed[0]) * 100 + int(packed[1:3]), *map(_base_62, packed[3:]))
     perihelion_au, perihelion_jd = perihelion_of(axis, e, anomaly, epoch_jd)
+    h, g = (float(text) if text else None for text in found.group("h", "g"))
+    if g is None and h is not None and abs(h) < 1:
+        h, g = None, h  # It is H that was left blank.
     named, last_seen = _NAMED.search(rest), re.search(r" ((?:19|20)\d{6})$", rest)
     return Elements(
         name=named[1] if named else unpacked(found["packed"]),
@@ -100,8 +103,8 @@ def _asteroid(found: re.Match[str]) -> Elements:
         inclination_deg=inclination,
         node_deg=node,
         perihelion_argument_deg=argument,
-        absolute_magnitude=float(found["h"]) if found["h"] else None,
-        slope=float(found["g"]) if found["g"] else None,
+        absolute_magnitude=h,
+        slope=g,
         uncertainty=int(rest[0]) if re.match(r"\d( |$)", rest) else None,
         last_seen_jd=_compact_jd(last_seen[1]) if last_seen else None,
     )
