@@ -135,7 +135,10 @@ def _has_expired(scene: Scene) -> Flags:
 
 
 def _is_not_offered(scene: Scene) -> Flags:
-    withheld = scene.pick(scene.catalogue.is_reserved)
+    withheld = scene.catalogue.is_reserved.copy()
+    for arrays in scene.offers.arrays:
+        withheld[arrays.rows] = arrays.is_refused
+    withheld = scene.pick(withheld)
     for row, offer in scene.offers.items():
         withheld[row] = offer.refusal is not None
     return withheld

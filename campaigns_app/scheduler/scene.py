@@ -11,6 +11,7 @@ import numpy as np
 from campaigns_app.scheduler.activity import Activity
 from campaigns_app.scheduler.columns import Columns
 from campaigns_app.scheduler.exposures import Exposures, Stack
+from campaigns_app.scheduler.offer_arrays import ArrayBook, SiteOffers
 from campaigns_app.scheduler.offers import Offer, settle_offers
 from campaigns_app.scheduler.rigs import Rigs
 from campaigns_app.scheduler.target_table import CampaignEffect, Catalogue
@@ -66,10 +67,7 @@ class Scene:
         is_kept[[row for row, offer in self.offers.items() if offer.reserves_from_s]] = True
         self.catalogue_rows = np.flatnonzero(is_kept)
         self.targets = self.targets.take(self.catalogue_rows)
-        offered = np.fromiter(self.offers, np.intp, len(self.offers))
-        offered = offered[is_kept[offered]]
-        rows = np.searchsorted(self.catalogue_rows, offered).tolist()
-        self.offers = dict(zip(rows, map(self.offers.__getitem__, offered.tolist()), strict=True))
+        self.offers = self.offers.narrowed(is_kept, self.catalogue_rows)
 
     @property
     def size(self) -> int:
@@ -163,20 +161,34 @@ def clears(horizon: Horizon, sky: LocalSky, directions: Floats, altitude_deg: Fl
     return altitude_deg >= horizon.altitude_deg(sky.azimuth_deg(directions))
 
 
-def offers_by_row(catalogue: Catalogue, site: Site, sky: LocalSky) -> dict[int, Offer]:
-    offers = (offer for book in catalogue.books for offer in book.offers(site, sky))
+def offers_by_row(catalogue: Catalogue, site: Site, sky: LocalSky) -> SiteOffers:
+    offers: list[Offer] = []
+    arrays = []
+    for book in catalogue.books:
+        if not isinstance(book, ArrayBook):
+            offers += book.offers(site, sky)
+        elif offered := book.arrays(catalogue, site, sky):
+            arrays.append(offered)
     row_of = catalogue.row_of
-    return {row_of[key]: offer for key, offer in settle_offers(offers).items() if key in row_of}
+    single = {row_of[key]: offer for key, offer in settle_offers(offers).items() if key in row_of}
+    return SiteOffers.settled(single, arrays)
 
 
 def as_offered(targets: Columns, offers: dict[int, Offer]) -> Columns:
     """Return the columns with each offer's values in place of its target's."""
     changed: dict[str, Any] = {}
+
+    def column(name: str) -> Any:
+        if name not in changed:
+            changed[name] = getattr(targets, name).copy(order="K")
+        return changed[name]
+
+    for arrays in offers.arrays if isinstance(offers, SiteOffers) else ():
+        for name, values in arrays.columns.items():
+            column(name)[arrays.rows] = values
     for row, offer in offers.items():
         for name, value in _overrides(offer).items():
-            if name not in changed:
-                changed[name] = getattr(targets, name).copy(order="K")
-            changed[name][row] = value
+            column(name)[row] = value
     return replace(targets, **changed) if changed else targets
 
 
