@@ -39,7 +39,7 @@ def test_a_site_gets_the_position_and_rate_for_now_and_nothing_without_them(list
     assert "jpl_scout" in [source.name for source in watch_sources(timezone.now())]
     poll("jpl_scout")
     clock.move_to(NOW + timedelta(minutes=50), tick=False)
-    (entry,) = list_for(name="Second")
+    (entry,) = list_for(name="Second", aperture_mm=110)
     assert entry["dec_deg"] == pytest.approx(CANDIDATE.dec_deg + 0.1, abs=1e-5)
     assert entry["motion"]["rate_arcsec_per_min"] == pytest.approx(6, abs=0.01)
     # At 6″ a minute it crosses 2.5″ of seeing in 25 s.
