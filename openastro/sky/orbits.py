@@ -17,6 +17,18 @@ USUAL_G, USUAL_COMET_SLOPE = 0.15, 4.0
 YEAR_DAYS = 365.25
 RUNOFF_FACTOR = 4.4230
 """Each step of the MPC's U multiplies the error that an orbit gathers in a decade by this."""
+MAX_NAME_LENGTH = 255
+RANGES = {
+    "epoch_jd": (2_378_496.5, 2_524_593.5),
+    "perihelion_jd": (-1e9, 1e9),
+    "perihelion_au": (0.001, 1000),
+    "eccentricity": (0, 100),
+    "inclination_deg": (0, 180),
+    "node_deg": (-360, 360),
+    "perihelion_argument_deg": (-360, 360),
+    "absolute_magnitude": (-10, 40),
+    "slope": (-5, 40),
+}
 
 
 class OrbitError(ValueError):
@@ -80,6 +92,16 @@ class Elements:
         decades = np.abs(jd - (self.last_seen_jd or self.epoch_jd)) / (10 * YEAR_DAYS)
         runoff_arcsec = RUNOFF_FACTOR ** (self.uncertainty - 0.5) * decades
         return np.asarray(np.minimum(runoff_arcsec * sun_au / earth_au / 60, 180 * 60))
+
+
+def checked(elements: Elements) -> Elements:
+    for name, (low, high) in RANGES.items():
+        value = getattr(elements, name)
+        if value is not None and not low <= value <= high:
+            raise OrbitError(f"{name} is {value:g}, but must be from {low:g} to {high:g}")
+    if len(elements.name) > MAX_NAME_LENGTH or not elements.name.isprintable():
+        raise OrbitError(f"a name must be plain text of at most {MAX_NAME_LENGTH} characters")
+    return elements
 
 
 def perihelion_of(

@@ -175,6 +175,7 @@ class OrbitAdmin(LargeTableAdmin[Orbit]):
         if not change:
             (stored,) = store_orbits([obj.elements], timezone.now(), follows_mpc=obj.follows_mpc)
             obj.target = stored.target
+            ask_once(track_orbits)
             return
         if {*ELEMENT_FIELDS, "axis_au"} & set(form.changed_data):
             obj.tracked_at = obj.uncertainty = None
@@ -196,6 +197,7 @@ class OrbitAdmin(LargeTableAdmin[Orbit]):
             except OrbitError as error:
                 form.add_error(None, f"Nothing was stored. {error}")
             else:
+                ask_once(track_orbits)
                 done = f"Orbits stored: {len(stored)}. Sites get each once its path is computed."
                 self.message_user(request, done)
                 return redirect("admin:targets_app_orbit_changelist")

@@ -6,9 +6,8 @@ from typing import Any
 from django.db import models
 
 from openastro.core.models.ranges import range_constraints, within
-from openastro.sky.orbits import Elements
+from openastro.sky.orbits import MAX_NAME_LENGTH, RANGES, Elements
 from targets_app.models.target import Target
-from targets_app.orbits.reading import MAX_NAME_LENGTH, RANGES
 
 ELEMENT_FIELDS = tuple(field.name for field in fields(Elements))
 

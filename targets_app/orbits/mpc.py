@@ -14,12 +14,12 @@ from django.db.models import F, Q
 from openastro.core.exclusive import exclusive
 from openastro.core.http import BadReplyError, FetchError, Quota, Service, fetch
 from openastro.core.tables import TableError
-from openastro.sky.orbits import Elements, OrbitError
+from openastro.sky.orbits import Elements, OrbitError, checked
 from openastro.sky.timescales import MJD_ZERO_JD
 from targets_app.models.orbit import Orbit
 from targets_app.models.target import Target
 from targets_app.orbits.designations import designation_of
-from targets_app.orbits.reading import checked, read_orbits
+from targets_app.orbits.reading import read_orbits
 
 MPC = Service("MPC orbits", quotas=(Quota(1, 1),), attempts=2)
 ASK_AFTER = timedelta(days=7)

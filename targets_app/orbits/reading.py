@@ -8,23 +8,11 @@ from openastro.core.tables.grids import is_workbook
 from openastro.core.tables.moments import parse_moment
 from openastro.core.tables.numbers import parse_number
 from openastro.core.tables.reader import check_size
-from openastro.sky.orbits import Elements, OrbitError, perihelion_of
+from openastro.sky.orbits import RANGES, Elements, OrbitError, checked, perihelion_of
 from openastro.sky.timescales import MJD_ZERO_JD, jd_utc
 from targets_app.orbits import mpc_lines
 
 MAX_BODIES = 5000
-MAX_NAME_LENGTH = 255
-RANGES = {
-    "epoch_jd": (2_378_496.5, 2_524_593.5),
-    "perihelion_jd": (-1e9, 1e9),
-    "perihelion_au": (0.001, 1000),
-    "eccentricity": (0, 100),
-    "inclination_deg": (0, 180),
-    "node_deg": (-360, 360),
-    "perihelion_argument_deg": (-360, 360),
-    "absolute_magnitude": (-10, 40),
-    "slope": (-5, 40),
-}
 COMET_NAME = re.compile(r"\d+[PD]\b|[CPDX]/")
 
 
@@ -82,16 +70,6 @@ def read_orbits(data: bytes) -> ReadOrbits:
         except (OrbitError, CellError) as error:
             read.problems.append(f"Line {number}: {str(error).rstrip('.')}.")
     return read
-
-
-def checked(elements: Elements) -> Elements:
-    for name, (low, high) in RANGES.items():
-        value = getattr(elements, name)
-        if value is not None and not low <= value <= high:
-            raise OrbitError(f"{name} is {value:g}, but must be from {low:g} to {high:g}")
-    if len(elements.name) > MAX_NAME_LENGTH or not elements.name.isprintable():
-        raise OrbitError(f"a name must be plain text of at most {MAX_NAME_LENGTH} characters")
-    return elements
 
 
 def parse_jd(text: str, decimal_mark: str | None = None) -> float:

@@ -6,14 +6,12 @@ from typing import Any
 
 from django.db import transaction
 
-from openastro.core.queueing import ask_once
 from openastro.sky.orbits import Elements, OrbitError
 from openastro.sky.perturbed import rough_position
 from targets_app.models.orbit import Orbit
 from targets_app.models.target import Target, TargetAlias, TargetType
 from targets_app.names import name_key, targets_named
 from targets_app.orbits.designations import designation_of, other_names
-from targets_app.tasks import track_orbits
 
 SOURCE = "orbit"
 SMALL_BODIES = (TargetType.ASTEROID, TargetType.COMET)
@@ -53,7 +51,6 @@ def store_orbits(
         if name_key(name) not in bearers and name_key(name) != name_key(orbit.target.name)
     ]
     TargetAlias.objects.bulk_create(aliases, ignore_conflicts=True)
-    ask_once(track_orbits)
     return orbits
 
 
