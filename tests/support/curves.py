@@ -37,3 +37,37 @@ def transit_night(seed, flat=False, red=(0.2, 0.8)):
     errors = np.full(len(times), white * rng.uniform(0.4, 1.2))
     trends = [airmass] if seed % 3 else []
     return Curve(NIGHT_BJD + times, flux, errors, "", False, trends), orbit, NIGHT_BJD
+
+
+def nightly_times(rng, count, span_days=600):
+    """Within three hours of midnight, in seasons: the sampling that makes aliases."""
+    nights = rng.choice(np.flatnonzero(np.arange(span_days) % 365 < 200), count)
+    return np.sort(NIGHT_BJD + nights + rng.uniform(-0.12, 0.12, count))
+
+
+def pulsation(phases):
+    """An RR Lyrae star's quick rise and slow fading, in magnitudes."""
+    phases = phases % 1
+    return np.where(
+        phases < 0.15,
+        0.4 + 0.4 * np.cos(phases / 0.15 * np.pi),
+        0.8 * np.sin((phases - 0.15) / 0.85 * np.pi / 2),
+    )
+
+
+def eclipses(phases, primary=0.6, secondary=0.3, width=0.02):
+    def dip(centre):
+        return np.exp(-((((phases - centre + 0.5) % 1 - 0.5) / width) ** 2))
+
+    return primary * dip(0) + secondary * dip(0.5)
+
+
+def variable_star(shape, period_days, seed, count=60, noise=0.02, bands=((12.0, 1.0), (11.3, 0.7))):
+    """A curve for each band's level and amplitude. Phase 0 is at `NIGHT_BJD`."""
+    rng, curves = np.random.default_rng(seed), []
+    for number, (level, amplitude) in enumerate(bands):
+        times = nightly_times(rng, count)
+        values = level + amplitude * shape((times - NIGHT_BJD) / period_days)
+        errors = np.full(count, noise)
+        curves.append(Curve(times, rng.normal(values, errors), errors, f"Band {number}"))
+    return curves
