@@ -8,7 +8,7 @@ from uuid import UUID, uuid4
 from psycopg.types.json import Jsonb
 
 from openastro.core.rows import fetch_one, prepared
-from sites_app import aborts
+from sites_app import aborts, pace
 from sites_app.models.heartbeat import Heartbeat
 from sites_app.models.site import Site, SiteStatus
 from sites_app.signals import availability_changed
@@ -17,6 +17,7 @@ from sites_app.weather.reading import Reading
 from targets_app.models.target import Target, TargetType
 
 KEPT_FOR = timedelta(hours=2)
+MAY_BE_LATE = timedelta(minutes=1)
 BUSY = (SiteStatus.OBSERVING, SiteStatus.SLEWING)
 
 # Heartbeats are most of all requests, so the usual one is a single statement. It need not wait
@@ -31,7 +32,7 @@ WITH beat AS (
 ), seen AS (
     UPDATE sites_app_site
     SET last_seen = %(now)s, status = %(status)s::text, current_target_id = %(target)s,
-        current_target_since = %(since)s, weather_report = %(report)s
+        current_target_since = %(since)s, weather_report = %(report)s, resting_until = %(rest)s
     WHERE site_id = %(site)s
 )
 SELECT
@@ -61,6 +62,10 @@ def receive(site: Site, beat: Beat, now: datetime) -> dict[str, Any]:
     before = _availability(site, now)
     target_id = _follow(site, beat, now)
     _note(site, beat, target_id, now)
+    advised = pace.heartbeat_pace(site, now)
+    is_resting = advised.plain_s > pace.RELAXED_S
+    due = now + timedelta(seconds=advised.plain_s)
+    site.resting_until = due + MAY_BE_LATE if is_resting else None
     has_pending, is_retracted = _record(site, beat, now)
     has_changed = _availability(site, now) != before
     if has_changed:
@@ -70,7 +75,12 @@ def receive(site: Site, beat: Beat, now: datetime) -> dict[str, Any]:
         aborts.acknowledge(site.pk, None, target_id, now)
     if has_pending or has_changed:
         message = aborts.pending_message(site.pk, now)
-    reply = message or {"status": "ok", "abort": False}
+    reply = message or {
+        "status": "ok",
+        "abort": False,
+        "next_heartbeat_seconds": advised.plain_s,
+        "next_heartbeat_streaming_seconds": advised.streaming_s,
+    }
     # A target that was deleted is no reason to refuse a heartbeat, which may be owed an abort.
     if is_retracted or (beat.current_target_id and not target_id):
         reply["stop_target_id"] = beat.current_target_id or target_id
@@ -126,6 +136,7 @@ def _record(site: Site, beat: Beat, now: datetime) -> tuple[bool, bool]:
         "now": now,
         "target": site.current_target_id,
         "since": site.current_target_since,
+        "rest": site.resting_until,
         "status": str(beat.status),
         "weather_ok": beat.weather.weather_ok,
         "sky_quality": beat.sky_quality,

@@ -102,6 +102,9 @@ class RankedListSerializer(_Shape):
     site_id = serializers.UUIDField()
     targets = RankedTargetSerializer(many=True)
     next_poll_seconds = serializers.IntegerField()
+    next_useful_poll_seconds = serializers.IntegerField(
+        help_text="Poll then, or sooner if a visit ends or the sky clears."
+    )
     abort_signal = serializers.BooleanField(help_text="An abort awaits the next heartbeat.")
     sun_altitude_deg = serializers.FloatField()
     weather = WeatherSerializer()
@@ -129,3 +132,17 @@ class PlanSerializer(RankedTargetSerializer):
     night = SpanSerializer(allow_null=True)
     windows = SpanSerializer(many=True, help_text="Above 30° in the darkest part of tonight.")
     usable_windows = SpanSerializer(many=True, help_text="Within the site's limits tonight.")
+
+
+class TurnSerializer(RankedTargetSerializer):
+    start = serializers.DateTimeField(help_text="When to begin pointing.")
+    end = serializers.DateTimeField()
+    best_time = serializers.DateTimeField(help_text="The moment of its scores and position.")
+
+
+class TimetableSerializer(_Shape):
+    site_id = serializers.UUIDField()
+    date = serializers.DateField()
+    timezone = serializers.CharField(help_text="Of `from` and `until`. Times in the reply are UTC.")
+    hours = SpanSerializer(allow_null=True, help_text="Dark, awake and still to come.")
+    visits = TurnSerializer(many=True)

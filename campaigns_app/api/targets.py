@@ -42,8 +42,12 @@ class ListQuery(MomentQuery):
 
 class RankedListView(APIView):
     permission_classes = [IsSite]
-    rate_scope = "polls"
     routine_methods = ("GET",)
+
+    @property
+    def rate_scope(self) -> str:
+        """Looking at another moment must not use up the polls that a telescope depends on."""
+        return "previews" if self.request.query_params.get("at") else "polls"
 
     @extend_schema(
         operation_id="targets_rank", parameters=[ListQuery], responses=RankedListSerializer

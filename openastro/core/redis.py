@@ -33,6 +33,11 @@ def attempt(command: Callable[[redis.Redis], ResultT]) -> ResultT | None:
         return None
 
 
+def is_down() -> bool:
+    """Tell whether the last attempt, within the last few seconds, failed."""
+    return _pause.is_on
+
+
 @cache
 def _client(url: str) -> redis.Redis:
     return redis.Redis.from_url(

@@ -16,7 +16,7 @@ from openastro.sky.almanac import almanac
 from openastro.sky.arrays import Floats
 from openastro.sky.coordinates import ra_dec_deg, unit_vectors
 from openastro.sky.timescales import earth_rotation_rad
-from sites_app.models.site import LIVE_WITHIN, Site, SiteStatus
+from sites_app.models.site import Site, SiteStatus, heard_lately
 from targets_app.models.target import BURST_TYPES, Target, TargetType
 
 DAY = timedelta(days=1)
@@ -26,7 +26,7 @@ PASSED_OVER = (Outcome.FILTERED.value, Outcome.DUPLICATE.value)
 
 
 def network_status(now: datetime) -> dict[str, Any]:
-    live = Q(last_seen__gte=now - LIVE_WITHIN)
+    live = heard_lately(now)
     sites = Site.objects.active().aggregate(
         total_sites=Count("*"),
         active_sites=Count("pk", filter=live),
@@ -62,7 +62,8 @@ def fresh_bursts(now: datetime) -> list[Target]:
 
 def mapped_sites() -> QuerySet[Site]:
     shown = ("name", "aperture_mm", "is_simulated", "status")
-    sites = Site.objects.active().only("latitude", "longitude", "is_active", "last_seen", *shown)
+    live = ("is_active", "last_seen", "resting_until")
+    sites = Site.objects.active().only("latitude", "longitude", *live, *shown)
     return sites.order_by("name", "pk")
 
 

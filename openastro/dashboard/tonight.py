@@ -1,8 +1,7 @@
 """A site's night, put together for its pages and downloads."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, tzinfo
-from zoneinfo import ZoneInfo
+from datetime import datetime, timedelta, tzinfo
 
 from campaigns_app.lists import tonight_list
 from campaigns_app.scheduler.entries import Entry
@@ -13,7 +12,7 @@ from openastro.dashboard.lists import observing_lists
 from openastro.sky.coordinates import unit_vectors
 from openastro.sky.night import Night, Span, tonight
 from sites_app.models.site import Site
-from targets_app.models.target import Target
+from targets_app.models.target import BURST_TYPES, Target
 
 LISTED = 20
 CHARTED = 5
@@ -35,13 +34,14 @@ class Pick:
 
     @property
     def start(self) -> datetime:
-        start: datetime | None = self.entry["timing"]["optimal_window_start"]
+        timing = self.entry["timing"]
+        start: datetime | None = self.entry.get("start") or timing["optimal_window_start"]
         # A burst's window must not seem to open before the burst.
         return max(start or self.entry["best_time"], self.chart.now.replace(microsecond=0))
 
     @property
     def end(self) -> datetime:
-        end: datetime | None = self.entry["timing"]["optimal_window_end"]
+        end: datetime | None = self.entry.get("end") or self.entry["timing"]["optimal_window_end"]
         return end if end and end > self.start else self.start + self.visit
 
     @property
@@ -57,10 +57,29 @@ class Pick:
         return str(self.entry["observation_settings"]["recommended_filter"])
 
     @property
+    def filter_names(self) -> list[str]:
+        return list(self.entry["observation_settings"]["filters"])
+
+    @property
     def count(self) -> int:
-        cadence_s = float(self.entry["observation_settings"]["cadence_sec"])
+        """In each filter: what one point takes, or as many as a series has time for."""
+        how = self.entry["observation_settings"]
+        is_series = self.target.requires_high_cadence or self.target.target_type in BURST_TYPES
+        if self.entry["worth"] and not is_series:
+            return int(how["frames_to_combine"])
         span = self.end - self.start if "transit" in self.entry else self.visit
-        return max(round(span.total_seconds() / max(cadence_s, self.exposure_sec)), 1)
+        round_s = max(float(how["cadence_sec"]), self.exposure_sec) * len(self.filter_names)
+        return max(round(span.total_seconds() / round_s), 1)
+
+    @property
+    def hint(self) -> str:
+        how = self.entry["observation_settings"]
+        together, defocus = how["frames_to_combine"], how["defocus"]
+        hints = [f"{together} frames make one point"] if 1 < together < self.count else []
+        if defocus:
+            wide = f"{defocus['fwhm_arcsec']:g}″ and take {defocus['exposure_sec']:g} s"
+            hints.append(f"Better, defocus the stars to {wide}")
+        return ". ".join(hints)
 
     @property
     def window(self) -> Band:
@@ -84,7 +103,10 @@ class Pick:
             "Drill": self.target.is_drill,
             "Time-critical": self.entry["urgent"],
             f"Moving: position at {self.entry['best_time']:%H:%M} UTC": self.target.is_moving,
+            f"Also in {', '.join(self.filter_names[1:])}": len(self.filter_names) > 1,
+            self.hint: bool(self.hint),
         }
+        is_event = self.entry["urgent"] or timing["event_time"] or timing["ingress_time"]
         return observing_lists.Entry(
             target_id=str(self.target.pk),
             name=self.target.name,
@@ -97,7 +119,8 @@ class Pick:
             exposure_sec=self.exposure_sec,
             count=self.count,
             remark=". ".join(mark for mark, applies in marks.items() if applies),
-            is_timed=bool(self.entry["urgent"] or timing["event_time"] or timing["ingress_time"]),
+            is_timed=bool(is_event or "start" in self.entry),
+            more_filters=tuple(self.filter_names[1:]),
         )
 
 
@@ -140,13 +163,17 @@ def view_of(target: Target, site: Site, now: datetime) -> View | None:
 
 
 def zone_of(site: Site) -> tzinfo:
-    return ZoneInfo(site.timezone) if site.timezone else UTC
+    return site.zone
 
 
 def plan_night(site: Site, now: datetime, count: int = LISTED) -> NightPlan:
-    night, zone = tonight(site.latitude, site.longitude, now), zone_of(site)
+    night = tonight(site.latitude, site.longitude, now)
+    return plan_of(site, now, night, tonight_list(site, now, count))
+
+
+def plan_of(site: Site, now: datetime, night: Night, entries: list[Entry]) -> NightPlan:
+    zone = zone_of(site)
     chart = AltitudeChart.of(night, now, zone)
-    entries = tonight_list(site, now, count)
     if not (chart and entries):
         return NightPlan(night, zone, chart, [])
     targets = Target.objects.in_bulk([entry["target_id"] for entry in entries])

@@ -52,6 +52,12 @@ class HeartbeatReplySerializer(serializers.Serializer[Any]):
     priority_target_id = serializers.UUIDField(required=False)
     abort_id = serializers.UUIDField(required=False)
     target = AbortTargetSerializer(required=False)
+    next_heartbeat_seconds = serializers.IntegerField(
+        required=False, help_text="When the next is worth making, unless the site has news."
+    )
+    next_heartbeat_streaming_seconds = serializers.IntegerField(
+        required=False, help_text="The same for as long as the site's WebSocket stays open."
+    )
     stop_target_id = serializers.UUIDField(
         required=False, help_text="The site's current target was retracted, or is unknown."
     )

@@ -1,9 +1,10 @@
 """A volunteer's telescope: where it stands, what it can do, and what it last said."""
 
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import partial
 from typing import Any, Self
 from uuid import uuid4
+from zoneinfo import ZoneInfo
 
 from django.contrib.postgres.fields import ArrayField
 from django.db import models, transaction
@@ -61,12 +62,16 @@ class AutomationLevel(models.TextChoices):
     ROBOTIC = "robotic"
 
 
+def heard_lately(now: datetime) -> models.Q:
+    return models.Q(last_seen__gte=now - LIVE_WITHIN) | models.Q(resting_until__gte=now)
+
+
 class SiteQuerySet(models.QuerySet["Site"]):
     def active(self) -> Self:
         return self.filter(is_active=True)
 
     def live(self, now: datetime) -> Self:
-        return self.active().filter(last_seen__gte=now - LIVE_WITHIN)
+        return self.active().filter(heard_lately(now))
 
 
 def _optional_float(label: str, name: str) -> "models.FloatField[float | None, float | None]":
@@ -198,6 +203,10 @@ class Site(models.Model):
         return self.latitude, self.longitude, self.elevation_m or 0.0
 
     @property
+    def zone(self) -> tzinfo:
+        return ZoneInfo(self.timezone) if self.timezone else UTC
+
+    @property
     def public_latitude(self) -> float:
         return blurred_deg(self.latitude)
 
@@ -241,7 +250,9 @@ class Site(models.Model):
         return LocalSky(self.latitude, self.longitude, when)
 
     def is_live(self, now: datetime) -> bool:
-        return self.is_active and self.last_seen is not None and self.last_seen >= now - LIVE_WITHIN
+        is_heard = self.last_seen is not None and self.last_seen >= now - LIVE_WITHIN
+        is_resting = self.resting_until is not None and self.resting_until >= now
+        return self.is_active and (is_heard or is_resting)
 
 
 def blurred_deg(degrees: float) -> float:

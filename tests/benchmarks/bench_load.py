@@ -1,6 +1,7 @@
 """The whole server under a network of sites, over HTTP, with its default settings.
 
-The generator shares the machine. Name cases to run only those: network, poll, ceiling, aborts.
+The generator shares the machine. Name cases to run only those: network, poll, advised,
+aborts, and ceiling, which runs only when named. A number is the size of the advised network.
 """
 
 import asyncio
@@ -22,7 +23,7 @@ import uvloop
 from websockets.asyncio.client import connect
 
 from tests.benchmarks.figures import attached_stack, report
-from tests.benchmarks.load import calls
+from tests.benchmarks.load import advised, calls
 
 ENVIRONMENT = {
     "DJANGO_SETTINGS_MODULE": "tests.benchmarks.load.settings",
@@ -31,7 +32,8 @@ ENVIRONMENT = {
 # Long enough for every thread to have opened its connection and taken each kind of call.
 WARM_UP_SEC = 20
 CEILING_STEPS = (5500, 6250, 7500, 10_000, 12_500, 15_000, 20_000, 25_000)
-CEILING_P95_MS, CEILING_AIM = 250, 10_000
+CEILING_P95_MS = 250
+ADVISED_SITES = 10_000
 SOCKETS, BURSTS, POLLS = 1000, 5, 600
 PROCESS_KINDS = {
     "web": "openastro web",
@@ -51,12 +53,15 @@ def main(cases):
         if "network" in cases:
             network(stack, population, 1000, 500, seconds=30, goal_ms=50)
             network(stack, population, 5000, 5000, seconds=60, goal_ms=250)
-        population.grow_to(5000, 5000)
         if "poll" in cases:
+            population.grow_to(5000, 5000)
             forget_counts_and_caches()
             uvloop.run(poll_beside_yardstick(stack, population))
         if "ceiling" in cases:
             ceiling(stack, population)
+        if "advised" in cases:
+            size = next((int(case) for case in cases if case.isdecimal()), ADVISED_SITES)
+            advised_network(stack, population, size, 5000)
         if "aborts" in cases:
             population.gather_under_midnight(SOCKETS)
             uvloop.run(aborts(stack, population.callers))
@@ -94,16 +99,43 @@ def wal_bytes(stack):
 def network(stack, population, sites, targets, *, seconds, goal_ms):
     population.grow_to(sites, targets)
     forget_counts_and_caches()
-    gc.freeze()  # the generator's own collections would count against the server
-    wal_before = wal_bytes(stack)
-    cpu_before, started = cpu_seconds(stack), time.perf_counter()
+    before = readings(stack)
     outcome = uvloop.run(calls.run_network(stack.port, population.callers, WARM_UP_SEC, seconds))
+    name = f"{sites:,} sites at the fixed rates, {targets:,} targets"
+    return report_load(stack, name, outcome, before, seconds, goal_ms)
+
+
+def advised_network(stack, population, sites, targets, seconds=45):
+    from campaigns_app.tasks import look_ahead
+
+    population.settle_at_the_darkest_hour(sites, targets)
+    forget_counts_and_caches()
+    look_ahead()
+    callers, before = population.callers, []
+
+    def begin():
+        stack.sql("UPDATE sites_app_site SET last_seen = now() WHERE is_active")
+        before.extend(readings(stack))
+
+    outcome = uvloop.run(advised.run_network(stack.port, callers, WARM_UP_SEC, seconds, begin))
+    dark = sum(caller.is_dark for caller in callers)
+    name = f"{sites:,} sites that follow the advice, {dark:,} of them dark, {targets:,} targets"
+    report_load(stack, name, outcome, before, seconds, CEILING_P95_MS)
+
+
+def readings(stack):
+    gc.freeze()  # the generator's own collections would count against the server
+    return wal_bytes(stack), cpu_seconds(stack), time.perf_counter()
+
+
+def report_load(stack, name, outcome, before, seconds, goal_ms):
+    wal_before, cpu_before, started = before
     cpu, elapsed = cpu_seconds(stack) - cpu_before, time.perf_counter() - started
     p95_ms = outcome.p95_ms()
     is_met = max(p95_ms.values()) < goal_ms and not outcome.errors
     rate = sum(map(len, outcome.seconds.values())) / seconds
     report(
-        f"{sites:,} sites, {targets:,} targets, {rate:.0f} requests/s",
+        f"{name}, {rate:.0f} requests/s",
         "p95 " + ", ".join(f"{kind} {ms:.0f} ms" for kind, ms in p95_ms.items())
         + f"; errors: {dict(outcome.errors) or 'none'}",
         f"each under {goal_ms} ms, no errors",
@@ -125,7 +157,7 @@ def ceiling(stack, population):
 
     held = list(itertools.takewhile(holds, CEILING_STEPS))
     figure = f"{held[-1]:,} sites" if held else f"under {CEILING_STEPS[0]:,} sites"
-    report("Largest step that held", figure, f"{CEILING_AIM:,}", CEILING_AIM in held)
+    report("Largest step that held at the fixed rates", figure)
 
 
 async def poll_beside_yardstick(stack, population):
@@ -185,4 +217,4 @@ async def aborts(stack, callers):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["network", "poll", "ceiling", "aborts"])
+    main(sys.argv[1:] or ["network", "poll", "advised", "aborts"])

@@ -36,7 +36,7 @@ class Telescope:
     def beat(self, **body):
         reply = self.client.put(f"/api/v1/sites/{self.site.pk}/heartbeat", body)
         assert reply.status_code == 200, reply.json()
-        return reply.json()
+        return {key: value for key, value in reply.json().items() if not key.startswith("next_")}
 
     def observe(self, target):
         return self.beat(status="observing", current_target_id=str(target.pk))

@@ -29,7 +29,7 @@ def beat(site):
 
 
 def test_a_heartbeat_needs_no_body(site, beat):
-    assert beat().json() == {"status": "ok", "abort": False}
+    assert beat().json().items() >= {"status": "ok", "abort": False}.items()
     assert site.last_seen == NIGHT
 
 

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 from openastro.core.tables import csv_lines, spreadsheet_safe
 from openastro.sky.angles import format_dec, format_ra
@@ -30,6 +31,8 @@ class Entry:
     remark: str = ""
     is_timed: bool = False
     """It must begin when its window does: a burst, a transit or an occultation."""
+    more_filters: tuple[str, ...] = ()
+    """Each gets as many frames as the first."""
 
 
 def as_csv(entries: Sequence[Entry], now: datetime) -> str:
@@ -67,15 +70,17 @@ def as_acp(entries: Sequence[Entry], now: datetime) -> str:
     lines = [f"; OpenAstro plan made {now.astimezone(UTC):%Y-%m-%d %H:%M} UTC"]
     for entry in _in_turn(entries, now):
         start, end = entry.start.astimezone(UTC), entry.end.astimezone(UTC)
+        filters = (entry.filter_name, *entry.more_filters)
+        each = partial(_for_each, len(filters))
         lines += [
             ";",
             f"; Observe from {start:%Y-%m-%d %H:%M} to {end:%H:%M} UTC",
             # With its date, a time that has passed is skipped, not awaited until tomorrow.
             f"#WAITUNTIL 1, {start:%d-%b-%Y %H:%M:%S}",
-            f"#FILTER {_acp_word(entry.filter_name)}",
-            "#BINNING 1",
-            f"#COUNT {entry.count}",
-            f"#INTERVAL {entry.exposure_sec:g}",
+            f"#FILTER {','.join(map(_acp_word, filters))}",
+            f"#BINNING {each(1)}",
+            f"#COUNT {each(entry.count)}",
+            f"#INTERVAL {each(entry.exposure_sec)}",
             f"{_acp_word(entry.name)}\t{format_ra(entry.ra_deg)}\t{format_dec(entry.dec_deg)}",
         ]
     return "".join(f"{line}\r\n" for line in lines)
@@ -121,6 +126,10 @@ FORMATS = {
 }
 
 
+def _for_each(filters: int, number: float) -> str:
+    return ",".join([f"{number:g}"] * filters)
+
+
 def _in_turn(entries: Sequence[Entry], now: datetime) -> Iterator[Entry]:
     """By the start of their windows, except that nothing may make a timed entry begin late."""
     waiting, free_at = sorted(entries, key=lambda entry: entry.start), now
@@ -133,7 +142,8 @@ def _in_turn(entries: Sequence[Entry], now: datetime) -> Iterator[Entry]:
 
 
 def _done_at(entry: Entry, free_at: datetime) -> datetime:
-    seconds = S_PER_SLEW + entry.count * (entry.exposure_sec + S_PER_READOUT)
+    frames = entry.count * (1 + len(entry.more_filters))
+    seconds = S_PER_SLEW + frames * (entry.exposure_sec + S_PER_READOUT)
     return max(entry.start, free_at) + timedelta(seconds=seconds)
 
 

@@ -13,7 +13,7 @@ from campaigns_app.models.campaign import Campaign
 from observations_app.models.observation import Observation
 from openastro.dashboard import network
 from openastro.dashboard.views.campaigns import campaign_cards
-from sites_app.models.site import LIVE_WITHIN
+from sites_app.models.site import heard_lately
 from targets_app.models.target import Target, TargetType
 
 ROWS = 5
@@ -36,7 +36,7 @@ def home(request: HttpRequest) -> HttpResponse:
 
 def network_map(request: HttpRequest) -> HttpResponse:
     now = timezone.now()
-    live_first = Case(When(last_seen__gte=now - LIVE_WITHIN, then=0), default=1)
+    live_first = Case(When(heard_lately(now), then=0), default=1)
     sites = network.mapped_sites().order_by(live_first, "name", "pk")
     page = Paginator(sites, SITES_PER_PAGE).get_page(request.GET.get("page"))
     context = {

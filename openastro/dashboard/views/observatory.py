@@ -1,7 +1,8 @@
 """A site's own pages: tonight, its downloads, and what it has contributed."""
 
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import render
+from django.shortcuts import redirect, render
+from django.urls import reverse
 from django.utils import timezone
 from django.views.decorators.cache import never_cache
 
@@ -14,6 +15,7 @@ from openastro.dashboard.lists.observing_lists import FORMATS
 from openastro.dashboard.tonight import plan_night, zone_of
 from openastro.dashboard.views import signing_in
 from openastro.dashboard.views.occultations import chords_to_report
+from openastro.dashboard.views.timetable import QUESTIONS, HoursForm
 from sites_app.weather.outlook import outlook_for
 from targets_app.models.target import Target
 
@@ -45,7 +47,13 @@ def download(request: HttpRequest, visit: Visit, name: str) -> HttpResponse:
     if name not in FORMATS:
         raise Http404
     now, layout = timezone.now(), FORMATS[name]
-    plan = plan_night(visit.site, now)
+    if request.GET.keys() & set(QUESTIONS):
+        planned = HoursForm(request.GET).plan(visit.site, now)
+        if planned is None:
+            return redirect(f"{reverse('observatory-timetable')}?{request.GET.urlencode()}")
+        plan = planned[1]
+    else:
+        plan = plan_night(visit.site, now)
     file_name = f"openastro-{plan.night.evening_date}-{name}"
     return HttpResponse(
         layout.write([pick.for_download() for pick in plan.picks], now),

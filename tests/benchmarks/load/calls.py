@@ -42,15 +42,17 @@ async def poll(port, caller):
     return status
 
 
-async def heartbeat(port, caller):
-    body = {
+def state_of(caller):
+    return {
         "status": "observing" if caller.target_id else "idle",
         "current_target_id": caller.target_id,
         "weather_ok": True,
     }
-    return (await call(port, "PUT", f"/api/v1/sites/{caller.site_id}/heartbeat", caller.key, body))[
-        0
-    ]
+
+
+async def heartbeat(port, caller):
+    path = f"/api/v1/sites/{caller.site_id}/heartbeat"
+    return (await call(port, "PUT", path, caller.key, state_of(caller)))[0]
 
 
 async def observation(port, caller):

@@ -7,7 +7,7 @@ import numpy as np
 from django.db import connection
 from django.utils import timezone
 
-from openastro.sky.local import CIVIL_TWILIGHT_DEG
+from openastro.sky.local import CIVIL_TWILIGHT_DEG, LocalSky
 from sites_app.keys import fingerprint
 from sites_app.models.key import SiteKey
 from sites_app.models.site import Site
@@ -40,6 +40,22 @@ class Population:
         new = random_sites(sites - len(self.callers), self.random)
         for site in new:
             site.longitude = float(self.random.uniform(-180, 180))
+        self._enrol(new)
+
+    def settle_at_the_darkest_hour(self, sites, targets):
+        """Replace the sites by ones in the volunteers' regions, turned so that most are dark."""
+        self.grow_to(len(self.callers), max(targets, len(self.target_ids)))
+        Site.objects.update(is_active=False)
+        new, self.callers = random_sites(sites, self.random), []
+        latitudes, longitudes = np.array([(site.latitude, site.longitude) for site in new]).T
+
+        def dark_count(turn_deg):
+            sky = LocalSky(latitudes, longitudes + turn_deg, timezone.now())
+            return (sky.sun_altitude_deg <= CIVIL_TWILIGHT_DEG).sum()
+
+        turn_deg = max(range(360), key=dark_count)
+        for site in new:
+            site.longitude = (site.longitude + turn_deg + 180) % 360 - 180
         self._enrol(new)
 
     def gather_under_midnight(self, count):
