@@ -12,6 +12,7 @@ from django.utils import timezone
 from observations_app.geometry import night_of
 from observations_app.instruments import calibration
 from observations_app.instruments.calibration import median_of
+from observations_app.instruments.site_limits import HARDWARE, adopt_limits
 from observations_app.light_curves.bands import curve_band
 from observations_app.models.frame import Frame
 from observations_app.models.instrument import (
@@ -42,14 +43,13 @@ def instrument_for(
     camera: str = "",
     observer_code: str = "",
 ) -> Instrument:
-    hardware = ("aperture_mm", "focal_length_mm", "pixel_size_um")
     return Instrument.objects.get_or_create(
         site=site,
         source=source,
         observer_code=observer_code,
         telescope=telescope[:MAX_EQUIPMENT_NAME],
         camera_model=camera[:MAX_EQUIPMENT_NAME],
-        defaults={name: getattr(site, name) for name in hardware},
+        defaults={name: getattr(site, name) for name in HARDWARE},
     )[0]
 
 
@@ -171,8 +171,7 @@ def _summarise(instrument: Instrument) -> None:
     instrument.calibration_epoch = timezone.now()
     instrument.save()
     if instrument.limiting_mag is not None:
-        depth = round(instrument.limiting_mag, 2)
-        Site.objects.filter(pk=instrument.site_id).update(measured_limiting_mag=depth)
+        adopt_limits(instrument.site)
 
 
 def _watch_for_shift(instrument: Instrument, band: str, night: date) -> None:

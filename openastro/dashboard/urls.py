@@ -21,6 +21,7 @@ from openastro.dashboard.views import (
     signing_in,
     subscription,
     targets,
+    timetable,
     uploading,
 )
 
@@ -45,6 +46,7 @@ urlpatterns = [
     path("register", registration.register, name="register-page"),
     path("register/preview", registration.preview, name="site-preview"),
     path("observatory", observatory.tonight, name="observatory"),
+    path("observatory/timetable", timetable.page, name="observatory-timetable"),
     path("observatory/lists/<str:name>", observatory.download, name="observing-list"),
     path("observatory/contributions", observatory.contributions, name="observatory-contributions"),
     path("observatory/observations", own_data.observations, name="observatory-observations"),

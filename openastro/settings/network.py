@@ -55,6 +55,7 @@ _RATES = {
     "uploads": (1000, 3600),
     "light_curves": (30, 60),
     "previews": (60, 60),
+    "timetables": (20, 60),
     "pictures": (120, 60),
     "status": (60, 60),
     "alerts": (60_000, 60),

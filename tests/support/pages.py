@@ -94,6 +94,7 @@ def public_paths(network):
 
 OWNER_PATHS = [
     "/observatory",
+    "/observatory/timetable",
     "/observatory/upload",
     "/observatory/contributions",
     "/observatory/observations",
