@@ -74,7 +74,8 @@ def hours(start: datetime, end: datetime, zone: tzinfo = UTC) -> str:
     first, last = start.astimezone(zone), end.astimezone(zone)
     # On the night that the clocks change, each end names its own zone.
     first_zone = "" if first.tzname() == last.tzname() else f" {first:%Z}"
-    clock = "%H:%M:%S" if end - start < TIMED_TO_THE_SECOND else "%H:%M"
+    is_exact = end - start < TIMED_TO_THE_SECOND and (start.second or end.second)
+    clock = "%H:%M:%S" if is_exact else "%H:%M"
     return f"{first:{clock}}{first_zone}–{last:{clock}} {last:%Z}"
 
 
