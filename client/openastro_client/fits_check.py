@@ -1,9 +1,12 @@
-"""Decides whether a file is a whole FITS image, and which exposure it holds."""
+"""Decides whether a file is a whole frame, and which exposure it holds."""
 
+import bz2
 import gzip
 import hashlib
 import io
 import math
+import re
+import zipfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,11 +18,18 @@ CARD_BYTES = 80
 MAX_HEADER_BLOCKS = 1000
 CHUNK_BYTES = 1024 * 1024
 GZIP_MAGIC = b"\x1f\x8b"
+FITS_START = b"SIMPLE"
+ZIP_START = b"PK\x03\x04"
+XISF_START = b"XISF0100"
+# XISF, TIFF and the raw files built on it, and those of Olympus, Panasonic, Fujifilm and Canon.
+OTHER_FRAME_STARTS = re.compile(
+    rb"XISF0100|II[*+U]\0|MM\0[*+]|IIR[OS]|MMOR|FUJIFILM|....ftypcrx ", re.DOTALL
+)
 CALIBRATION_WORDS = ("dark", "flat", "bias", "zero", "offset")
 
 
 class NotWhole(ClientError):
-    """The file is not a whole FITS image, though it may yet become one."""
+    """The file is not a whole frame, though it may yet become one."""
 
 
 @dataclass(frozen=True)
@@ -32,14 +42,37 @@ class FrameFacts:
 
 
 def inspect_frame(path: Path) -> FrameFacts:
-    """Read a plain, tile-compressed or gzipped FITS file to its end, or raise `NotWhole`."""
+    """Read a frame, or a zip of frames, to its end, or raise `NotWhole`."""
     with path.open("rb") as file:
-        is_gzip = file.read(len(GZIP_MAGIC)) == GZIP_MAGIC
+        start = file.read(16)
         file.seek(0)
+        if start.startswith(ZIP_START) or OTHER_FRAME_STARTS.match(start):
+            return _inspect_other(file, start)
         try:
-            return _inspect(gzip.GzipFile(fileobj=file) if is_gzip else file)
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            if start.startswith(GZIP_MAGIC):
+                return _inspect(gzip.GzipFile(fileobj=file))
+            return _inspect(bz2.BZ2File(file) if start.startswith(b"BZh") else file)
+        except (EOFError, zlib.error, OSError) as error:
+            # Unlike the decompressors, a failing disk or share gives an error number.
+            if getattr(error, "errno", None):
+                raise
             raise NotWhole("its compressed data is cut short or damaged") from error
+
+
+def _inspect_other(file: io.BufferedReader, start: bytes) -> FrameFacts:
+    """Whether a TIFF or a raw file is whole, only the server can tell."""
+    size = file.seek(0, io.SEEK_END)
+    if start.startswith(ZIP_START) and not zipfile.is_zipfile(file):
+        raise NotWhole("it is no whole zip file")
+    file.seek(0)
+    if start.startswith(XISF_START):
+        blocks = re.findall(rb"attachment:(\d{1,15}):(\d{1,15})", file.read(CHUNK_BYTES))
+        if not blocks or any(int(offset) + int(length) > size for offset, length in blocks):
+            raise NotWhole("it is shorter than its header says")
+    file.seek(max(size - BLOCK_BYTES, 0))
+    ends_in_zeros = not any(file.read())
+    file.seek(0)
+    return FrameFacts(hashlib.file_digest(file, "sha256").hexdigest(), False, ends_in_zeros)
 
 
 def _inspect(stream: io.BufferedIOBase) -> FrameFacts:

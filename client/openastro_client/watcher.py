@@ -7,6 +7,7 @@ and a smart telescope's USB drive do not deliver.
 import logging
 import os
 import shutil
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,14 +16,16 @@ from pathlib import Path
 
 from openastro_client.fits_check import NotWhole, inspect_frame
 from openastro_client.outbox import Outbox
+from openastro_client.packing import pack
 
 log = logging.getLogger(__name__)
 
 FRAME_SUFFIXES = (
-    *(f"{plain}{packed}" for plain in (".fit", ".fits", ".fts") for packed in ("", ".gz")),
-    ".fz",
+    *(f"{plain}{packed}" for plain in (".fit", ".fits", ".fts") for packed in ("", ".gz", ".bz2")),
+    *(".fz", ".xisf", ".tif", ".tiff", ".zip"),
+    *(".cr2", ".cr3", ".nef", ".arw", ".dng", ".raf", ".orf", ".rw2", ".pef"),
 )
-OTHER_FRAME_SUFFIXES = (".xisf", ".cr2", ".cr3", ".nef", ".arw", ".ser")
+OTHER_FRAME_SUFFIXES = (".ser",)
 SETTLE_SEC = 3.0
 # A copy over a network may give a file its full size first and fill it in afterwards.
 ZERO_TAIL_SETTLE_FACTOR = 20
@@ -106,26 +109,32 @@ class FolderWatcher:
             due = time.monotonic() + self._settle_sec * ZERO_TAIL_SETTLE_FACTOR
             self._candidates[path] = _Candidate(candidate.stamp, due, has_waited_longer=True)
             return False
-        if facts.is_calibration:
-            log.info("Skipped %s: it is a calibration frame.", _label(path))
-            self._mark_seen(path, candidate.stamp)
-            return False
         with path.open("rb") as source:
             copy = self._outbox.store_frame(source)
         if _stamp(path) != candidate.stamp or not _holds(copy, facts.identity):
             copy.unlink()
             self._candidates[path] = _Candidate(_stamp(path), time.monotonic() + self._settle_sec)
             return False
-        is_new = self._outbox.add_frame(copy, facts.identity, _label(path))
+        is_new = self._outbox.add_frame(self._packed(copy, path), facts.identity, _label(path))
         self._mark_seen(path, candidate.stamp)
         if not is_new:
             log.info("Skipped %s: the same exposure was taken in before.", _label(path))
         return is_new
 
+    def _packed(self, copy: Path, original: Path) -> Path:
+        folder = original.parent.name
+        name = f"{_label(original.parent)}/{_label(original)}" if folder else _label(original)
+        try:
+            with tempfile.TemporaryFile(dir=self._outbox.folder) as packed:
+                pack(copy, name.lstrip("."), packed)
+                return self._outbox.store_frame(packed)
+        finally:
+            copy.unlink()
+
     def _check_room(self, size: int) -> None:
         if size > MAX_FRAME_BYTES:
             raise NotWhole(f"it is larger than {MAX_FRAME_BYTES // 1024**2} MB")
-        if shutil.disk_usage(self._outbox.folder).free < size + DISK_RESERVE_BYTES:
+        if shutil.disk_usage(self._outbox.folder).free < 3 * size + DISK_RESERVE_BYTES:
             raise OSError("the queue's disk is nearly full")
 
     def _new_files(self) -> Iterator[tuple[Path, str]]:

@@ -56,7 +56,7 @@ def test_a_writer_that_stalls_half_way_is_waited_for(folder, outbox):
     assert sum(watcher.scan() for _ in range(4)) == 0
     (folder / "a.fits").write_bytes(FRAME)
     assert sum(watcher.scan() for _ in range(4)) == 1
-    assert outbox.next_item().frame.read_bytes() == FRAME
+    assert (fits.getdata(outbox.next_item().frame) == fits.getdata(io.BytesIO(FRAME))).all()
 
 
 def test_a_file_given_its_size_before_its_pixels_waits_much_longer(folder, outbox, monkeypatch):
@@ -94,16 +94,17 @@ def test_a_name_used_again_for_a_new_exposure_is_sent(folder, outbox):
         assert take(folder, outbox) == 1
 
 
-def test_what_is_not_a_light_frame_stays_at_home(folder, outbox, caplog):
+def test_darks_and_flats_go_too_and_what_is_no_frame_stays_at_home(folder, outbox, caplog):
     (folder / "dark.fits").write_bytes(small_frame(1, IMAGETYP="Dark Frame"))
     (folder / "flat.fits").write_bytes(small_frame(2, FRAME="Flat"))
     (folder / "._light.fits").write_bytes(small_frame(3))
     (folder / "Stacked_30.fit").write_bytes(small_frame(4))
     (folder / "light.jpg").write_bytes(b"picture")
     (folder / "light.xisf").write_bytes(b"XISF0100")
+    (folder / "video.ser").write_bytes(b"LUCAM-RECORDER")
     (folder / "Léo 1.FITS.fz").write_bytes(tile_compressed(small_frame(5)))
     (folder / "unpadded.fts").write_bytes(FRAME[:PIXELS_END])
-    assert take(folder, outbox, exclude=["stacked*"]) == 2
+    assert take(folder, outbox, exclude=["stacked*"]) == 4
     assert "save frames as FITS" in caplog.text
 
 
@@ -131,9 +132,9 @@ def test_a_full_disk_defers_a_frame_without_forgetting_it(folder, outbox, monkey
 
 
 @pytest.mark.samples
-def test_every_real_light_frame_is_taken_once(samples, outbox):
-    assert take(samples / "fits", outbox, exclude=["hatp32"]) == 7
-    assert take(samples / "fits", outbox, exclude=["hatp32"]) == 0
+def test_every_real_frame_is_taken_once(samples, outbox):
+    assert take(samples / "fits", outbox, exclude=["hatp32", "m51"]) == 10
+    assert take(samples / "fits", outbox, exclude=["hatp32", "m51"]) == 0
 
 
 def test_the_command_sends_once_and_says_what_it_could_not(scripted, folder, tmp_path, capsys):
