@@ -3,6 +3,7 @@
 import gc
 import resource
 import socket
+import sys
 from contextlib import suppress
 
 import uvicorn
@@ -18,11 +19,15 @@ MAX_WEBSOCKET_MESSAGE_BYTES = 64 * 1024
 MAX_OPEN_FILES = 65536
 # At Python's own 700, the collector runs within nearly every poll.
 COLLECT_AFTER_OBJECTS = 30_000
+# Beside a long import, a call waits this long for the interpreter after each of its queries.
+# At Python's own 5 ms, that adds up while it holds a lock that other sites need.
+SWITCH_THREADS_AFTER_SEC = 0.001
 
 
 def run_web(listener: socket.socket) -> None:
     _allow_a_socket_per_site()
     gc.set_threshold(COLLECT_AFTER_OBJECTS)
+    sys.setswitchinterval(SWITCH_THREADS_AFTER_SEC)
     config = uvicorn.Config(
         "openastro.asgi:application",
         http=Protocol,
