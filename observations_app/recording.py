@@ -69,7 +69,7 @@ def _store(site: Site, standing: Standing, new: Sequence[Observation], now: date
         if curves[target_id]:
             points.note_change(coverage)
             screening.follow_up(coverage, site, standing, curves[target_id], now)
-        coverage.save()
+        update_all([coverage])
     if own := [observation for observation in new if not observation.survey]:
         _note_activity(site, own, now)
     announce_all_stored(new)

@@ -34,6 +34,8 @@ class ObservationAdmin(MeasurementAdmin[Observation]):
     def state(self, observation: Observation) -> str:
         if observation.withdrawn_at:
             return "Withdrawn by its owner"
+        if observation.stacked_in_id:
+            return "In a stack"
         if observation.excluded and observation.verdict not in HELD:
             return "Excluded" if observation.excluded_singly else "Excluded with its site"
         return observation.get_verdict_display()

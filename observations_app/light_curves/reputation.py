@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import F, Q, Sum
+from django.db.models import F, Q, QuerySet, Sum
 
 from observations_app.judging.trust import earned_trust
 from observations_app.light_curves.points import lock_coverage, lock_standing
 from observations_app.models.coverage import Coverage
-from observations_app.models.standing import Agreement, Standing, Trust
+from observations_app.models.standing import Agreement, Trust
 from openastro.core.notices import raise_notice, resolve_notice
 from sites_app.models.site import Site
 from targets_app.models.target import Target
@@ -17,6 +17,7 @@ from targets_app.models.target import Target
 REPORTED_FROM_POINTS = 5
 
 _COUNTS = ("measured", "agreed", "compared", "differed")
+_SUMS = {f"all_{name}": Sum(name, default=0) for name in _COUNTS}
 _FIELDS = (*_COUNTS, "differing_points", "refused_offset_mag")
 
 
@@ -29,15 +30,21 @@ def keep_agreements(target: Target, found: Mapping[UUID, Agreement]) -> None:
         for site_id in stored.keys() | found.keys()
         if _values(stored.get(site_id, blank)) != _values(found.get(site_id, blank))
     ]
-    for site in Site.objects.filter(pk__in=changed):
-        before, after = stored.get(site.pk, blank), found.get(site.pk, blank)
-        with transaction.atomic():
-            standing = lock_standing(site)
-            values = dict(zip(_FIELDS, _values(after), strict=True))
-            Agreement.objects.update_or_create(target=target, site=site, defaults=values)
-            if _is_worth_a_report(before) != _is_worth_a_report(after):
-                _report(site, target, after)
-            _review_trust(site, standing)
+    if not changed:
+        return
+    # In one order, so that two jobs on one curve cannot each hold a row that the other needs.
+    rows = [found.get(site_id) or Agreement() for site_id in sorted(changed)]
+    for site_id, row in zip(sorted(changed), rows, strict=True):
+        row.site_id, row.target = site_id, target
+    with transaction.atomic():
+        Agreement.objects.bulk_create(
+            rows, update_conflicts=True, update_fields=_FIELDS, unique_fields=["target", "site"]
+        )
+        for row in rows:
+            if _is_worth_a_report(row) != _is_worth_a_report(stored.get(row.site_id, blank)):
+                _report(row.site, target, row)
+    for site in _misjudged(changed):
+        _review_trust(site)
 
 
 def judge_again(site: Site) -> None:
@@ -48,15 +55,30 @@ def judge_again(site: Site) -> None:
 
 
 def record_of(site: Site) -> dict[str, int]:
-    sums = site.agreements.aggregate(**{f"all_{name}": Sum(name, default=0) for name in _COUNTS})
-    return {name: sums[f"all_{name}"] for name in _COUNTS}
+    sums = site.agreements.aggregate(**_SUMS)
+    return dict(zip(_COUNTS, sums.values(), strict=True))
 
 
 def _values(row: Agreement) -> list[float | None]:
     return [getattr(row, name) for name in _FIELDS]
 
 
-def _review_trust(site: Site, standing: Standing) -> None:
+def _misjudged(site_ids: list[UUID]) -> QuerySet[Site]:
+    """Those whose record now earns another trust than they have."""
+    records = Agreement.objects.filter(site__in=site_ids).values_list(
+        "site", "site__standing__earned"
+    )
+    found = []
+    for site_id, stored, *record in records.annotate(**_SUMS):
+        trust = Trust.NEWCOMER if stored is None else Trust(stored)
+        if earned_trust(trust, *record) != trust:
+            found.append(site_id)
+    return Site.objects.filter(pk__in=found)
+
+
+@transaction.atomic
+def _review_trust(site: Site) -> None:
+    standing = lock_standing(site)
     earned = earned_trust(Trust(standing.earned), **record_of(site))
     if earned != standing.earned:
         standing.earned = earned

@@ -1,14 +1,17 @@
 """One site and the others, through the API and the job that judges whole curves."""
 
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from datetime import timedelta
 from itertools import count
 
 import numpy as np
 import pytest
+from django.db import connection, transaction
 from django.utils import timezone
 from rest_framework.test import APIClient
 
-from observations_app import tasks
+from observations_app import tallies, tasks
 from observations_app.frames.processing import process
 from observations_app.frames.uploads import upload_frame
 from observations_app.judging.trust import MEASURED_FOR_STANDING
@@ -22,6 +25,7 @@ from observations_app.standing import clear_throttle, decide_standing, has_stand
 from observations_app.stats import site_stats
 from observations_app.withdrawing import withdraw
 from openastro.core.models.messages import OperatorNotice, OutgoingMessage
+from sites_app.heartbeats import Beat, receive
 from sites_app.models.site import Site
 from sites_app.owners import owner_key, same_owner
 from tests.factories import NIGHT, make_site, make_target, site_client
@@ -459,3 +463,27 @@ def test_careless_sites_do_not_hurt_a_small_network():
     assert outcome.caught_share >= 0.99
     assert outcome.held_share < 0.005
     assert outcome.worst_honest_mag <= 0.02
+
+
+@pytest.mark.django_db(transaction=True)
+def test_an_import_holds_up_no_other_site_while_it_writes(target, monkeypatch):
+    importer, other = stranger(), stranger()
+    send(other, target, 12.0, 0)
+    count_in = tallies.count_in
+
+    def meanwhile():
+        with closing(connection), transaction.atomic(), connection.cursor() as cursor:
+            cursor.execute("SET LOCAL lock_timeout = '20 s'")
+            receive(importer, Beat(), timezone.now())
+            return send(other, target, 12.0, 1)
+
+    def after_the_slow_work(stored):
+        count_in(stored)
+        if stored[0].site == importer:
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(meanwhile).result()
+
+    monkeypatch.setattr(tallies, "count_in", after_the_slow_work)
+    send(importer, target, 12.0, range(60))
+
+    assert Coverage.objects.get().observation_count == 62
