@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from enum import IntEnum, StrEnum
 from typing import Any
 from uuid import UUID
+
+from observations_app.surveys.rows import SurveyRow
 
 
 class AlertType(StrEnum):
@@ -157,6 +160,16 @@ class NormalizedAlert:
 
     # One row as the source sent it, in JSON types, without image cutouts.
     raw_payload: dict[str, Any] = field(default_factory=dict)
+
+    # Doubts that another alert can settle.
+    weakness: str = ""  # why the trigger should interrupt nobody until it is confirmed
+    needs_overlap: bool = False  # its position counts only inside another circle of its id
+
+    # These travel with the alert, but are stored elsewhere.
+    # `news` names the parts of its feed that it shows to be alive, and when.
+    news: Sequence[tuple[str, datetime]] = field(default=(), compare=False)
+    # Most alerts get no target, so their history is read only when it is asked for.
+    history: Callable[[], Iterable[SurveyRow]] | None = field(default=None, compare=False)
 
     @property
     def key(self) -> str:

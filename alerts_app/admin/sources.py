@@ -9,7 +9,9 @@ from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 from django.utils.timesince import timesince
 
+from alerts_app.interruptions import interruptions
 from alerts_app.models.catalogs import TnsObject, VsxCheck
+from alerts_app.models.history import HistoryCheck
 from alerts_app.models.source_state import SourceState
 from alerts_app.sources import health
 from alerts_app.sources.names import split_tns_name, survey_key
@@ -30,11 +32,21 @@ def _ago(moment: datetime | None) -> str | None:
 
 @admin.register(SourceState)
 class SourceStateAdmin(LargeTableAdmin[SourceState]):
-    list_display = ["title", "name", "enabled", "status", "last_success", "newest_alert", "error"]
+    list_display = [
+        *("title", "name", "enabled", "status", "last_success", "newest_alert"),
+        *("interrupted", "error"),
+    ]
     list_editable = ["enabled"]
     readonly_fields = [
         *("name", "status", "last_attempt_at", "last_success_at", "last_rows"),
-        *("last_unreadable_rows", "newest_alert_at", "last_error_at", "last_error"),
+        *(
+            "last_unreadable_rows",
+            "newest_alert_at",
+            "parts",
+            "interrupted",
+            "last_error_at",
+            "last_error",
+        ),
         *("consecutive_failures", "retry_at"),
     ]
     fields = ["enabled", *readonly_fields]
@@ -77,6 +89,17 @@ class SourceStateAdmin(LargeTableAdmin[SourceState]):
     @admin.display(description="newest alert", ordering="newest_alert_at")
     def newest_alert(self, state: SourceState) -> str | None:
         return _ago(state.newest_alert_at)
+
+    @admin.display(description="newest alert of each mission or class")
+    def parts(self, state: SourceState) -> str | None:
+        newest = sorted(health.newest_by_part(state).items())
+        return "; ".join(f"{part}: {_ago(time)}" for part, time in newest) or None
+
+    @admin.display(description="interruptions in a year")
+    def interrupted(self, state: SourceState) -> str | None:
+        counts = sorted(interruptions(timezone.now(), state.name).items())
+        told = (f"{name}: {n.events}, of which {n.retracted} retracted" for name, n in counts)
+        return "; ".join(told) or None
 
     @admin.display(description="last error", ordering="last_error_at")
     def error(self, state: SourceState) -> str | None:
@@ -146,4 +169,12 @@ class VsxCheckAdmin(RecordAdmin[VsxCheck]):
     list_display = ["target", "star", "checked_at"]
     list_select_related = ["target"]
     search_fields = ["star", "target__name"]
+    ordering = ["-checked_at"]
+
+
+@admin.register(HistoryCheck)
+class HistoryCheckAdmin(RecordAdmin[HistoryCheck]):
+    list_display = ["target", "checked_at", "due_at", "error"]
+    list_select_related = ["target"]
+    search_fields = ["target__name"]
     ordering = ["-checked_at"]

@@ -17,6 +17,7 @@ from uuid import UUID
 from alerts_app.funnel.cases import Case, Family, case_of, expiry_of, seen_at
 from alerts_app.funnel.screening import WIDEST_ERROR_DEG, distrust
 from alerts_app.normalized import AlertType, ClassRank, NormalizedAlert, PositionRank
+from openastro.sky.coordinates import separation_deg
 
 DRILL_PREFIX = "drill/"
 LONG_AGO = datetime.min.replace(tzinfo=UTC)
@@ -174,6 +175,19 @@ def best(reports: Iterable[Report | None], order: Order) -> Report | None:
     return max(found, key=order)
 
 
+def _believed(located: list[Report]) -> list[Report]:
+    """Leave out a position that its notice doubts, unless it overlaps one that is not doubted."""
+    sure = [r for r in located if r.promoted_at or not r.alert.needs_overlap]
+    if len(sure) == len(located):
+        return located
+    return [r for r in located if r in sure or any(_overlap(r, other) for other in sure)]
+
+
+def _overlap(first: Report, second: Report) -> bool:
+    places = (angle or 0.0 for r in (first, second) for angle in (r.alert.ra_deg, r.alert.dec_deg))
+    return float(separation_deg(*places)) <= first.error_deg + second.error_deg
+
+
 class Evidence:
     """The alerts under one id, and the one that decides each question."""
 
@@ -181,7 +195,7 @@ class Evidence:
         self.key = key
         self.reports = reports
         trusted = [report for report in reports if report.is_trusted]
-        located = [report for report in trusted if report.is_located]
+        located = _believed([report for report in trusted if report.is_located])
         self.latest = best(trusted, by_issue)
         self.located = best(located, by_position)
         self.classified = best(trusted, by_class)
@@ -215,6 +229,9 @@ class Evidence:
 
     def decisive(self) -> set[Report]:
         """The alerts that give the same answers as all of them, now and after any others."""
+        # A trigger has few notices, and any of them may bear out a doubted one that comes later.
+        if self.case.is_trigger:
+            return set(self.reports)
         deciders = (
             *(self.latest, self.located, self.anchor, self.classified, self.named, self.first),
             *(self.measured, self.fitted, self.qualifier, self.promoted),

@@ -12,7 +12,7 @@ VERSION = 1
 DEFAULTS = {
     field.name: field.default
     for field in dataclasses.fields(NormalizedAlert)
-    if field.name != "raw_payload"
+    if field.name not in ("raw_payload", "news", "history")
 }
 LENS_FIELDS = tuple(field.name for field in dataclasses.fields(LensFit))
 

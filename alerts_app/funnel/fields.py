@@ -41,6 +41,7 @@ def made_target_fields(profile: Profile, plan: FollowUp, now: datetime) -> dict[
         "is_drill": located.is_drill,
         "is_public": profile.is_public,
         "notes": " ".join(plan.notes),
+        "awaits_confirmation": plan.awaits_confirmation,
     }
 
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 import itertools
 import json
 import logging
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import Any
+from uuid import UUID
 
 from django.db import InterfaceError, OperationalError
 from django.utils import timezone
@@ -22,6 +24,8 @@ from alerts_app.funnel.neighbours import is_on_the_map, load_healpix
 from alerts_app.funnel.screening import Reach
 from alerts_app.models.alert import Alert
 from alerts_app.normalized import Decision, NormalizedAlert, Outcome
+from observations_app.surveys.rows import SurveyRow
+from observations_app.surveys.storing import store_history
 from sites_app.models.site import LOWEST_USEFUL_ALTITUDE_DEG, PUBLIC_GRID_DEG, Site, blurred_deg
 
 logger = logging.getLogger(__name__)
@@ -123,7 +127,19 @@ def _submit_chunk(alerts: Sequence[NormalizedAlert], reach: Reach, now: datetime
     with funnel_turn(is_urgent=any(map(is_urgent, alerts)), is_prediction=is_prediction(alerts[0])):
         decide(arrivals, now)
         _add_official_names(arrivals, reach, now)
+    # Outside the funnel's turn, or a burst would wait for a year of Rubin's photometry.
+    _store_histories(arrivals)
     return [arrival.decision for arrival in arrivals if arrival.decision]
+
+
+def _store_histories(arrivals: Sequence[Arrival]) -> None:
+    rows: dict[UUID, list[SurveyRow]] = defaultdict(list)
+    for arrival in arrivals:
+        alert, target_id = arrival.report.alert, arrival.decision and arrival.decision.target_id
+        if target_id and alert.history and not (alert.is_drill or alert.is_known_asteroid):
+            rows[target_id] += alert.history()
+    if rows:
+        store_history(rows)
 
 
 def _add_official_names(arrivals: Sequence[Arrival], reach: Reach, now: datetime) -> None:

@@ -22,7 +22,8 @@ UNRESOLVED_DEG = 1 * ARCSEC
 # In these id spaces two ids are two objects, however close.
 STRICT_SPACES = frozenset(
     {"tns", "gaia", "ogle", "kmtnet", "moa", "mpc"}
-    | {"fermi", "fermi_lat", "swift", "swift_guano", "svom", "einstein_probe", "icecube"}
+    # Not Fermi's LAT, which numbers a burst again when it is found on the ground.
+    | {"fermi", "swift", "swift_guano", "svom", "einstein_probe", "icecube"}
 )
 # In these one object has many: a campaign for each outburst, a trigger from each mission.
 LOOSE_SPACES = frozenset({"aavso", "gcn", ADMIN_SOURCE})

@@ -52,6 +52,7 @@ class FollowUp:
     requires_gps_timing: bool = False
     event_time: datetime | None = None
     notes: list[str] = field(default_factory=list)
+    awaits_confirmation: str = ""
 
 
 def plan_follow_up(profile: Profile, now: datetime, host: str | None = None) -> FollowUp:

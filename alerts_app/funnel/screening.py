@@ -85,6 +85,8 @@ def _position_cut(alert: NormalizedAlert) -> str:
         return "It has no position; a later alert may bring one."
     if alert.position_rank == PositionRank.NONE:
         return "Its position is too unreliable to point at; a later alert may bring a better one."
+    if alert.needs_overlap:
+        return "The position is doubtful: it lies outside the error circle of the trigger."
     error_deg = alert.position_error_deg or 0.0
     if error_deg > WIDEST_ERROR_DEG:
         return f"Its position error of {error_deg:.1f}° is wider than {WIDEST_ERROR_DEG:g}°."

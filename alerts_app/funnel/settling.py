@@ -14,6 +14,7 @@ from django.utils import timezone
 from alerts_app.funnel import fields
 from alerts_app.funnel.adoption import find_entered
 from alerts_app.funnel.bulk import insert_rows, update_rows
+from alerts_app.funnel.confirmation import WAITING_PRIORITY, reason_to_wait
 from alerts_app.funnel.evidence import Report
 from alerts_app.funnel.matching import Group
 from alerts_app.funnel.merging import ALIAS_SOURCE, absorb, by_seniority
@@ -134,6 +135,9 @@ def _revise_target(
         settlement.was_withdrawn = True
     else:
         plan = plan_follow_up(profile, now, host)
+        if reason := reason_to_wait(settlement.group.members, profile):
+            plan.awaits_confirmation, plan.priority = reason, min(plan.priority, WAITING_PRIORITY)
+            plan.notes.append(reason)
         if target is None:
             settlement.founder = _founder(settlement.group, new) or profile.located
             values = fields.made_target_fields(profile, plan, now)

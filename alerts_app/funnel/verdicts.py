@@ -38,12 +38,14 @@ def explain(
     if target and report is settlement.founder:
         how = "An admin promoted it" if report.promoted_at else "It passed every filter"
         when = "" if target.is_current(now) else ", which has already expired"
-        return Outcome.CREATED, f"{how} and made the target {target.name}{when}."
+        made = f"{how} and made the target {target.name}{when}. {target.awaits_confirmation}"
+        return Outcome.CREATED, made.strip()
     if repeats_feed:
         return Outcome.DUPLICATE, f"The same detection had already come through {repeats_feed}."
     if member.withdrawal:
         return Outcome.FILTERED, shortfall or _withdrawn(member.withdrawal)
     is_news = report.qualifies or (report.is_trusted and not report.case.is_trigger)
+    is_news |= alert.needs_overlap and report is member.located
     if target and settlement.profile and is_news:
         return Outcome.UPDATED, f"It belongs to {target.name}. {_changes(settlement)}"
     return Outcome.FILTERED, shortfall
@@ -70,6 +72,8 @@ def _changes(settlement: Settlement) -> str:
     sentences = [f"New {', '.join(words)}."] if words else []
     if "retracted_at" in settlement.changed:
         sentences.append("The target is restored.")
+    if "awaits_confirmation" in settlement.changed and settlement.target:
+        sentences.append(settlement.target.awaits_confirmation or "It confirms the trigger.")
     if settlement.merged:
         sentences.append(f"It showed {settlement.merged + 1} targets to be one.")
     return " ".join(sentences) or "What is known of it already is as good or better."

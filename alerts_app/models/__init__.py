@@ -1,3 +1,3 @@
-from alerts_app.models import alert, catalogs, discovery, source_state
+from alerts_app.models import alert, catalogs, discovery, history, source_state
 
-__all__ = ["alert", "catalogs", "discovery", "source_state"]
+__all__ = ["alert", "catalogs", "discovery", "history", "source_state"]

@@ -18,6 +18,12 @@ class SourceState(models.Model):
     last_error = models.TextField(blank=True, editable=False)
     consecutive_failures = models.PositiveIntegerField(default=0, editable=False)
     newest_alert_at = models.DateTimeField("newest alert", null=True, editable=False)
+    newest_by_part = models.JSONField(
+        default=dict,
+        db_default={},
+        editable=False,
+        help_text="Under `parts`, the Unix time of the newest alert of each mission or class.",
+    )
     retry_at = models.DateTimeField("next poll ahead of schedule", null=True, editable=False)
 
     # Kept by the watch, so that it blames no source for time off or for the server's downtime.

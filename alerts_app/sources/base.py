@@ -81,6 +81,14 @@ class Source:
         """Send the rows through the funnel. A catalogue overrides this to fill its own table."""
         return deliver(self.parse_rows(rows), poll.now if self.is_snapshot else None)
 
+    def parts(self) -> dict[str, timedelta]:
+        """The missions, classes or topics that can fall silent alone, and when to say so."""
+        return {}
+
+    def news_in(self, alert: NormalizedAlert) -> Iterable[tuple[str, datetime | None]]:
+        """The parts that this alert shows to be alive, each with the time at which it was."""
+        return ()
+
     def probe(self, now: datetime) -> Tally:
         """Make one live call and parse the reply, storing nothing."""
         first = next(self.fetch(Poll(now)), Batch(()))
@@ -117,6 +125,7 @@ class Source:
                 continue
             for alert in alerts:
                 alert.feed = self.name
+                alert.news = [(part, time) for part, time in self.news_in(alert) if time]
                 yield alert
 
     def count(self, rows: Iterable[Any]) -> Tally:

@@ -23,6 +23,7 @@ FORMAT = CsvFormat(
 )
 POSITION_ERROR_DEG = 0.0001
 FIRST_POLL = timedelta(days=1)
+_LATE_BY = timedelta(days=7)
 # Most lenses are never given the class ULENS; only the comment says what they are.
 LENS_COMMENT = re.compile(r"(?<!not )(?<!not a )\bmicrolens", re.IGNORECASE)
 LIGHT_CURVE_HEAD = re.compile(r"(Gaia\d\d[a-z]{3})\s+#Date, ?JD")
@@ -42,12 +43,16 @@ class GaiaAlerts(Source):
         return read_list(self, fetch(self.service, self.url))
 
     def fetch(self, poll: Poll) -> Iterator[Batch]:
+        """A row can appear after later ones, so the names of the last week are remembered."""
         since = fields.utc_time(poll.cursor.get("published")) or poll.now - FIRST_POLL
-        entries = self._entries()
-        new = [row for row, alert in entries if not alert or (alert.issued_at or since) > since]
-        times = [alert.issued_at for _, alert in entries if alert and alert.issued_at]
-        newest = max([since, *(time for time in times if time <= poll.now)])
-        yield Batch(new, {"published": newest.isoformat()})
+        seen, entries = set(poll.cursor.get("seen", ())), self._entries()
+        dated = [(a, a.issued_at) for _, a in entries if a and a.issued_at and a.issued_at > since]
+        names = {alert.external_id for alert, _ in dated} - seen
+        new = [row for row, alert in entries if not alert or alert.external_id in names]
+        newest = max((time for _, time in dated if time <= poll.now), default=since)
+        since = max(since, newest - _LATE_BY)
+        recent = sorted(alert.external_id for alert, time in dated if time > since)
+        yield Batch(new, {"published": since.isoformat(), "seen": recent})
 
     def probe(self, now: datetime) -> Tally:
         return self.count(row for row, _ in self._entries())

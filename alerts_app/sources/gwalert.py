@@ -1,6 +1,7 @@
 """Gravitational-wave notices from GCN's `igwn.gwalert` topic, and bare sky maps."""
 
 import base64
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -18,8 +19,8 @@ LIKELY = 0.5
 SIGNIFICANT_FAR_HZ = 1 / (30 * 86_400)
 """One false alarm a month: the test for old notices, which have no `significant`."""
 MAX_ID_LENGTH = 64
-UNREAL_PREFIXES = ("MS", "TS")
-"""Of mock and test events."""
+_UNREAL_NAME = re.compile(r"[MT]S?\d")
+"""Of mock and test events. A map may carry a superevent's id or, without the S, an event's."""
 RETRACTION = "RETRACTION"
 BARE_MAP = "SKY_MAP_FILE"
 """Our own `alert_type`, for a map that an operator feeds in with no notice around it."""
@@ -79,7 +80,7 @@ def _bare_map(row: Row) -> NormalizedAlert:
         raise ValueError("the sky map has no DATE-OBS")
     alert = _alert(sky_map.name[:MAX_ID_LENGTH] or f"GW{sky_map.time:%y%m%d_%H%M%S}", row)
     alert.trigger_time = sky_map.time
-    alert.is_drill = sky_map.name.startswith(UNREAL_PREFIXES)
+    alert.is_drill = bool(_UNREAL_NAME.match(sky_map.name))
     _locate(alert, sky_map)
     return alert
 

@@ -1,6 +1,6 @@
 """Each source's switch, and the record of how it last fared."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 
 from django.db.models import F
 from django.db.models.functions import Greatest
@@ -45,6 +45,23 @@ def record_progress(source: Source, now: datetime, tally: Tally) -> None:
     if tally.newest:
         # PostgreSQL's GREATEST passes over a null.
         _update(source, newest_alert_at=Greatest("newest_alert_at", min(tally.newest, now)))
+    if tally.newest_by_part:
+        # Only one poll or reader of a source runs at a time.
+        known = newest_by_part(state_of(source))
+        for part in tally.newest_by_part.keys() & source.parts().keys():
+            time = min(tally.newest_by_part[part], now)
+            known[part] = max(known.get(part, time), time)
+        store_parts(source, known)
+
+
+def newest_by_part(state: SourceState) -> dict[str, datetime]:
+    stored = state.newest_by_part.get("parts", {})
+    return {part: datetime.fromtimestamp(unix_s, UTC) for part, unix_s in stored.items()}
+
+
+def store_parts(source: Source, newest: dict[str, datetime]) -> None:
+    parts = {part: time.timestamp() for part, time in newest.items()}
+    _update(source, newest_by_part={"version": 1, "parts": parts})
 
 
 def record_success(source: Source, now: datetime, tally: Tally | None = None) -> None:

@@ -3,20 +3,30 @@
 from __future__ import annotations
 
 import logging
+import re
 import signal
 import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Any
 
 from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, Message
-from django.db import InterfaceError, OperationalError, close_old_connections, connection
+from django.db import (
+    InterfaceError,
+    OperationalError,
+    close_old_connections,
+    connection,
+    transaction,
+)
 from django.utils import timezone
 
 from alerts_app.sources import health
 from alerts_app.sources.base import Source
+from alerts_app.sources.losses import tell_of_loss
 from alerts_app.sources.parsed import Tally
+from openastro.core.notices import raise_notice, resolve_others
 
 logger = logging.getLogger(__name__)
 
@@ -27,6 +37,11 @@ SILENT_AFTER_S = 60.0
 SWITCHED_OFF_WAIT_S = 5.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 60.0
 METADATA_TIMEOUT_S = 5.0
+# GCN asks for one long-lived client, so a silent one is replaced ever more seldom.
+FIRST_REBUILD_S, LONGEST_REBUILD_S = 300.0, 3600.0
+# Brokers keep their messages for "a few days".
+_SAFE_DOWNTIME = timedelta(days=2)
+_TOPIC_ERRORS = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError.TOPIC_AUTHORIZATION_FAILED)
 
 
 def durable_config(servers: str, group_id: str) -> dict[str, Any]:
@@ -64,14 +79,17 @@ class Stream:
 
 
 def follow(stream: Stream, stop: threading.Event) -> None:
-    """Read the stream until `stop` is set. The client mends lost connections by itself."""
-    retry_s = FIRST_RETRY_S
+    """Read the stream until `stop` is set. The client mends most lost connections by itself."""
+    retry_s, patience_s = FIRST_RETRY_S, FIRST_REBUILD_S
     while not stop.is_set():
         started = time.monotonic()
         try:
             close_old_connections()
             if health.is_switched_on(stream.source):
-                _Reader(stream, stop).run()
+                reader = _Reader(stream, stop, patience_s)
+                reader.run()
+                longer_s = min(2 * patience_s, LONGEST_REBUILD_S)
+                patience_s = FIRST_REBUILD_S if reader.was_alive else longer_s
             else:
                 stop.wait(SWITCHED_OFF_WAIT_S)
         except (KafkaException, OperationalError, InterfaceError) as error:
@@ -84,17 +102,19 @@ def follow(stream: Stream, stop: threading.Event) -> None:
 
 
 class _Reader:
-    def __init__(self, stream: Stream, stop: threading.Event) -> None:
-        self.stream, self.stop = stream, stop
+    def __init__(self, stream: Stream, stop: threading.Event, patience_s: float) -> None:
+        self.stream, self.stop, self.patience_s = stream, stop, patience_s
+        self.was_alive = False
+        self.refused: dict[str, str] = {}
         self.consumer = stream.connect()
         self.heard_at: float | None = None
         self.started_at = time.monotonic()
-        self.reported_at = self.started_at
+        self.reported_at = self.alive_at = self.started_at
         self.is_reported_alive = False
         self.last_error = ""
 
     def run(self) -> None:
-        """Return when stopped or switched off. What was not committed is then read again."""
+        """Return when stopped, switched off or long silent. What is not committed comes again."""
         topics = [*self.stream.topics, *filter(None, [self.stream.heartbeat_topic])]
         try:
             self.consumer.subscribe(topics, on_assign=self._skip_old_heartbeats)
@@ -102,6 +122,14 @@ class _Reader:
                 if messages := self._receive():
                     self._store(messages)
                 if self._is_report_due() and not self._report():
+                    return
+                if (
+                    not self.is_reported_alive
+                    and time.monotonic() - self.alive_at > self.patience_s
+                ):
+                    logger.warning(
+                        "%s: silent for long; connecting afresh", self.stream.source.title
+                    )
                     return
         finally:
             self.consumer.close()
@@ -120,20 +148,22 @@ class _Reader:
         messages = []
         for message in (first, *self.consumer.consume(BATCH_MESSAGES - 1, 0)):
             if error := message.error():
-                self._note(error)
+                self._note(error, message.topic())
                 continue
             self.heard_at = time.monotonic()
             if message.topic() != self.stream.heartbeat_topic:
                 messages.append(message)
         return messages
 
-    def _note(self, error: KafkaError) -> None:
+    def _note(self, error: KafkaError, topic: str | None) -> None:
         if error.fatal():
             raise KafkaException(error)
-        # A quiet topic is reported as unknown; the others keep flowing.
+        logger.warning("%s: %s", self.stream.source.title, error.str())
+        if error.code() in _TOPIC_ERRORS:
+            named = re.split(r"[\s:,]+", f"{topic} {error.str()}")
+            self.refused |= dict.fromkeys(set(named) & set(self.stream.topics), error.name())
         if error.code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
             self.last_error = error.str()
-            logger.warning("%s: %s", self.stream.source.title, self.last_error)
 
     def _store(self, messages: Sequence[Message]) -> None:
         close_old_connections()
@@ -144,7 +174,23 @@ class _Reader:
             logger.warning(
                 "%s: not committed, so may come again: %s", self.stream.source.title, error
             )
-        health.record_success(self.stream.source, timezone.now(), tally)
+        self._record_alive(tally)
+
+    def _record_alive(self, tally: Tally) -> None:
+        source, now = self.stream.source, timezone.now()
+        if not self.was_alive:
+            _warn_of_downtime(source, now)
+        self.was_alive, self.alive_at = True, time.monotonic()
+        for partition in self.consumer.assignment():
+            self.refused.pop(partition.topic, None)
+        # One transaction, so that nobody sees it well between the two.
+        with transaction.atomic():
+            health.record_success(source, now, tally)
+            if self.refused:
+                listed = ", ".join(
+                    f"{topic} ({why})" for topic, why in sorted(self.refused.items())
+                )
+                health.record_failure(source, now, f"These topics cannot be read: {listed}.")
 
     def _is_report_due(self) -> bool:
         is_first_sign = self.heard_at is not None and not self.is_reported_alive
@@ -158,9 +204,12 @@ class _Reader:
         self.is_reported_alive = not trouble
         if trouble:
             self.heard_at = None
-            health.record_failure(self.stream.source, timezone.now(), trouble)
+            topics = "".join(f" {topic}: {why}." for topic, why in sorted(self.refused.items()))
+            health.record_failure(self.stream.source, timezone.now(), trouble + topics)
         elif self.heard_at is not None:
-            health.record_success(self.stream.source, timezone.now(), Tally())
+            self._record_alive(Tally())
+            if self.consumer.assignment():
+                _tell_of_topics(self.stream.source, self.refused)
         return health.is_switched_on(self.stream.source)
 
     def _trouble(self) -> str:
@@ -174,3 +223,25 @@ class _Reader:
         if silent_s >= SILENT_AFTER_S:
             return f"No heartbeat for over {SILENT_AFTER_S:g} s. {self.last_error}".strip()
         return ""
+
+
+def _tell_of_topics(source: Source, refused: dict[str, str]) -> None:
+    prefix = f"source-topic:{source.name}:"
+    for topic, why in refused.items():
+        raise_notice(
+            prefix + topic,
+            f"{source.title} cannot read the topic {topic}",
+            f"The broker says {why}. The topic may have moved or ended, or your account may not "
+            "read it. One that has been quiet for days is also unknown until its next message.",
+        )
+    resolve_others(prefix, [prefix + topic for topic in refused])
+
+
+def _warn_of_downtime(source: Source, now: datetime) -> None:
+    last = health.state_of(source).last_success_at
+    if last and now - last > _SAFE_DOWNTIME:
+        tell_of_loss(
+            source.title,
+            f"It was not read from {last:%Y-%m-%d %H:%M} to {now:%Y-%m-%d %H:%M} UTC, and its "
+            "broker keeps messages for only a few days. The oldest of that time may be gone.",
+        )

@@ -2,20 +2,29 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 from alerts_app.sources.base import ROW_ERRORS, Batch, Cursor, Poll, Row
+from alerts_app.sources.losses import tell_of_loss
 from openastro.core.http import BadReplyError, FetchError
-from openastro.sky.timescales import DAY_S, MJD_ZERO_JD, jd_utc
+from openastro.sky.timescales import MJD_ZERO_JD, jd_utc
 
 # The first poll takes only the last night.
 FIRST_POLL_DAYS = 1.0
 # Brokers publish out of order, so each poll looks again at the end of the last one.
 OVERLAP_DAYS = 1 / 24
-# Reading backwards resumes at the last instant read, and meets those rows again.
-SAME_EXPOSURE_DAYS = 5 / DAY_S
+# Some rows come much later still, so now and then a poll looks this far back.
+LATE_DAYS = 3.0
+_LOOK_BACK_EVERY_DAYS = 1 / 4
+# A row that came this late suggests that others came too late.
+_WORRYING_DAYS = 2.0
+_PAGE_REFUSALS = (400, 413, 422)
+_PAGE_SHRINKS_BY, _SMALLEST_PAGE = 5, 20
+# A rare class can go weeks without an alert.
+CLASS_QUIET_AFTER = timedelta(days=45)
 # A service that answers these is in trouble as a whole; any other status may concern one query.
 GENERAL_FAILURES = (None, 401, 403, 429, 502, 503, 504)
 
@@ -34,7 +43,13 @@ class Watermark:
     It follows the data's times, not our clock, so a broker that falls behind loses us nothing.
     """
 
-    def __init__(self, poll: Poll, key: str, stamp: Callable[[Row], Stamp]) -> None:
+    def __init__(
+        self,
+        poll: Poll,
+        key: str,
+        stamp: Callable[[Row], Stamp],
+        look_back_every_days: float = _LOOK_BACK_EVERY_DAYS,
+    ) -> None:
         saved = poll.cursor.get(key, {})
         self.key = key
         self.now_mjd = jd_utc(poll.now) - MJD_ZERO_JD
@@ -44,6 +59,14 @@ class Watermark:
         self.stop: float | None = saved.get("stop")
         self._seen: dict[str, float] = dict(saved.get("seen", {}))
         self._stamp = stamp
+        # Before `_start` nothing is wanted, and nothing is known to have been seen.
+        self._start: float = saved.get("start", self.floor)
+        self._looked_back: float = saved.get("looked_back", self.now_mjd)
+        self._was_read_to: float = saved.get("read_to", self._start)
+        self._reached, self._latest_days = self.floor, 0.0
+        if self.stop is None and self.now_mjd - self._looked_back >= look_back_every_days:
+            self.floor = min(self.floor, max(self._start, self.newest - LATE_DAYS))
+            self._looked_back, self._reached = self.now_mjd, self.floor
 
     def stamp(self, row: Any) -> Stamp | None:
         try:
@@ -64,20 +87,55 @@ class Watermark:
 
     def mark(self, rows: Iterable[Any]) -> None:
         for stamp in filter(None, map(self.stamp, rows)):
+            if stamp.id not in self._seen and stamp.mjd >= self.floor:
+                self._latest_days = max(self._latest_days, self._was_read_to - stamp.mjd)
             self._seen[stamp.id] = stamp.mjd
             # One row from the future must not carry the position past rows yet to come.
             if stamp.mjd <= self.now_mjd + OVERLAP_DAYS:
-                self.newest = max(self.newest, min(stamp.mjd, self.now_mjd))
+                self._reached = max(self._reached, min(stamp.mjd, self.now_mjd))
+        self.newest = max(self.newest, self._reached)
+
+    def finish(self, service: str) -> Batch:
+        """Say that the query has been read to its end."""
+        if self._latest_days > _WORRYING_DAYS:
+            tell_of_loss(
+                service,
+                f"A row of {self.key} appeared {self._latest_days:.1f} days behind newer ones, and "
+                f"was taken. Any that appear over {LATE_DAYS:g} days behind are never read.",
+            )
+        self.stop, self._reached, self._was_read_to = None, self.newest, self.newest
+        return Batch((), self.cursor())
 
     def cursor(self) -> Cursor:
-        recent = self.newest - OVERLAP_DAYS
-        floor = self.floor if self.stop is not None else max(self.floor, recent)
-        seen = {
-            name: mjd
-            for name, mjd in self._seen.items()
-            if mjd >= recent or abs(mjd - (self.stop or 0.0)) < SAME_EXPOSURE_DAYS
+        is_backwards = self.stop is not None
+        floor = self.floor if is_backwards else max(self.floor, self._reached - OVERLAP_DAYS)
+        kept_from = min(floor, self.newest - LATE_DAYS)
+        position = {
+            **{"floor": floor, "newest": self.newest, "stop": self.stop, "start": self._start},
+            **{"looked_back": self._looked_back, "read_to": self._was_read_to},
+            "seen": {name: mjd for name, mjd in self._seen.items() if mjd >= kept_from},
         }
-        return {self.key: {"floor": floor, "newest": self.newest, "stop": self.stop, "seen": seen}}
+        return {self.key: position}
+
+
+def is_last_page(rows: Sequence[Any], page_size: int) -> bool:
+    """A service may cap its pages without a word. Caps are round numbers, so ask on after one."""
+    return len(rows) < page_size and (not rows or len(rows) % 10 != 0)
+
+
+def with_smaller_pages(
+    read: Callable[[int], Iterator[Batch]], page_size: int, also_refused_by: Collection[int] = ()
+) -> Iterator[Batch]:
+    """Read with this page size; if the service refuses the call, go on with smaller ones."""
+    while True:
+        try:
+            yield from read(page_size)
+            return
+        except FetchError as error:
+            page_size //= _PAGE_SHRINKS_BY
+            is_refusal = error.status in (*_PAGE_REFUSALS, *also_refused_by)
+            if not is_refusal or page_size < _SMALLEST_PAGE:
+                raise
 
 
 def oldest_first(
@@ -95,7 +153,7 @@ def oldest_first(
         if number > 1 and rows and rows == previous:
             raise BadReplyError(f"{service}: it sends the same page again and again")
         yield rows
-        if len(rows) < page_size:
+        if is_last_page(rows, page_size):
             return
         since, number = (last, 1) if last > since else (since, number + 1)
         previous = rows

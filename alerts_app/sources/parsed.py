@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -27,16 +27,26 @@ class Tally:
     unreadable: int = 0
     newest: datetime | None = None
     first_fault: str = ""
+    newest_by_part: Mapping[str, datetime] = field(default_factory=dict)
 
     def __add__(self, other: Tally) -> Tally:
         newest = max(filter(None, (self.newest, other.newest)), default=None)
         fault = self.first_fault or other.first_fault
-        return Tally(self.read + other.read, self.unreadable + other.unreadable, newest, fault)
+        parts = _newest_of([*self.newest_by_part.items(), *other.newest_by_part.items()])
+        counts = self.read + other.read, self.unreadable + other.unreadable
+        return Tally(*counts, newest, fault, parts)
 
 
 def tally(parsed: Iterable[NormalizedAlert | Unreadable]) -> Tally:
     items = list(parsed)
     alerts = [item for item in items if isinstance(item, NormalizedAlert)]
-    newest = max(filter(None, (alert.newest_time for alert in alerts)), default=None)
+    # Tests and mock events come hourly, however dead a feed is.
+    real = [alert for alert in alerts if not (alert.is_test or alert.is_drill)]
+    newest = max(filter(None, (alert.newest_time for alert in real)), default=None)
+    parts = _newest_of(news for alert in real for news in alert.news)
     fault = next((item.error for item in items if isinstance(item, Unreadable)), "")
-    return Tally(len(alerts), len(items) - len(alerts), newest, fault)
+    return Tally(len(alerts), len(items) - len(alerts), newest, fault, parts)
+
+
+def _newest_of(news: Iterable[tuple[str, datetime]]) -> dict[str, datetime]:
+    return dict(sorted(news))

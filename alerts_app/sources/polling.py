@@ -24,6 +24,8 @@ MAX_DOUBLINGS = 7
 # This many rows with not one readable means a new format, not a bad row.
 FORMAT_CHANGE_ROWS = 3
 CURSOR_VERSION = 1
+# A position lists days of rows. What a crash makes us read again is dropped as identical.
+_SAVE_EVERY_S = 5.0
 
 
 @dataclass(slots=True)
@@ -67,20 +69,31 @@ def _poll(source: Source, state: SourceState, now: datetime) -> PollResult:
 
 def _read(source: Source, state: SourceState, now: datetime, result: PollResult) -> None:
     position = dict(state.cursor.get("position", {}))
-    poll = Poll(now, dict(position))
-    deadline = time.monotonic() + TIME_BUDGET_S
-    for batch in source.fetch(poll):
-        if batch.rows:
-            result.tally += source.store(batch.rows, poll)
-        if batch.cursor is None:
-            continue
-        position |= batch.cursor
-        saved = {"version": CURSOR_VERSION, "position": position}
-        SourceState.objects.filter(pk=state.pk).update(cursor=saved)
-        # Stopping only after new rows means that every poll gains ground.
-        if batch.rows and time.monotonic() > deadline:
-            result.outcome, result.detail = "unfinished", "it ran out of time and will resume"
-            return
+    poll, saved = Poll(now, dict(position)), dict(position)
+    saved_at = started = time.monotonic()
+
+    def save() -> None:
+        if position != saved:
+            saved.update(position)
+            cursor = {"version": CURSOR_VERSION, "position": position}
+            SourceState.objects.filter(pk=state.pk).update(cursor=cursor)
+
+    try:
+        for batch in source.fetch(poll):
+            if batch.rows:
+                result.tally += source.store(batch.rows, poll)
+            if batch.cursor is None:
+                continue
+            position |= batch.cursor
+            if time.monotonic() - saved_at > _SAVE_EVERY_S:
+                save()
+                saved_at = time.monotonic()
+            # Stopping only after new rows means that every poll gains ground.
+            if batch.rows and time.monotonic() - started > TIME_BUDGET_S:
+                result.outcome, result.detail = "unfinished", "it ran out of time and will resume"
+                return
+    finally:
+        save()
 
 
 def _check_format(source: Source, tally: Tally) -> None:

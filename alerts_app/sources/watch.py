@@ -9,7 +9,7 @@ from alerts_app.models.source_state import SourceState
 from alerts_app.normalized import Outcome
 from alerts_app.sources import health
 from alerts_app.sources.base import Source
-from openastro.core.notices import raise_notice, resolve_notice
+from openastro.core.notices import raise_notice, resolve_notice, resolve_others
 
 OVERDUE_INTERVALS = 2
 # A poll's time is that of its start, and it may wait for a worker.
@@ -40,6 +40,7 @@ def watch_sources(now: datetime) -> list[Source]:
         interval = intervals.get(schedule_name(source), source.interval)
         _check_overdue(source, state, _patience(state, interval), expected_since, now)
         _check_quiet(source, state, on_since, now)
+        _check_parts(source, state, on_since, now)
         if source.interval and _is_due(state, now):
             SourceState.objects.filter(pk=state.pk).update(retry_at=now + QUEUED_AGAIN_AFTER)
             due.append(source)
@@ -58,6 +59,8 @@ def _stand_down(source: Source, state: SourceState) -> None:
         SourceState.objects.filter(pk=state.pk).update(on_since=None, watched_at=None)
         for trouble in ("overdue", "quiet", "format"):
             resolve_notice(f"source-{trouble}:{source.name}")
+        for trouble in ("part", "topic"):
+            resolve_others(f"source-{trouble}:{source.name}:", ())
 
 
 def _note_watched(state: SourceState, now: datetime) -> tuple[datetime, datetime]:
@@ -93,7 +96,7 @@ def _check_overdue(
 
 
 def _check_quiet(source: Source, state: SourceState, on_since: datetime, now: datetime) -> None:
-    if source.quiet_after is None or health.status(source, state) != "ok":
+    if source.quiet_after is None or not _is_answering(state, now):
         return
     key = f"source-quiet:{source.name}"
     if now - max(on_since, state.newest_alert_at or on_since) <= source.quiet_after:
@@ -104,6 +107,34 @@ def _check_quiet(source: Source, state: SourceState, on_since: datetime, now: da
         f"{source.title} has had no new alert for {source.quiet_after.days} days",
         "It answers, so its survey may have paused, or a class that we ask for may be renamed.",
     )
+
+
+def _is_answering(state: SourceState, now: datetime) -> bool:
+    """A stream that fails for one topic still delivers the others."""
+    success = state.last_success_at
+    is_fresh = success is not None and now - success <= STREAM_DOWN_AFTER
+    return success is not None and (is_fresh or not state.consecutive_failures)
+
+
+def _check_parts(source: Source, state: SourceState, on_since: datetime, now: datetime) -> None:
+    """One busy class or mission would hide that another has been renamed or has ended."""
+    if not (parts := source.parts()) or not _is_answering(state, now):
+        return
+    newest = health.newest_by_part(state)
+    if unwatched := parts.keys() - newest.keys():
+        # A part that is new to the settings, or to this release, gets its full time.
+        newest |= dict.fromkeys(unwatched, now)
+        health.store_parts(source, newest)
+    prefix, silent = f"source-part:{source.name}:", set()
+    for part, patience in parts.items():
+        if now - max(on_since, newest[part]) > patience:
+            silent.add(prefix + part)
+            raise_notice(
+                prefix + part,
+                f"{source.title} has had nothing new from {part} for {patience.days} days",
+                "The feed answers. That mission, class or topic may be renamed, or have ended.",
+            )
+    resolve_others(prefix, silent)
 
 
 def _check_new_targets(running_since: datetime, now: datetime) -> None:

@@ -81,6 +81,9 @@ class RankedTargetSerializer(_Shape):
     magnitude = serializers.FloatField(allow_null=True)
     urgent = serializers.BooleanField()
     is_drill = serializers.BooleanField()
+    awaits_confirmation = serializers.CharField(
+        allow_blank=True, help_text="Why this trigger interrupts no site yet; usually empty."
+    )
     altitude_deg = serializers.FloatField()
     score = serializers.FloatField()
     score_breakdown = ScoreBreakdownSerializer()

@@ -41,6 +41,8 @@ def could_call(target: Target) -> bool:
     """Tell whether the target is of a kind that ever interrupts. Occultations are planned."""
     if target.target_type == TargetType.OCCULTATION_STAR:
         return False
+    if target.awaits_confirmation and target.urgent_since is None:
+        return False
     is_high: bool = target.base_priority > settings.OPENASTRO_ABORT_ABOVE_PRIORITY
     return is_high or target.target_type in BURST_TYPES or target.urgent_since is not None
 

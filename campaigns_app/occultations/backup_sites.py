@@ -10,8 +10,7 @@ from campaigns_app.event_targets import add_note
 from campaigns_app.models.assignments import Chord, ChordRole
 from campaigns_app.occultations.roles import public_chord, silence_of
 from openastro.core import outbox
-from openastro.core.models.messages import OperatorNotice
-from openastro.core.notices import raise_notice, resolve_notice
+from openastro.core.notices import raise_notice, resolve_others
 from sites_app.weather.outlook import forecast_cloud_pct
 from targets_app.models.occultation import OccultationPrediction
 from targets_app.models.target import Target
@@ -34,9 +33,7 @@ def cover_cloudy_chords(now: datetime) -> None:
         with transaction.atomic():
             prediction = OccultationPrediction.objects.select_for_update().get(pk=prediction_id)
             standing.update(_cover(prediction, now))
-    told = OperatorNotice.objects.filter(key__startswith=NOTICE_PREFIX, resolved_at=None)
-    for key in set(told.values_list("key", flat=True)) - standing:
-        resolve_notice(key)
+    resolve_others(NOTICE_PREFIX, standing)
 
 
 def _cover(prediction: OccultationPrediction, now: datetime) -> Iterator[str]:

@@ -45,6 +45,7 @@ def _entry(
         "magnitude": target.magnitude_now,
         "urgent": bool(ranking.urgent[row]),
         "is_drill": target.is_drill,
+        "awaits_confirmation": target.awaits_confirmation,
         **numbers,
         "worth": _worth(ranking, row),
         "observation_settings": adviser.settings(target, offer, ranking.visit_min[row], frames),

@@ -20,6 +20,8 @@ from targets_app.models.target import Target
 
 MAX_EXPORTED_ROWS = 250_000
 POINTS_AT_ONCE = 1000
+NO_SITE = UUID(int=0)
+"""The site of a point that came straight from a survey."""
 
 
 class ExportError(Exception):

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from itertools import chain
 from xml.sax.saxutils import escape, quoteattr
 
-from observations_app.exports.curve import Curve, Point, encoded
+from observations_app.exports.curve import NO_SITE, Curve, Point, encoded
 from openastro.core.tables import csv_lines
 from openastro.core.tables.cells import clean
 
@@ -115,7 +115,7 @@ def _row(curve: Curve, point: Point) -> tuple[object, ...]:
         " ".join(point.quality_flags),
         curve.name,
         curve.name_to_credit(point),
-        str(point.site_id),
+        "" if point.site_id == NO_SITE else str(point.site_id),
         curve.observer_code(point),
         point.survey,
         point.airmass,

@@ -1,6 +1,7 @@
 """Tells the operators about trouble, once per incident."""
 
 import logging
+from collections.abc import Collection
 
 from django.conf import settings
 from django.db import transaction
@@ -31,3 +32,9 @@ def resolve_notice(key: str) -> bool:
     """Close the incident, so that the same trouble is told again; tell whether one was open."""
     still_open = OperatorNotice.objects.filter(key=key, resolved_at=None)
     return bool(still_open.update(resolved_at=timezone.now()))
+
+
+def resolve_others(prefix: str, still_true: Collection[str]) -> None:
+    """Close every incident whose key begins so, except these."""
+    still_open = OperatorNotice.objects.filter(key__startswith=prefix, resolved_at=None)
+    still_open.exclude(key__in=still_true).update(resolved_at=timezone.now())

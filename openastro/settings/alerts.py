@@ -7,6 +7,8 @@ from openastro.core.offline import is_on_loopback
 from .environment import OPENASTRO_OFFLINE, env
 
 OPENASTRO_FILTERED_ALERT_DAYS: int = env.int("OPENASTRO_FILTERED_ALERT_DAYS", default=30)
+# Einstein Probe triggers from a signal-to-noise of 7.
+OPENASTRO_WEAK_XRAY_SNR: float = env.float("OPENASTRO_WEAK_XRAY_SNR", default=8.0)
 
 OPENASTRO_GCN_CLIENT_ID: str = env.str("OPENASTRO_GCN_CLIENT_ID", default="")
 OPENASTRO_GCN_CLIENT_SECRET: str = env.str("OPENASTRO_GCN_CLIENT_SECRET", default="")

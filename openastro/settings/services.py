@@ -83,9 +83,13 @@ CELERY_TASK_ROUTES = {
     "campaigns.hand_over": {"queue": "alerts"},
     "events.dispatch_tiles": {"queue": "alerts"},
     "alerts.poll_source": {"queue": "feeds"},
+    "alerts.fetch_survey_history": {"queue": "feeds"},
     "observations.fetch_reference_stars": {"queue": "feeds"},
     "sites.fetch_forecasts": {"queue": "feeds"},
     "observations.process_frame": {"queue": "frames"},
+    "observations.take_frame_turn": {"queue": "frames"},
+    "observations.solve_blind": {"queue": "feeds"},
+    "observations.fetch_cutout": {"queue": "feeds"},
 }
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_TASK_PUBLISH_RETRY = False

@@ -56,3 +56,6 @@ STORAGES = {
     "default": FILE_STORAGE,
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
+
+# Over a year, so that the admin can count a year's interruptions. 0 keeps them for ever.
+OPENASTRO_LOG_DAYS: int = env.int("OPENASTRO_LOG_DAYS", default=400)

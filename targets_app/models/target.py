@@ -119,6 +119,13 @@ class Target(models.Model):
         validators=within(RANGES["cadence_hours"]),
         help_text="How often some site in the network should observe it.",
     )
+    awaits_confirmation = models.TextField(
+        blank=True,
+        default="",
+        db_default="",
+        editable=False,
+        help_text="Why this trigger interrupts no site yet. Calling for follow-up overrules it.",
+    )
     min_observations = models.PositiveIntegerField(default=1)
 
     required_filters = ArrayField(

@@ -164,7 +164,7 @@ def test_coverage_is_the_share_of_cadence_periods_with_a_usable_observation():
     daily = make_target(cadence_hours=24, created_at=long_ago)
     young = make_target(cadence_hours=24, created_at=NIGHT - timedelta(hours=30))
     counted = make_target(min_observations=4)
-    for days, score in ((0.1, 0), (0.2, 0), (3.5, 0), (5.5, 2), (11, 0)):
+    for days, score in ((0.1, 0), (0.2, 0), (3.1, 0), (5.5, 2), (11, 0)):
         make_observation(site, daily, NIGHT - timedelta(days=days), submission_score=score)
     for target in (young, counted):
         make_observation(site, target, NIGHT - timedelta(hours=1))

@@ -20,6 +20,9 @@ def test_every_model_has_a_list_and_a_page(
     merge_sites(target.pk)
     SiteOffset.objects.create(target=target, site=site, correction_mag=0, error_mag=0, matches=5)
     site.imported_files.create(name="night.csv", format="table")
+    site.masters.create(settings={"kind": "dark", "rows": 1, "columns": 1})
+    target.references.create(source="marked")
+    target.survey_points.create(survey="ZTF", band="g", obs_mid=timezone.now(), limit_mag=20)
 
     for model in apps.get_app_config("observations_app").get_models():
         url = f"{URL}/{model._meta.model_name}/"

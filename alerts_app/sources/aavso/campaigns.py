@@ -4,6 +4,7 @@ A row is a campaign with one of its stars under `star`, and that star's record u
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -12,9 +13,11 @@ from alerts_app.sources import fields
 from alerts_app.sources.aavso import stars
 from alerts_app.sources.base import Batch, Poll, Row, Source
 from alerts_app.sources.files import SavedFile
+from alerts_app.sources.losses import tell_of_loss
 from alerts_app.sources.paging import digest, each_query, rows_in
 from alerts_app.sources.parsed import Tally
-from openastro.core.http import BadReplyError, Quota, Service, fetch
+from openastro.core.http import BadReplyError, FetchError, Quota, Service, fetch
+from targets_app import sesame
 
 MAX_PAGES = 50
 PAGE_SIZE = 100
@@ -22,6 +25,7 @@ PAGE_SIZE = 100
 FIRST_POLL = timedelta(days=14)
 # A new nova may reach VSX only after its campaign has begun.
 VSX_PATIENCE = timedelta(days=3)
+_TURNED_AWAY = (403, 405)
 
 
 def _star_rows(campaigns: Iterable[Any]) -> Iterator[Any]:
@@ -40,10 +44,28 @@ def _fingerprint(row: Row) -> str:
     return digest([row["id"], row["star"], row.get("end_date")])
 
 
+def _record_of(name: str) -> Row | None:
+    """VSX turns some callers away, and the CDS knows most of its stars too."""
+    try:
+        return stars.star_named(name)
+    except FetchError as error:
+        if error.status not in _TURNED_AWAY or not (found := _resolved(name)):
+            raise
+    return {"Name": name, "RA2000": found.ra_deg, "Declination2000": found.dec_deg}
+
+
+def _resolved(name: str) -> sesame.Resolved | None:
+    with suppress(FetchError):
+        return sesame.resolve(name)
+    return None
+
+
 def _located(row: Row, age: timedelta, done: set[str]) -> Iterator[Batch]:
-    record = stars.star_named(row["star"])
+    record = _record_of(row["star"])
     if record or age > VSX_PATIENCE:
         done.add(_fingerprint(row))
+        if not record:
+            tell_of_loss("AAVSO campaigns", f"VSX gives no position for {row['star']}.")
     yield Batch([row | {"vsx": record}], {"done": sorted(done)})
 
 

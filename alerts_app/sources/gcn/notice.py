@@ -85,6 +85,9 @@ class Notice:
     is_retraction: bool = False
     not_a_burst: str = ""  # why the trigger as a whole is no burst
     bad_position: str = ""  # why only this position is not to be trusted
+    needs_overlap: bool = False  # the notice doubts that its position is the burst's
+    image_snr: float | None = None  # of an X-ray imager's trigger
+    is_marginal: bool = False  # the instrument itself calls the image weak
 
 
 def number(value: object, what: str) -> float | None:

@@ -7,6 +7,8 @@ import json
 import re
 from typing import Any
 
+from django.conf import settings
+
 from alerts_app.normalized import AlertType, ClassRank, NormalizedAlert, PositionRank
 from alerts_app.sources.gcn import notice as gcn
 from alerts_app.sources.gcn import text, unified, voevent
@@ -100,7 +102,11 @@ def _normalise(notice: Notice, raw_payload: dict[str, Any]) -> NormalizedAlert:
     instrument = notice.instrument
     if instrument is None:
         return _unfollowed(notice, raw_payload)
-    if not notice.trigger_id:
+    mission, trigger_id = instrument.mission, notice.trigger_id
+    # The JSON schemas require no id. Such a notice finds its like by time and place.
+    if not trigger_id and notice.time and "notice_text" not in raw_payload:
+        mission, trigger_id = f"{mission}_unnumbered", f"{notice.time:%Y-%m-%dT%H:%M:%S}"
+    if not trigger_id:
         raise NoticeError(f"the {instrument.name} notice has no trigger id")
     if notice.time is None and not notice.is_retraction:
         raise NoticeError(f"the {instrument.name} notice has no event time")
@@ -108,15 +114,17 @@ def _normalise(notice: Notice, raw_payload: dict[str, Any]) -> NormalizedAlert:
         source=FEED,
         feed=FEED,
         # Tests reuse real trigger ids, so they get an id space where they touch nothing real.
-        mission=f"{instrument.mission}_test" if notice.is_test else instrument.mission,
+        mission=f"{mission}_test" if notice.is_test else mission,
         instrument=instrument.name,
-        external_id=notice.trigger_id,
-        name=f"{MISSION_NAMES[instrument.mission]} {notice.trigger_id}",
+        external_id=trigger_id,
+        name=f"{MISSION_NAMES[instrument.mission]} {trigger_id}",
         aliases=() if notice.is_test else notice.names,
         cross_ids=() if notice.is_test else notice.follows,
         magnitude=notice.magnitude,
         issued_at=notice.issued_at,
         revision=notice.revision,
+        weakness=_weakness(notice, instrument),
+        needs_overlap=notice.needs_overlap,
         raw_payload=raw_payload,
     )
     _set_times(alert, notice, instrument)
@@ -124,6 +132,14 @@ def _normalise(notice: Notice, raw_payload: dict[str, Any]) -> NormalizedAlert:
     _set_class(alert, notice, instrument)
     _set_verdict(alert, notice, instrument)
     return alert
+
+
+def _weakness(notice: Notice, instrument: Instrument) -> str:
+    least_snr = settings.OPENASTRO_WEAK_XRAY_SNR
+    is_trigger = instrument.position_rank == PositionRank.ARCMINUTES
+    if is_trigger and notice.image_snr is not None and notice.image_snr < least_snr:
+        return f"Its signal-to-noise is {notice.image_snr:g}, below {least_snr:g}."
+    return f"{instrument.name} calls its image weak." if notice.is_marginal else ""
 
 
 def _unfollowed(notice: Notice, raw_payload: dict[str, Any]) -> NormalizedAlert:

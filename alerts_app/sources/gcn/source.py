@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,14 @@ if TYPE_CHECKING:
 
 HEARTBEAT_TOPIC = "gcn.heartbeat"
 PROBE_TIMEOUT_S = 20.0
+# A word in its topics' names, and a gap that its rate of triggers makes very unlikely.
+_MISSIONS = {
+    "fermi": ("fermi_gbm", timedelta(days=3)),
+    "svom": ("svom", timedelta(days=21)),
+    "swift": ("swift_bat", timedelta(days=30)),
+    "einstein_probe": ("einstein_probe", timedelta(days=30)),
+    "icecube": ("icecube", timedelta(days=120)),
+}
 
 
 class Gcn(Source):
@@ -35,6 +43,13 @@ class Gcn(Source):
 
     def obstacle(self) -> str:
         return "" if is_on_loopback(self.url) else super().obstacle()
+
+    def parts(self) -> dict[str, timedelta]:
+        topics = " ".join(settings.OPENASTRO_GCN_TOPICS).lower()
+        return {mission: gap for mission, (word, gap) in _MISSIONS.items() if word in topics}
+
+    def news_in(self, alert: NormalizedAlert) -> Iterable[tuple[str, datetime | None]]:
+        return [(alert.mission.removesuffix("_unnumbered"), alert.newest_time)]
 
     def read_file(self, saved: SavedFile) -> list[Row] | None:
         if isinstance(saved.json, list):

@@ -47,6 +47,8 @@ def read(message: dict[str, Any]) -> Notice:
         is_test=_word(message, "alert_tense") not in ("", "CURRENT"),
         is_retraction=_word(message, "alert_type") == "RETRACTION",
         not_a_burst=_not_a_burst(message, instrument),
+        # A burst that also raised the count rate does not rest on its image alone.
+        image_snr=None if "rate_snr" in message else number(message.get("image_snr"), "image_snr"),
     )
 
 

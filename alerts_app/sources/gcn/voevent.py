@@ -40,6 +40,7 @@ INSTRUMENTS = {
 }
 TEST_PACKETS = {"82", "119", "124"}
 TEST_FLAGS = ("test_submission", "test", "internaltest")
+WEAK_IMAGE_FLAGS = ("lo_image_signif", "very_lo_image_signif")
 CENTIMAGNITUDES_ABOVE = 40.0
 
 
@@ -93,6 +94,10 @@ def read(text: str) -> Notice:
         or root.find(".//{*}EventIVORN[@cite='retraction']") is not None,
         not_a_burst=_not_a_burst(params, packet, instrument),
         bad_position=_bad_position(params, instrument),
+        # The flag is false for a third of the sources that do lie inside.
+        needs_overlap=params.is_false("within_eclairs_r90"),
+        image_snr=params.number("snr") if params.text("trigger_type") == "IMT" else None,
+        is_marginal=instrument is gcn.BAT and params.is_true(*WEAK_IMAGE_FLAGS),
     )
 
 
@@ -130,14 +135,12 @@ def _not_a_burst(params: Params, packet: str, instrument: Instrument | None) -> 
         return ""
     if params.is_true("target_in_flt_catalog", "target_in_gnd_catalog"):
         return gcn.KNOWN_SOURCE
-    if params.is_true("startrack_lost_lock"):
+    if params.is_true("startrack_lost_lock", "imtrig_during_st_lol"):
         return gcn.LOST_LOCK
     return gcn.NOT_IDENTIFIED if params.is_false("grb_identified") else ""
 
 
 def _bad_position(params: Params, instrument: Instrument | None) -> str:
-    if params.is_false("within_eclairs_r90"):
-        return "the MXT source lies outside the ECLAIRs error circle"
     if params.is_true("cosmic_ray"):
         return gcn.COSMIC_RAY
     is_follow_up = instrument in (gcn.XRT, gcn.UVOT)

@@ -4,6 +4,7 @@ A row is the object as listed, with its newest `detection` and the `previous` on
 """
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from functools import partial
@@ -16,15 +17,27 @@ from alerts_app.normalized import AlertType, ClassRank, NormalizedAlert
 from alerts_app.sources import classes, fields
 from alerts_app.sources.base import Batch, Poll, Row, Source
 from alerts_app.sources.files import SavedFile
-from alerts_app.sources.paging import Stamp, Watermark, each_query, oldest_first, rows_in
+from alerts_app.sources.paging import (
+    CLASS_QUIET_AFTER,
+    GENERAL_FAILURES,
+    Stamp,
+    Watermark,
+    each_query,
+    oldest_first,
+    rows_in,
+    with_smaller_pages,
+)
 from alerts_app.sources.parsed import Tally
 from alerts_app.sources.surveys import detections
 from alerts_app.sources.surveys.details import with_details
-from openastro.core.http import Quota, Service, fetch
+from openastro.core.http import FetchError, Quota, Service, fetch
 from openastro.sky.timescales import MJD_ZERO_JD
 
 QUOTAS = (Quota(1, 1),)
 NOT_WORTH_A_CALL = (AlertType.OTHER, AlertType.ASTEROID, AlertType.VARIABLE_STAR)
+_PROBED_ROWS = 100
+_OBJECTS_PER_CALL = 20
+_STAMPS_QUIET_AFTER = timedelta(days=14)
 RUBIN_BANDS = {"1": "g", "2": "r", "3": "i", "4": "z", "5": "y", "6": "u"}
 
 
@@ -71,13 +84,28 @@ class _Alerce(Source, ABC):
 
     def fetch(self, poll: Poll) -> Iterator[Batch]:
         queries = getattr(settings, self.classes_setting)
-        return each_query(self._read_class(poll, query) for query in queries)
+        marks = (Watermark(poll, query, _stamp) for query in queries)
+        return each_query(
+            with_smaller_pages(partial(self._read_class, poll, mark), self.page_size)
+            for mark in marks
+        )
+
+    def parts(self) -> dict[str, timedelta]:
+        queries = getattr(settings, self.classes_setting)
+        return {q: _STAMPS_QUIET_AFTER if "stamp" in q else CLASS_QUIET_AFTER for q in queries}
+
+    def news_in(self, alert: NormalizedAlert) -> Iterable[tuple[str, datetime | None]]:
+        """A stamp classifier that was replaced gets no new objects, while its old ones live on."""
+        query = alert.raw_payload.get("query", "")
+        return [(query, alert.discovery_time if "stamp" in query else alert.detection_time)]
 
     def probe(self, now: datetime) -> Tally:
         query = getattr(settings, self.classes_setting)[0]
-        return self.count(self._page(query, Watermark(Poll(now), query, _stamp).floor, 1))
+        return self.count(
+            self._page(query, _PROBED_ROWS, Watermark(Poll(now), query, _stamp).floor, 1)
+        )
 
-    def _page(self, query: str, since_mjd: float, number: int) -> list[Any]:
+    def _page(self, query: str, page_size: int, since_mjd: float, number: int) -> list[Any]:
         classifier, _, label = query.partition(":")
         params = {
             "classifier": classifier,
@@ -88,26 +116,39 @@ class _Alerce(Source, ABC):
             "order_by": "lastmjd",
             "order_mode": "ASC",
             "page": number,
-            "page_size": self.page_size,
+            "page_size": page_size,
         }
         return rows_in(self.list_objects(params), "items", self.service.name)
 
-    def _read_class(self, poll: Poll, query: str) -> Iterator[Batch]:
-        mark = Watermark(poll, query, _stamp)
-        pages = oldest_first(mark, self.service.name, partial(self._page, query), self.page_size)
-        for rows in pages:
-            for row in filter(mark.is_new, _likeliest_class(rows)):
-                yield from with_details(self.name, poll, mark, row, self._complete)
-        yield Batch((), mark.cursor())
+    def _read_class(self, poll: Poll, mark: Watermark, page_size: int) -> Iterator[Batch]:
+        get_page = partial(self._page, mark.key, page_size)
+        for rows in oldest_first(mark, self.service.name, get_page, page_size):
+            new = [
+                row | {"query": mark.key} if isinstance(row, dict) else row
+                for row in filter(mark.is_new, _likeliest_class(rows))
+            ]
+            for start in range(0, len(new), _OBJECTS_PER_CALL):
+                group = new[start : start + _OBJECTS_PER_CALL]
+                known = self._detections_by_object([row for row in group if mark.stamp(row)])
+                for row in group:
+                    yield from with_details(
+                        self.name, poll, mark, row, partial(self._complete, known)
+                    )
+        yield mark.finish(self.title)
 
-    def _complete(self, row: Row) -> Row:
+    def _detections_by_object(self, rows: list[Row]) -> dict[str, list[Any]]:
+        """What one call can tell of many objects. The others are asked for singly."""
+        return {}
+
+    def _complete(self, known: dict[str, list[Any]], row: Row) -> Row:
         # Asked for a class that it does not know, the service lists every class.
         if (
             classes.type_in(classes.ALERCE, fields.text(row.get(self.class_key)))
             in NOT_WORTH_A_CALL
         ):
             return row
-        reply = self.list_detections(fields.required_identifier(row, "oid"))
+        object_id = fields.required_identifier(row, "oid")
+        reply = known.get(object_id) or self.list_detections(object_id)
         history = self._in_time_order(rows_in(reply, "", self.service.name))
         if not history:
             raise ValueError("there are none")
@@ -228,11 +269,30 @@ class AlerceRubin(_Alerce):
     service = Service(title, quotas=QUOTAS, deadline_s=60, attempts=2)
     url_setting = "OPENASTRO_ALERCE_RUBIN_URL"
     classes_setting = "OPENASTRO_ALERCE_RUBIN_CLASSES"
+    # Its users report 422 above 200.
+    page_size = 100
     survey, class_key, classifier_key, band_key = "rubin", "class_name", "classifier_name", "band"
 
     def list_objects(self, params: Row) -> Any:
         url = f"{self.url}/object_api/list_objects"
-        return fetch(self.service, url, params={"survey": "lsst", **params}).json()
+        # `survey` is deprecated, but older servers know no other name.
+        surveys = {"survey_id": "lsst", "survey": "lsst"}
+        return fetch(self.service, url, params=surveys | params).json()
+
+    def _detections_by_object(self, rows: list[Row]) -> dict[str, list[Any]]:
+        found: dict[str, list[Any]] = defaultdict(list)
+        if len(rows) < 2:
+            return found
+        asked = {"survey_id": "lsst", "oid": [fields.identifier(row["oid"]) for row in rows]}
+        try:
+            reply = fetch(self.service, f"{self.url}/lightcurve_api/detections", params=asked)
+            for detection in rows_in(reply.json(), "", self.service.name):
+                if isinstance(detection, dict):
+                    found[fields.identifier(detection.get("oid"))].append(detection)
+        except FetchError as error:
+            if error.status and error.status in GENERAL_FAILURES:
+                raise
+        return found
 
     def list_detections(self, object_id: str) -> Any:
         url = f"{self.url}/lightcurve_api/detections"

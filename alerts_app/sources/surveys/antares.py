@@ -6,6 +6,7 @@ A row is a locus with that alert under `alert`. Replies of versions 1 and 2 are 
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 from urllib.parse import quote, urlsplit
 
@@ -15,7 +16,14 @@ from alerts_app.normalized import AlertType, NormalizedAlert
 from alerts_app.sources import classes, fields
 from alerts_app.sources.base import Batch, Poll, Row, Source
 from alerts_app.sources.files import SavedFile
-from alerts_app.sources.paging import Stamp, Watermark, rows_in
+from alerts_app.sources.paging import (
+    CLASS_QUIET_AFTER,
+    Stamp,
+    Watermark,
+    is_last_page,
+    rows_in,
+    with_smaller_pages,
+)
 from alerts_app.sources.parsed import Tally
 from alerts_app.sources.surveys import detections
 from alerts_app.sources.surveys.details import with_details
@@ -58,19 +66,34 @@ class Antares(Source):
 
     def fetch(self, poll: Poll) -> Iterator[Batch]:
         mark = Watermark(poll, "loci", _stamp)
-        for rows in self._pages(mark):
-            for row in filter(mark.is_new, rows):
-                # Until the oldest row is in, the position to resume from is the row in hand.
-                if stamp := mark.stamp(row):
-                    mark.stop = stamp.mjd
-                yield from with_details(self.name, poll, mark, row, self._complete)
-        mark.stop = None
-        yield Batch((), mark.cursor())
+        return with_smaller_pages(partial(self._read, poll, mark), self.page_size)
+
+    def _read(self, poll: Poll, mark: Watermark, page_size: int) -> Iterator[Batch]:
+        while True:
+            asked_until, rows = mark.stop, []
+            for rows in self._pages(mark, page_size):
+                for row in rows:
+                    # Until the oldest row is in, the position to resume from is the row in hand.
+                    if (stamp := mark.stamp(row)) and stamp.mjd >= mark.floor:
+                        mark.stop = stamp.mjd
+                    if mark.is_new(row):
+                        yield from with_details(self.name, poll, mark, row, self._complete)
+            # A search ends without a word at its limit of hits, so a full last page is no end.
+            if is_last_page(rows, page_size) or mark.stop == asked_until:
+                break
+        yield mark.finish(self.title)
+
+    def parts(self) -> dict[str, timedelta]:
+        return dict.fromkeys(settings.OPENASTRO_ANTARES_TAGS, CLASS_QUIET_AFTER)
+
+    def news_in(self, alert: NormalizedAlert) -> Iterable[tuple[str, datetime | None]]:
+        tags = _body(alert.raw_payload).get("tags") or ()
+        return [(str(tag), alert.detection_time) for tag in tags]
 
     def probe(self, now: datetime) -> Tally:
-        return self.count(next(self._pages(Watermark(Poll(now), "loci", _stamp))))
+        return self.count(next(self._pages(Watermark(Poll(now), "loci", _stamp), self.page_size)))
 
-    def _pages(self, mark: Watermark) -> Iterator[list[Any]]:
+    def _pages(self, mark: Watermark, page_size: int) -> Iterator[list[Any]]:
         period = {"gte": mark.floor} | ({} if mark.stop is None else {"lte": mark.stop})
         conditions = [
             {"range": {NEWEST_TIME: period}},
@@ -81,7 +104,7 @@ class Antares(Source):
         params: Any = {
             "elasticsearch_query": query,
             "sort": f"-{NEWEST_TIME}",
-            "limit": self.page_size,
+            "limit": page_size,
         }
         asked = set()
         while True:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 from alerts_app.normalized import NormalizedAlert, PositionRank
 from alerts_app.sources import fields
 from alerts_app.sources.base import Row
+from alerts_app.sources.surveys.history import rubin_history, ztf_history
 from openastro.sky.timescales import MJD_ZERO_JD
 
 ZTF_BANDS = {"1": "g", "2": "r", "3": "i"}
@@ -33,7 +35,8 @@ def survey_alert(source: str, object_id: str, ra_deg: float, dec_deg: float) -> 
 def ztf_alert(object_id: str, candidate: Row, earlier: Iterable[Any] = ()) -> NormalizedAlert:
     """`earlier` holds the object's other detections and limits, in the same field names."""
     position = fields.required_number(candidate, "ra"), fields.required_number(candidate, "dec")
-    alert = survey_alert("ztf", object_id, *position)
+    alert, earlier = survey_alert("ztf", object_id, *position), list(earlier)
+    alert.history = partial(ztf_history, earlier, [candidate])
     jd = fields.required_number(candidate, "jd")
     alert.detection_id = fields.identifier(candidate.get("candid"))
     alert.detection_time = fields.from_mjd(jd - MJD_ZERO_JD)
@@ -88,7 +91,8 @@ def rubin_alert(source: Row, earlier: Iterable[Any] = ()) -> NormalizedAlert:
     if not object_id:
         raise ValueError("the alert has neither a diaObjectId nor an ssObjectId")
     position = fields.required_number(source, "ra"), fields.required_number(source, "dec")
-    alert = survey_alert("rubin", object_id, *position)
+    alert, earlier = survey_alert("rubin", object_id, *position), list(earlier)
+    alert.history = partial(rubin_history, earlier, [source])
     mjd = fields.required_number(source, "midpointMjdTai")
     flux = fields.required_number(source, "psfFlux")
     alert.detection_id = fields.identifier(source.get("diaSourceId"))
@@ -119,6 +123,30 @@ def note_total(alert: NormalizedAlert, total_mag: float | None) -> None:
 
 def add_note(alert: NormalizedAlert, sentence: str) -> None:
     alert.notes = f"{alert.notes} {sentence}".lstrip()
+
+
+def ztf_rows_compared(candidate: Row, earlier: Iterable[Row]) -> list[Row]:
+    """The one earlier row that `ztf_alert` makes use of, if there is one."""
+    same_band = [
+        row
+        for row in earlier
+        if _is_earlier_positive(row, candidate.get("fid"), candidate["jd"])
+        and fields.magnitude(row.get("magpsf")) is not None
+    ]
+    return sorted(same_band, key=lambda row: row["jd"])[-1:]
+
+
+def rubin_rows_compared(source: Row, earlier: Iterable[Row]) -> list[Row]:
+    """The earlier rows that `rubin_alert` makes use of: the first, and the last in its band."""
+    mjd = source["midpointMjdTai"]
+    before = [row for row in earlier if (row.get("midpointMjdTai") or mjd) < mjd]
+    before.sort(key=lambda row: row["midpointMjdTai"])
+    same_band = [
+        row
+        for row in before[1:]
+        if row.get("band") == source.get("band") and flux_magnitude(row.get("psfFlux")) is not None
+    ]
+    return before[:1] + same_band[-1:]
 
 
 def _set_brightening(alert: NormalizedAlert, history: list[tuple[float, float | None]]) -> None:

@@ -1,26 +1,34 @@
 """Fink's REST services. One call gives position, magnitude, class and alert id, newest first."""
 
-import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 
 from django.conf import settings
 
+from alerts_app.models.alert import Alert
 from alerts_app.normalized import NormalizedAlert
 from alerts_app.sources import fields
 from alerts_app.sources.base import Batch, Poll, Row, Source
 from alerts_app.sources.files import SavedFile
-from alerts_app.sources.paging import Stamp, Watermark, each_query, rows_in
+from alerts_app.sources.losses import tell_of_loss
+from alerts_app.sources.paging import (
+    CLASS_QUIET_AFTER,
+    Stamp,
+    Watermark,
+    each_query,
+    is_last_page,
+    rows_in,
+    with_smaller_pages,
+)
 from alerts_app.sources.parsed import Unreadable
 from alerts_app.sources.surveys import detections, fink_labels
 from alerts_app.sources.surveys.packets import RubinPackets, ZtfPackets, packet_alert
 from alerts_app.sources.tns.objects import object_alert
 from openastro.core.http import Quota, Service, fetch
 from openastro.sky.timescales import DAY_S, MJD_ZERO_JD, from_mjd_utc
-
-logger = logging.getLogger(__name__)
 
 QUOTAS = (Quota(2, 1),)
 # `stopdate` leaves out its own instant, at which there may be more rows than the page held.
@@ -30,7 +38,7 @@ ZTF_COLUMNS = tuple(
     (name, f"i:{name}")
     for name in (
         *("candid", "ra", "dec", "jd", "jdstarthist", "magpsf", "fid", "isdiffpos"),
-        *("drb", "rb", "ssdistnr", "ssnamenr"),
+        *("drb", "rb", "ssdistnr", "ssnamenr", "sigmapsf", "magnr", "distnr"),
     )
 )
 
@@ -44,6 +52,7 @@ class _Fink(Source, ABC):
     quiet_after = timedelta(days=7)
     # The server fails on more.
     page_size = 1000
+    look_back_every_days = 1 / 4
     service: Service
     route: str
     query_key: str
@@ -56,41 +65,54 @@ class _Fink(Source, ABC):
     def labelled(self, row: Any, query: str) -> Any:
         return row
 
-    def fetch(self, poll: Poll) -> Iterator[Batch]:
-        queries = getattr(settings, self.queries_setting)
-        return each_query(self._read_backwards(poll, query) for query in queries)
+    def parts(self) -> dict[str, timedelta]:
+        return dict.fromkeys(getattr(settings, self.queries_setting), CLASS_QUIET_AFTER)
 
-    def _page(self, query: str, start_mjd: float, stop_mjd: float | None) -> list[Any]:
-        body = {self.query_key: query, "n": self.page_size, "startdate": _iso(start_mjd)}
-        if stop_mjd is not None:
-            body["stopdate"] = _iso(stop_mjd)
+    def news_in(self, alert: NormalizedAlert) -> Iterable[tuple[str, datetime | None]]:
+        row = alert.raw_payload
+        return [(str(row.get("tag") or row.get("v:classification")), alert.detection_time)]
+
+    def fetch(self, poll: Poll) -> Iterator[Batch]:
+        def read(query: str) -> Iterator[Batch]:
+            mark = Watermark(poll, query, self.stamp, self.look_back_every_days)
+            # Asked for too many rows, the server has been seen to answer 500.
+            return with_smaller_pages(partial(self._read_backwards, mark), self.page_size, [500])
+
+        return each_query(map(read, getattr(settings, self.queries_setting)))
+
+    def _page(self, mark: Watermark, page_size: int) -> list[Any]:
+        body = {self.query_key: mark.key, "n": page_size, "startdate": _iso(mark.floor)}
+        if mark.stop is not None:
+            body["stopdate"] = _iso(mark.stop)
         reply = fetch(self.service, f"{self.url}/{self.route}", method="POST", json=body)
         return rows_in(reply.json(), "", self.service.name)
 
-    def _read_backwards(self, poll: Poll, query: str) -> Iterator[Batch]:
-        mark = Watermark(poll, query, self.stamp)
+    def _read_backwards(self, mark: Watermark, page_size: int) -> Iterator[Batch]:
         while True:
-            rows = self._page(query, mark.floor, mark.stop)
+            rows = self._page(mark, page_size)
             times = mark.times(rows, self.service.name)
-            new = [self.labelled(row, query) for row in rows if mark.is_new(row)]
+            new = [self.labelled(row, mark.key) for row in rows if mark.is_new(row)]
             mark.mark(rows)
-            if len(rows) < self.page_size or min(times) < mark.floor:
-                mark.stop = None
-                yield Batch(new, mark.cursor())
-                return
+            if is_last_page(rows, page_size) or min(times) < mark.floor:
+                break
             stop = min(times) + STEP_DAYS
             if mark.stop is not None and stop >= mark.stop:
                 stop = min(stop, mark.stop) - 2 * STEP_DAYS
-                new.append(self._overflow(query, min(times)))
-            mark.stop = stop if stop > mark.floor else None
+                if len(rows) >= page_size:
+                    new.append(self._overflow(mark.key, min(times), page_size))
+            if stop <= mark.floor:
+                break
+            mark.stop = stop
             yield Batch(new, mark.cursor())
-            if mark.stop is None:
-                return
+        yield Batch(new, mark.finish(self.title).cursor)
 
-    def _overflow(self, query: str, mjd: float) -> Unreadable:
-        problem = f"one exposure has over {self.page_size} alerts, and Fink cannot send the rest"
-        logger.warning("%s, %s: %s", self.title, query, problem)
-        return Unreadable(self.name, {self.query_key: query, "time": _iso(mjd)}, problem)
+    def _overflow(self, query: str, mjd: float, page_size: int) -> Unreadable:
+        problem = f"one exposure has over {page_size} alerts, and Fink cannot send the rest"
+        payload = {self.query_key: query, "time": _iso(mjd)}
+        # Each look back meets the same exposure again.
+        if not Alert.objects.filter(source=self.name, raw_payload=payload).exists():
+            tell_of_loss(self.title, f"In {query} at {_iso(mjd)}, {problem}.")
+        return Unreadable(self.name, payload, problem)
 
 
 class FinkZtf(_Fink):
@@ -98,6 +120,9 @@ class FinkZtf(_Fink):
     title = "Fink (ZTF)"
     service = Service(title, quotas=QUOTAS, deadline_s=60, attempts=2)
     url_setting = "OPENASTRO_FINK_ZTF_URL"
+    # One daily job fills its table in no order of time, so every poll reads whole nights again.
+    interval = timedelta(minutes=30)
+    look_back_every_days = 0.0
     route, query_key, queries_setting = "latests", "class", "OPENASTRO_FINK_ZTF_CLASSES"
 
     def stamp(self, row: Row) -> Stamp:

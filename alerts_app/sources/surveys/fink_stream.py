@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,7 @@ from django.conf import settings
 from alerts_app.normalized import AlertType, NormalizedAlert
 from alerts_app.sources.base import Row, Source
 from alerts_app.sources.delivery import deliver
+from alerts_app.sources.paging import CLASS_QUIET_AFTER
 from alerts_app.sources.parsed import Tally, Unreadable
 from alerts_app.sources.surveys import fink_labels
 from alerts_app.sources.surveys.packets import as_row, packet_alert
@@ -72,6 +73,12 @@ class FinkStream(Source):
                 "sasl.password": settings.OPENASTRO_FINK_PASSWORD,
             }
         return Consumer(config)
+
+    def parts(self) -> dict[str, timedelta]:
+        return dict.fromkeys(settings.OPENASTRO_FINK_TOPICS, CLASS_QUIET_AFTER)
+
+    def news_in(self, alert: NormalizedAlert) -> Iterable[tuple[str, datetime | None]]:
+        return [(str(alert.raw_payload.get("topic")), alert.detection_time)]
 
     def handle(self, messages: Sequence[Message]) -> Tally:
         return deliver(self.parse_rows(map(self._row, messages)))

@@ -6,6 +6,7 @@ At 100 calls an hour there is no call for each object, so the rows name no singl
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 from django.conf import settings
@@ -15,7 +16,7 @@ from alerts_app.sources import classes, fields
 from alerts_app.sources.base import Batch, Poll, Row, Source
 from alerts_app.sources.files import SavedFile
 from alerts_app.sources.names import survey_key, tns_identity
-from alerts_app.sources.paging import Stamp, Watermark, oldest_first, rows_in
+from alerts_app.sources.paging import Stamp, Watermark, oldest_first, rows_in, with_smaller_pages
 from alerts_app.sources.surveys import detections
 from openastro.core.http import BadReplyError, Quota, Service, fetch
 from openastro.core.http.redaction import redact
@@ -49,12 +50,17 @@ class _Lasair(Source, ABC):
 
     def fetch(self, poll: Poll) -> Iterator[Batch]:
         mark = Watermark(poll, "objects", self.stamp)
-        for rows in oldest_first(mark, self.service.name, self._page, self.page_size):
+        return with_smaller_pages(partial(self._read, mark), self.page_size)
+
+    def _read(self, mark: Watermark, page_size: int) -> Iterator[Batch]:
+        get_page = partial(self._page, page_size)
+        for rows in oldest_first(mark, self.service.name, get_page, page_size):
             new = list(filter(mark.is_new, rows))
             mark.mark(rows)
             yield Batch(new, mark.cursor())
+        yield mark.finish(self.title)
 
-    def _page(self, since_mjd: float, number: int) -> list[Any]:
+    def _page(self, page_size: int, since_mjd: float, number: int) -> list[Any]:
         time = f"objects.{self.time_column}"
         selected = [f"objects.{column}" for column in self.columns]
         query = {
@@ -62,8 +68,8 @@ class _Lasair(Source, ABC):
             "tables": "objects, sherlock_classifications",
             "conditions": f"{time} >= {since_mjd + self.time_zero!r} AND {self.conditions} "
             f"AND {WANTED_CONTEXTS} ORDER BY {time}, objects.{self.id_column}",
-            "limit": self.page_size,
-            "offset": (number - 1) * self.page_size,
+            "limit": page_size,
+            "offset": (number - 1) * page_size,
         }
         token = getattr(settings, self.credential_settings[0])
         headers = {"Authorization": f"Token {token}"}
@@ -119,6 +125,12 @@ def _latest_band(row: Row, time_columns: dict[str, str], last: float) -> str | N
     return None
 
 
+def _is_surely_positive(row: Row, band: str) -> bool:
+    """A band's magnitude is of its last detection of either sign. Its rate needs two positive."""
+    count, positive = fields.number(row.get("ncand")), fields.number(row.get("ncandgp"))
+    return count is None or count == positive or row.get(f"dmdt_{band}") is not None
+
+
 class LasairZtf(_Lasair):
     name = "ztf_lasair"
     title = "Lasair (ZTF)"
@@ -128,7 +140,7 @@ class LasairZtf(_Lasair):
     survey, id_column, time_column, time_zero = "ztf", "objectId", "jdmax", MJD_ZERO_JD
     columns = (
         *("objectId", "ramean", "decmean", "ncand", "ncandgp", "jdmin", "jdmax"),
-        *("gmag", "rmag", "jdgmax", "jdrmax"),
+        *("gmag", "rmag", "jdgmax", "jdrmax", "dmdt_g", "dmdt_r"),
     )
     # ncandgp counts detections that are real and positive; two of them rule out an asteroid.
     conditions = (
@@ -140,8 +152,7 @@ class LasairZtf(_Lasair):
         position = fields.required_number(row, "ramean"), fields.required_number(row, "decmean")
         object_id = fields.required_identifier(row, "objectId")
         alert = detections.survey_alert("ztf", object_id, *position)
-        if first_jd := fields.number(row.get("jdmin")):
-            alert.discovery_time = fields.from_mjd(first_jd - MJD_ZERO_JD)
+        # `jdmin` is no date of discovery: it covers only the 30 days that a packet holds.
         if last_jd := fields.number(row.get("jdmax")):
             alert.detection_time = fields.from_mjd(last_jd - MJD_ZERO_JD)
         band = _latest_band(row, {"g": "jdgmax", "r": "jdrmax"}, last_jd or -1.0)
@@ -149,6 +160,10 @@ class LasairZtf(_Lasair):
             if (magnitude := fields.magnitude(row.get(f"{candidate}mag"))) is not None:
                 alert.magnitude, alert.magnitude_band = magnitude, candidate
                 break
+        if alert.magnitude_band and not _is_surely_positive(row, alert.magnitude_band):
+            alert.rejection = "Lasair does not say whether its latest change is a rise or a fall."
+        if alert.magnitude_band == "r":
+            detections.add_note(alert, "Lasair files i-band magnitudes under r too.")
         return alert
 
     def history_alert(self, row: Row) -> NormalizedAlert:

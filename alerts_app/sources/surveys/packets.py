@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import fastavro
@@ -13,6 +14,14 @@ from alerts_app.sources.base import Row, Source, describe
 from alerts_app.sources.files import AVRO_SIGNATURE, FileError, SavedFile
 from alerts_app.sources.parsed import Unreadable
 from alerts_app.sources.surveys import detections, fink_labels
+from alerts_app.sources.surveys.history import rubin_history, ztf_history
+
+_HISTORY = {"prv_candidates", "fp_hists", "prvDiaSources", "prvDiaForcedSources"}
+_SPARSE = {"diaObject", "ssSource", "mpc_orbits"}
+_MEASUREMENT = {
+    *("candid", "jd", "fid", "magpsf", "sigmapsf", "isdiffpos", "magnr", "distnr"),
+    *("diaSourceId", "midpointMjdTai", "band", "psfFlux", "psfFluxErr", "templateFlux"),
+}
 
 
 def as_row(record: Any) -> Row:
@@ -25,14 +34,41 @@ def as_row(record: Any) -> Row:
 
 def packet_alert(packet: Row) -> NormalizedAlert:
     alert = _rubin_alert(packet) if "diaSource" in packet else _ztf_alert(packet)
-    alert.raw_payload = packet
+    alert.raw_payload = _without_history(packet)
     return alert
+
+
+def _without_history(packet: Row) -> Row:
+    """Every packet repeats its object's history, which is stored once, with the target.
+
+    What is kept still parses to the same alert.
+    """
+    kept = {
+        key: _without_nulls(value) if key in _SPARSE else value
+        for key, value in packet.items()
+        if key not in _HISTORY and not key.startswith("lc_features")
+    }
+    if "diaSource" in packet:
+        key, sources = "prvDiaSources", packet.get("prvDiaSources") or ()
+        rows = detections.rubin_rows_compared(packet["diaSource"], sources)
+    else:
+        key, candidates = "prv_candidates", packet.get("prv_candidates") or ()
+        rows = detections.ztf_rows_compared(packet["candidate"], candidates)
+    return kept | {key: [{k: v for k, v in row.items() if k in _MEASUREMENT} for row in rows]}
+
+
+def _without_nulls(section: Any) -> Any:
+    if not isinstance(section, dict):
+        return section
+    return {key: value for key, value in section.items() if value is not None}
 
 
 def _ztf_alert(packet: Row) -> NormalizedAlert:
     object_id = fields.required_identifier(packet, "objectId")
     candidate = {"candid": packet.get("candid")} | packet["candidate"]
     alert = detections.ztf_alert(object_id, candidate, packet.get("prv_candidates") or ())
+    earlier = packet.get("fp_hists"), packet.get("prv_candidates")
+    alert.history = partial(ztf_history, *earlier, [candidate])
     fink_class = packet.get("finkclass") or packet.get("cdsxmatch")
     fink_labels.classify(alert, fink_class, packet.get("tns"))
     return alert
@@ -40,6 +76,8 @@ def _ztf_alert(packet: Row) -> NormalizedAlert:
 
 def _rubin_alert(packet: Row) -> NormalizedAlert:
     alert = detections.rubin_alert(packet["diaSource"], packet.get("prvDiaSources") or ())
+    earlier = packet.get("prvDiaForcedSources"), packet.get("prvDiaSources")
+    alert.history = partial(rubin_history, *earlier, [packet["diaSource"]])
     added = dict(packet.get("misc") or {})
     for section in ("xm", "clf"):
         added |= {f"{section}_{key}": value for key, value in (packet.get(section) or {}).items()}

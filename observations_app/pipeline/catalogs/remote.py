@@ -115,9 +115,13 @@ def _votable(content: bytes, service_name: str) -> dict[str, Any]:
     try:
         with warnings.catch_warnings(action="ignore"):
             document = votable.parse(io.BytesIO(content), verify="ignore")
-            if any(i.name == "QUERY_STATUS" and i.value == "ERROR" for i in document.iter_info()):
+            said = {(info.name, info.value) for info in document.iter_info()}
+            if ("QUERY_STATUS", "ERROR") in said or "Error" in dict(said):
                 raise BadReplyError(f"{service_name}: the service reports an error")
             table = document.get_first_table().to_table(use_names_over_ids=True)
+            # Stopping at the number that we asked for is no fault: those are the brightest.
+            if ("QUERY_STATUS", "OVERFLOW") in said and len(table) != MAX_STARS:
+                raise BadReplyError(f"{service_name}: the service cut the list of stars short")
     except BadReplyError:
         raise
     except Exception as error:  # astropy lets through whatever its converters raise.

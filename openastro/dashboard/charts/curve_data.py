@@ -1,11 +1,13 @@
 """A whole light curve as columns, which is how the plot takes a hundred thousand points quickly."""
 
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 from django.db.models import Aggregate, BinaryField, Count, FloatField, Func
 
 from observations_app.models.observation import Verdict
+from observations_app.surveys.curves import CREDITS, survey_curve
 from openastro.sky.timescales import DAY_S, UNIX_EPOCH_JD
 from sites_app.models.site import Site
 from targets_app.models.target import Target
@@ -38,14 +40,21 @@ class Contributor(NamedTuple):
     points: int
 
 
-def curve_columns(target: Target) -> dict[str, Any]:
-    """In time order. `filter` and `site` index `filters` and `sites`; a missing error is NaN."""
+def curve_columns(target: Target, *, with_surveys: bool = False) -> dict[str, Any]:
+    """In time order. `filter` and `site` index `filters` and `sites`; a missing error is NaN.
+
+    A survey stands among the sites, with its name as its id.
+    """
     shared = ("site_id", "filter_used", "is_limit", "is_relative", "verdict")
     groups = target.points.shown().values(*shared)
     groups = groups.alias(bjd_minus_utc_sec=_BjdMinusUtc())
     series: list[Any] = list(groups.annotate(packed=_PackedPoints(*DECIMALS)))
     sites = Site.objects.filter(pk__in={part["site_id"] for part in series}).order_by("name", "pk")
-    named_sites = list(sites.values("site_id", "name"))
+    named_sites: list[Any] = list(sites.values("site_id", "name"))
+    if with_surveys and (theirs := _survey_series(target)):
+        series += theirs
+        names = sorted({part["site_id"] for part in theirs})
+        named_sites += [{"site_id": name, "name": name, "is_survey": True} for name in names]
     site_index = {site["site_id"]: index for index, site in enumerate(named_sites)}
     filters = sorted({part["filter_used"] for part in series})
     labels = {
@@ -66,6 +75,26 @@ def curve_columns(target: Target) -> dict[str, Any]:
         "filters": [name or NO_FILTER for name in filters],
         **{name: column[order] for name, column in columns.items()},
     }
+
+
+def _survey_series(target: Target) -> list[dict[str, Any]]:
+    groups = defaultdict(list)
+    for point in survey_curve(target):
+        ahead_sec = (point.bjd_tdb - UNIX_EPOCH_JD) * DAY_S - point.obs_mid.timestamp()
+        numbers = point.bjd_tdb, point.magnitude, point.mag_error or np.nan, ahead_sec
+        groups[point.survey, point.filter_used, point.is_limit].append(numbers)
+    return [
+        {
+            **dict(zip(("site_id", "filter_used", "is_limit"), labels, strict=True)),
+            **{"is_relative": False, "verdict": "", "packed": np.array(rows, _POINT).tobytes()},
+        }
+        for labels, rows in groups.items()
+    ]
+
+
+def survey_credits(target: Target) -> list[str]:
+    surveys = target.survey_points.order_by("survey").values_list("survey", flat=True).distinct()
+    return [CREDITS[survey] for survey in surveys]
 
 
 def contributors(target: Target) -> list[Contributor]:

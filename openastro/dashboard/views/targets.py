@@ -19,7 +19,7 @@ from observations_app.exports.light_curve import file_stem
 from openastro.core import rates
 from openastro.dashboard import coverage, network
 from openastro.dashboard.access import current_visit
-from openastro.dashboard.charts.curve_data import contributors, curve_columns
+from openastro.dashboard.charts.curve_data import contributors, curve_columns, survey_credits
 from openastro.dashboard.charts.curve_figure import curve_document
 from openastro.dashboard.mail.rendering import public_url
 from openastro.dashboard.tonight import view_of
@@ -93,6 +93,7 @@ def target_page(request: HttpRequest, target_id: UUID) -> HttpResponse:
         "is_current": target.is_current(now),
         "share": coverage.coverage_of([target], now)[target.pk],
         "contributors": contributors(target),
+        "surveys": survey_credits(target),
         "alerts": network.public_alerts()
         .filter(target=target)
         .order_by("-received_at")[:MOST_ALERTS],
@@ -108,7 +109,7 @@ def target_page(request: HttpRequest, target_id: UUID) -> HttpResponse:
 @vary_on_headers("Accept-Encoding")
 def target_points(request: HttpRequest, target_id: UUID) -> HttpResponse:
     rates.spend("light_curves", rates.client_address(request))
-    columns = curve_columns(_public_target(target_id))
+    columns = curve_columns(_public_target(target_id), with_surveys="surveys" in request.GET)
     body = orjson.dumps(columns, option=orjson.OPT_SERIALIZE_NUMPY)
     if "gzip" not in request.headers.get("Accept-Encoding", ""):
         return HttpResponse(body, "application/json")

@@ -46,27 +46,27 @@ def test_an_outage_is_told_once_and_the_next_one_again(world, watching, settings
     settings.OPENASTRO_OPERATOR_EMAILS = ["ops@example.org"]
     for incident in (1, 2):
         world.faults = {}
-        assert watching("ztf_fink", minutes=5) == []
-        world.faults = {"ztf_fink": Answer("busy", 503)}
-        opened = [watching("ztf_fink", minutes=5) for _ in range(4)]
-        assert opened == [[], [], ["source-overdue:ztf_fink"], ["source-overdue:ztf_fink"]]
+        assert watching("rubin_fink", minutes=5) == []
+        world.faults = {"rubin_fink": Answer("busy", 503)}
+        opened = [watching("rubin_fink", minutes=5) for _ in range(4)]
+        assert opened == [[], [], ["source-overdue:rubin_fink"], ["source-overdue:rubin_fink"]]
         assert OutgoingMessage.objects.count() == incident
     assert "HTTP 503 busy" in OutgoingMessage.objects.first().body
 
 
 def test_switching_a_source_off_ends_its_incident(world, watching):
-    world.faults["ztf_fink"] = Answer(status=503)
-    watching("ztf_fink")
-    assert watching("ztf_fink", minutes=20) == ["source-overdue:ztf_fink"]
+    world.faults["rubin_fink"] = Answer(status=503)
+    watching("rubin_fink")
+    assert watching("rubin_fink", minutes=20) == ["source-overdue:rubin_fink"]
     SourceState.objects.update(enabled=False)
-    assert watching("ztf_fink") == []
+    assert watching("rubin_fink") == []
 
 
 def test_a_dead_worker_is_noticed_but_the_servers_downtime_is_not_blamed(watching):
-    watching("ztf_fink")
-    assert watching("ztf_fink", polls=False, hours=5) == []
-    opened = [watching("ztf_fink", polls=False, minutes=7) for _ in range(2)]
-    assert opened == [[], ["source-overdue:ztf_fink"]]
+    watching("rubin_fink")
+    assert watching("rubin_fink", polls=False, hours=5) == []
+    opened = [watching("rubin_fink", polls=False, minutes=7) for _ in range(2)]
+    assert opened == [[], ["source-overdue:rubin_fink"]]
 
 
 def test_an_interval_edited_in_the_admin_sets_the_patience(watching):

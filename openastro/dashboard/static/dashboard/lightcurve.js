@@ -52,10 +52,12 @@ function selected(places, [from, to]) {
   const site = controls.site.value ? curve.sites.findIndex(({ site_id }) => site_id === controls.site.value) : null;
   const shown = curve.filters.map((name) => !hiddenFilters.has(name));
   const limits = controls.limits.checked;
+  const hiddenSites = curve.sites.map(({ is_survey }) => is_survey && controls.surveys?.checked === false);
   const relative = Number(controls.scale.value);
   const points = [];
   for (let i = 0; i < places.length; i++) {
     if (places[i] < from || places[i] > to || !shown[curve.filter[i]] || curve.is_relative[i] !== relative) continue;
+    if (hiddenSites[curve.site[i]]) continue;
     if ((site === null || curve.site[i] === site) && (limits || !curve.is_limit[i])) points.push(i);
   }
   return points;
@@ -240,7 +242,7 @@ async function load() {
 form.addEventListener("submit", (event) => event.preventDefault());
 form.addEventListener("input", ({ target }) => {
   if (target.name === "filter") hiddenFilters[target.checked ? "delete" : "add"](target.value);
-  if (["axis", "period", "epoch", "scale", "doubts"].includes(target.name)) zoom = { x: null, y: null };
+  if (["axis", "period", "epoch", "scale", "doubts", "surveys"].includes(target.name)) zoom = { x: null, y: null };
   if (plot.dataset.ready) draw();
 });
 document.addEventListener("click", ({ target }) => {

@@ -4,11 +4,13 @@ import dataclasses
 import io
 import json
 import threading
+import time
 from contextlib import contextmanager
 from datetime import timedelta
 from unittest.mock import Mock
 
 import pytest
+from confluent_kafka import KafkaError
 from django.core.management import CommandError, call_command
 from django.db import OperationalError, connection
 from django.utils import timezone
@@ -81,7 +83,10 @@ def test_a_message_is_committed_only_once_stored_and_downtime_loses_nothing(brok
     assert "could not be read" in Alert.objects.get(facts__isnull=True).reason
 
 
-def test_heartbeats_prove_the_stream_alive_and_their_absence_raises_a_notice(broker, monkeypatch):
+def test_heartbeats_prove_the_stream_alive_and_their_absence_raises_a_notice(
+    broker, monkeypatch, settings
+):
+    settings.OPENASTRO_GCN_TOPICS = ["igwn.gwalert"]
     monkeypatch.setattr(kafka, "REPORT_EVERY_S", 0.1)
     monkeypatch.setattr(kafka, "SILENT_AFTER_S", 1.0)
     retraction = {
@@ -108,6 +113,69 @@ def test_heartbeats_prove_the_stream_alive_and_their_absence_raises_a_notice(bro
         assert not OperatorNotice.objects.filter(key__endswith=":gcn")
         watch_sources(timezone.now() + timedelta(minutes=minutes))
     assert "No heartbeat" in OperatorNotice.objects.get(key__endswith=":gcn").body
+
+
+def test_a_topic_that_the_broker_does_not_know_is_a_failure_until_it_appears(
+    broker, monkeypatch, settings
+):
+    monkeypatch.setattr(kafka, "REPORT_EVERY_S", 0.1)
+    settings.OPENASTRO_GCN_TOPICS = [TOPIC]
+    told = OperatorNotice.objects.filter(subject__contains=TOPIC, resolved_at=None)
+
+    def beat():
+        broker.publish(HEARTBEAT_TOPIC, b"{}")
+        return health.state_of(Gcn())
+
+    with following(gcn_stream()):
+        eventually(lambda: beat().last_success_at and told.exists())
+        assert (health.status(Gcn(), beat()), TOPIC in beat().last_error) == ("failing", True)
+        broker.publish(TOPIC, voevent(gcn.ECLAIRS, "sb1", PLACE))
+        eventually(lambda: health.status(Gcn(), beat()) == "ok" and not told.exists(), 120)
+
+
+class MuteClient(Mock):
+    """As a client whose token has lapsed: it raises nothing, and gives only what it is told to."""
+
+    _get_child_mock = staticmethod(Mock)
+
+    def poll(self, timeout_s):
+        time.sleep(0.01)
+        return self.messages.pop() if self.messages else None
+
+
+def mute_client(*messages):
+    idle = {"consume.return_value": [], "assignment.return_value": []}
+    return MuteClient(messages=list(messages), **idle)
+
+
+def test_a_topic_that_we_may_not_read_is_named(transactional_db, monkeypatch):
+    monkeypatch.setattr(kafka, "REPORT_EVERY_S", 0.05)
+    refusal = KafkaError(KafkaError.TOPIC_AUTHORIZATION_FAILED, f"Not available: {TOPIC}: denied")
+    beat = Mock(**{"error.return_value": None, "topic.return_value": HEARTBEAT_TOPIC})
+    denied = Mock(**{"error.return_value": refusal, "topic.return_value": None})
+    with following(dataclasses.replace(gcn_stream(), connect=lambda: mute_client(beat, denied))):
+        error = eventually(lambda: health.state_of(Gcn()).last_error)
+    assert f"{TOPIC} (TOPIC_AUTHORIZATION_FAILED)" in error
+
+
+def test_a_silent_client_is_replaced_ever_more_seldom(transactional_db, monkeypatch):
+    monkeypatch.setattr(kafka, "FIRST_REBUILD_S", 0.1)
+    made_at = []
+
+    def connect():
+        made_at.append(time.monotonic())
+        return mute_client()
+
+    with following(dataclasses.replace(gcn_stream(), connect=connect)):
+        eventually(lambda: len(made_at) >= 5)
+    assert made_at[4] - made_at[3] >= 0.8
+
+
+def test_days_of_downtime_are_told_as_a_possible_loss(transactional_db):
+    health.record_success(Gcn(), timezone.now() - timedelta(days=5))
+    beat = Mock(**{"error.return_value": None, "topic.return_value": HEARTBEAT_TOPIC})
+    with following(dataclasses.replace(gcn_stream(), connect=lambda: mute_client(beat))):
+        eventually(OperatorNotice.objects.filter(subject="GCN may have lost alerts").exists)
 
 
 def test_a_message_that_breaks_the_parser_is_kept_and_holds_up_no_burst(db, monkeypatch):

@@ -1,0 +1,1 @@
+"""Gets each target's survey history from the brokers, or from a saved file."""
