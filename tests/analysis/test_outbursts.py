@@ -1,8 +1,10 @@
 import csv
+import json
 from collections import defaultdict
 
 import numpy as np
 import pytest
+from django.core.management import call_command
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -103,6 +105,17 @@ def test_later_points_never_change_an_alarm_that_has_sounded(points, moment):
         return [e.alarm_jd for e in find_episodes(QUIET + some) if e.alarm_jd <= moment]
 
     assert alarms([point for point in points if point.jd <= moment]) == alarms(points)
+
+
+def test_the_command_lists_outbursts_and_fades_and_draws_them(tmp_path, capsys):
+    points = QUIET + nights([9, 9, 12, 12, 15, 15, 15, 12], first=70)
+    rows = [f"{point.jd},{point.mag},Vis.,{point.observer}" for point in reversed(points)]
+    (tmp_path / "star.csv").write_text("\n".join(["jd,mag,band,site", *rows]))
+    call_command("fit", "outbursts", tmp_path / "star.csv", "--plot", tmp_path / "star.svg")
+    line = json.loads(capsys.readouterr().out)
+    assert [(one["start_jd"], one["peak_mag"]) for one in line["outbursts"]] == [(START + 70, 9)]
+    assert [one["peak_mag"] for one in line["fades"]] == [15]
+    assert "Alarm" in (tmp_path / "star.svg").read_text()
 
 
 def rows_of(samples, name):

@@ -91,6 +91,13 @@ def _period_arguments(parser: ArgumentParser) -> None:
     _star_arguments(parser)
 
 
+def _outburst_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--rest-mag", type=_number(-5, 30), metavar="V", help="at rest, until the file shows it"
+    )
+    photometry_arguments(parser)
+
+
 def _afterglow_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--trigger", type=_typed(parse_moment), metavar="TIME", help="unless the file has seconds")
@@ -139,6 +146,12 @@ SUBCOMMANDS = {
         _star_arguments,
         "openastro.stack.fitting.light_curves:minima",
         ("mid_bjd_tdb", "mid_error_sec"),
+    ),
+    "outbursts": Subcommand(
+        "Outbursts and fades, replayed in time order as the server would see them",
+        _outburst_arguments,
+        "openastro.stack.fitting.outbursts:outbursts",
+        ("outbursts", "fades"),
     ),
     "afterglow": Subcommand(
         "The decay of a burst's afterglow, and any break",
