@@ -6,6 +6,7 @@ class AlertsConfig(AppConfig):
     verbose_name = "Alerts"
 
     def ready(self) -> None:
+        from alerts_app.events import discoveries  # noqa: F401
         from alerts_app.events.handlers import HANDLERS
         from alerts_app.funnel import hooks
         from alerts_app.sources.tns.mirror import names_for

@@ -8,6 +8,7 @@ _WIRED_AT_START = (
     "handover.receivers",
     "occultations.receivers",
     "searches.receivers",
+    "transits.receivers",
     "transits.tasks",
 )
 

@@ -36,6 +36,21 @@ SCHEDULES: dict[str, dict[str, Any]] = {
         "schedule": 300.0,
         "options": {"expires": 300},
     },
+    "Fit changed light curves": {
+        "task": "observations.refresh_results",
+        "schedule": 5.0,
+        "options": {"expires": 5},
+    },
+    "Let predicted magnitudes fade": {
+        "task": "observations.age_magnitudes",
+        "schedule": 60.0,
+        "options": {"expires": 60},
+    },
+    "Fit occultation shapes": {
+        "task": "events.fit_shapes",
+        "schedule": 600.0,
+        "options": {"expires": 600},
+    },
     "Back up cloudy chords": {
         "task": "events.cover_cloudy_chords",
         "schedule": 600.0,

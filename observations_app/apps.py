@@ -4,3 +4,7 @@ from django.apps import AppConfig
 class ObservationsConfig(AppConfig):
     name = "observations_app"
     verbose_name = "Observations"
+
+    def ready(self) -> None:
+        from observations_app.admin import published_timing, result  # noqa: F401
+        from observations_app.results import tasks  # noqa: F401

@@ -20,6 +20,15 @@ light_curve_changed = Signal()
 It is also sent while a site waits for its answer, so a receiver only queues its work.
 """
 
+brightness_refreshed = Signal()
+"""Sent by the worker, with `target` and `now`, once its outbursts and magnitude are up to date.
+
+If a receiver fails, the target stays stale and the signal is sent again later.
+"""
+
+ephemeris_refined = Signal()
+"""Sent by the worker, with `ephemeris_id` and `now`, once its refined timing has changed."""
+
 
 def announce_stored(observation: "Observation") -> None:
     announce_all_stored([observation])

@@ -1,6 +1,14 @@
 from django.urls import path
 
-from observations_app.api import frames, imports, light_curves, observations, stats, withdrawals
+from observations_app.api import (
+    frames,
+    imports,
+    light_curves,
+    observations,
+    results,
+    stats,
+    withdrawals,
+)
 
 urlpatterns = [
     path("api/v1/observations", observations.ObservationList.as_view()),
@@ -29,6 +37,17 @@ urlpatterns = [
         "api/v1/astrometry/<uuid:target_id>",
         light_curves.AstrometryExport.as_view(),
         name="astrometry-export",
+    ),
+    path("api/v1/results/<uuid:target_id>", results.ResultList.as_view(), name="results"),
+    path(
+        "api/v1/results/<uuid:target_id>/<uuid:result_id>",
+        results.ResultDetail.as_view(),
+        name="result",
+    ),
+    path(
+        "api/v1/results/<uuid:target_id>/<uuid:result_id>/export",
+        results.ResultDownload.as_view(),
+        name="result-download",
     ),
     path("api/v1/sites/<uuid:site_id>/stats", stats.SiteStats.as_view()),
 ]

@@ -3,6 +3,7 @@
 import dataclasses
 from datetime import datetime, timedelta
 
+from alerts_app.events import outbursts
 from alerts_app.events.mergers import handle_merger
 from alerts_app.funnel.hooks import Handler
 from alerts_app.normalized import Decision, NormalizedAlert, Outcome
@@ -47,6 +48,7 @@ def handle_planet(alert: NormalizedAlert, now: datetime) -> Decision:
 
 HANDLERS: dict[str, Handler] = {
     lifecycle.SOURCE: handle_merger,
+    outbursts.SOURCE: outbursts.handle_discovery,
     **dict.fromkeys(("occult", "sora", "linea"), handle_occultation),
     **dict.fromkeys((exoclock.SOURCE, archive.SOURCE), handle_planet),
 }

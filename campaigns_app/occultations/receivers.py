@@ -5,6 +5,7 @@ from typing import Any
 from django.db.models.signals import post_save
 from django.dispatch import receiver
 
+from campaigns_app.models.assignments import ChordReport
 from campaigns_app.occultations import tasks
 from observations_app.models.standing import Standing
 from openastro.core.queueing import ask_once
@@ -28,3 +29,8 @@ def find_chords_for_site(instance: Site, update_fields: frozenset[str] | None, *
 def _return_chords_of_excluded_site(instance: Standing, **_: Any) -> None:
     if instance.excluded_at:
         ask_once(tasks.plan_occultations)
+
+
+@receiver(post_save, sender=ChordReport)
+def fit_shape_again(**_: Any) -> None:
+    ask_once(tasks.fit_shapes)

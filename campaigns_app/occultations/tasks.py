@@ -17,3 +17,11 @@ def plan_occultations() -> None:
 @shared_task(name="events.cover_cloudy_chords")
 def cover_cloudy_chords() -> None:
     backup_sites.cover_cloudy_chords(timezone.now())
+
+
+@shared_task(name="events.fit_shapes")
+def fit_shapes() -> None:
+    from campaigns_app.occultations import shapes
+
+    stop_waiting(fit_shapes)
+    shapes.fit_shapes(timezone.now())

@@ -107,6 +107,13 @@ class Result(models.Model):
     def __str__(self) -> str:
         return f"{self.get_kind_display()} of {self.target}, {self.event_time:%Y-%m-%d}"
 
+    @property
+    def is_believed(self) -> bool:
+        """It is good and not rejected, or a coordinator vouches for what one observer saw."""
+        if self.verdict == ResultVerdict.UNCONFIRMED:
+            return self.review == Review.ACCEPTED
+        return self.verdict == ResultVerdict.GOOD and self.review != Review.REJECTED
+
 
 class ResultRun(models.Model):
     """From which state of a target's data its results were made."""

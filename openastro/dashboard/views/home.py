@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from campaigns_app.models.campaign import Campaign
 from observations_app.models.observation import Observation
-from openastro.dashboard import network
+from openastro.dashboard import network, results
 from openastro.dashboard.views.campaigns import campaign_cards
 from sites_app.models.site import heard_lately
 from targets_app.models.target import Target, TargetType
@@ -62,4 +62,8 @@ def _events(now: datetime, most: int) -> dict[str, Any]:
     bursts = network.fresh_bursts(now)[:most]
     stars = Target.objects.public().current(now).filter(target_type=TargetType.OCCULTATION_STAR)
     ahead = stars.filter(event_time__gt=now).order_by("event_time")
-    return {"bursts": bursts, "occultations": ahead[: max(most - len(bursts), 1)]}
+    return {
+        "outbursts": results.news(now, most),
+        "bursts": bursts,
+        "occultations": ahead[: max(most - len(bursts), 1)],
+    }

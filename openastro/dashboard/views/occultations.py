@@ -12,6 +12,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 
 from campaigns_app.models.assignments import Chord, ChordResult
+from campaigns_app.occultations.recordings import read_recording
 from campaigns_app.occultations.reports import file_report
 from openastro.core.forms import TypedNumberField
 from openastro.dashboard.access import Visit, owner_only
@@ -45,7 +46,10 @@ def chords_to_report(site: Site, now: datetime) -> QuerySet[Chord]:
 def report(request: HttpRequest, visit: Visit, prediction_id: UUID) -> HttpResponse:
     chord = get_object_or_404(Chord, site=visit.site, prediction=prediction_id)
     form = ReportForm(request.POST if request.method == "POST" else None)
-    if form.is_valid():
+    remark = ""
+    if "read" in request.POST:
+        form, remark = _from_recording(request, chord)
+    elif form.is_valid():
         try:
             file_report(chord.prediction, visit.site, timezone.now(), **form.cleaned_data)
         except ValidationError as error:
@@ -53,5 +57,17 @@ def report(request: HttpRequest, visit: Visit, prediction_id: UUID) -> HttpRespo
         else:
             messages.success(request, "Thank you. Your report is stored.")
             return redirect("observatory")
-    context = {"site": visit.site, "chord": chord, "form": form}
+    context = {"site": visit.site, "chord": chord, "form": form, "remark": remark}
     return render(request, "dashboard/observatory/report.html", context)
+
+
+def _from_recording(request: HttpRequest, chord: Chord) -> tuple[ReportForm, str]:
+    """The form, filled in from an uploaded light curve. Nothing is stored until it is sent."""
+    file = request.FILES.get("recording")
+    if file is None:
+        return ReportForm(), "Choose the file with the light curve first."
+    try:
+        reading = read_recording(file.read(), chord.prediction, chord.mid_time)
+    except ValueError as error:
+        return ReportForm(), str(error)
+    return ReportForm(initial=reading.report), reading.remark
