@@ -97,6 +97,8 @@ Azimuth = Annotated[float, Field(ge=0, le=360)]
 Altitude = Annotated[float, Field(ge=-90, le=90)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 Positive = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(ge=0)]
+PositiveCount = Annotated[int, Field(gt=0)]
 
 
 class Section(BaseModel):
@@ -130,8 +132,8 @@ class SafetyConfig(Section):
     max_wind_ms: Positive = 12.0
     max_humidity_pct: Percent = 95.0
     max_cloud_cover_pct: Percent = 80.0
-    min_hour_angle_deg: Annotated[float, Field(ge=-180, le=180)] = -180.0
-    max_hour_angle_deg: Annotated[float, Field(ge=-180, le=180)] = 180.0
+    min_hour_angle_deg: Annotated[float, Field(ge=-180, le=0)] = -180.0
+    max_hour_angle_deg: Annotated[float, Field(ge=0, le=180)] = 180.0
     max_past_meridian_deg: Annotated[float, Field(ge=-30, le=90)] = 3.0
 
     @model_validator(mode="after")
@@ -164,11 +166,28 @@ class EquipmentConfig(Section):
     trust_pier_side: bool = True
     park_position: tuple[Azimuth, Altitude] | None = None
     parks_in_place: bool = False
+    centring: bool = True
+    centre_within_arcmin: Annotated[float, Field(ge=0.05, le=60)] = 0.5
+    binning: Annotated[int, Field(ge=1, le=16)] = 1
+    frame: tuple[Count, Count, PositiveCount, PositiveCount] | None = None
+    gain: int | None = None
+    offset: int | None = None
+    temperature_c: Annotated[float, Field(ge=-120, le=40)] | None = None
+    cooling_c_per_min: Annotated[float, Field(ge=0.1)] = 3.0
+    darks: Annotated[int, Field(ge=0, le=100)] = 5
+    has_shutter: bool | None = None
+    dark_filter: str | None = None
+    focuser: int | str | None = None
+    focuser_address: Address | None = None
+    focus_exposure_sec: Annotated[float, Field(gt=0, le=120)] = 4.0
+    focus_step: PositiveCount | None = None
+    focus_travel: PositiveCount | None = None
+    focus_backlash: Count | None = None
 
     @model_validator(mode="after")
     def _devices_suit_the_protocol(self) -> Self:
         kind, word = (int, "number") if self.protocol == "alpaca" else (str, "name")
-        for role in ("mount", "camera", "filter_wheel"):
+        for role in ("mount", "camera", "filter_wheel", "focuser"):
             if not isinstance(getattr(self, role), kind | None):
                 raise ValueError(f"{role} must be the device's {word} under {self.protocol}")
         return self

@@ -48,6 +48,8 @@ class ObservationSettings(Message):
     recommended_filter: str | None = None
     cadence_sec: Annotated[float, Field(ge=0, le=24 * 3600)] = 0.0
     total_duration_min: Annotated[float, Field(ge=0, le=24 * 60)] = 10.0
+    filters: tuple[str, ...] = ()
+    frames_to_combine: Annotated[int, Field(ge=1)] = 1
 
 
 class Timing(Message):
@@ -105,6 +107,7 @@ class Ranking(Message):
     targets: list[Target]
     next_poll_seconds: float = 60.0
     abort_signal: bool = False
+    next_useful_poll_seconds: float | None = None
 
     @field_validator("targets", mode="before")
     @classmethod
@@ -135,6 +138,8 @@ class Orders(Message):
     reason: str = ""
     target: Target | None = None
     stop_target_id: str | None = None
+    next_heartbeat_seconds: float | None = None
+    next_heartbeat_streaming_seconds: float | None = None
 
     @property
     def call(self) -> Abort | None:
@@ -146,6 +151,26 @@ class Orders(Message):
     @property
     def withdrawn_abort_id(self) -> str | None:
         return self.abort_id if self.status == "withdrawn" else None
+
+
+class FrameResult(Message):
+    """What the server made of a frame."""
+
+    state: str = "queued"
+    reason: str = ""
+    center_ra_deg: Annotated[float, Field(ge=0, le=360)] | None = None
+    center_dec_deg: Annotated[float, Field(ge=-90, le=90)] | None = None
+    quality_flags: tuple[str, ...] = ()
+
+    @property
+    def is_finished(self) -> bool:
+        return self.state not in ("queued", "waiting")
+
+    @property
+    def centre(self) -> Position | None:
+        if self.center_ra_deg is None or self.center_dec_deg is None:
+            return None
+        return Position(self.center_ra_deg, self.center_dec_deg)
 
 
 class Credentials(Message):

@@ -2,6 +2,7 @@ import json
 import threading
 import time
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import certifi
 import time_machine
@@ -14,6 +15,7 @@ from openastro_client.observing import stream
 from openastro_client.observing.agenda import Agenda
 from openastro_client.observing.contact import Contact, Pace
 from openastro_client.observing.session import start_thread
+from openastro_client.weather.reading import Reading
 from openastro_client.weather.watch import WeatherWatch
 from tests.support.client import KEY, SITE_ID, failure, reply
 from tests.support.stack import eventually
@@ -119,3 +121,57 @@ def test_the_stream_trusts_the_same_authorities_as_http(monkeypatch):
     monkeypatch.setattr(stream.websocket, "create_connection", lambda _, **options: options)
     options = stream._connect(Server("https://127.0.0.1", KEY, SITE_ID))
     assert options["sslopt"] == {"ca_certs": certifi.where()}
+
+
+def beats_after(web, advice, *, is_streaming, change):
+    """The bodies of the heartbeats that come in 0.5 s, and then after `change`."""
+    bodies, stop = [], threading.Event()
+    web.expect_request(HEARTBEAT).respond_with_handler(
+        lambda request: bodies.append(request.json) or reply(advice)
+    )
+    sensor = SimpleNamespace(name="sensor", read=lambda: Reading("test", datetime.now(UTC)))
+    weather = WeatherWatch([sensor], SafetyConfig())
+    pace = Pace(heartbeat_sec=0.01, heartbeat_gap_sec=0.01)
+    link = Contact(Server(f"http://127.0.0.1:{web.port}", KEY, SITE_ID), Agenda(), weather, pace)
+    link.report("slewing", "t")
+    link._has_news.clear()
+    if is_streaming:
+        link.is_streaming.set()
+    start_thread(link.keep_beating, stop)
+    try:
+        eventually(lambda: bodies)
+        link.report("observing", "t")
+        time.sleep(0.5)
+        assert len(bodies) == 1
+        change(link, weather)
+        return eventually(lambda: bodies[1:])
+    finally:
+        stop.set()
+
+
+def test_by_day_a_heartbeat_waits_as_advised_unless_the_weather_changes(web):
+    advice = {"next_heartbeat_seconds": 600}
+    later = beats_after(web, advice, is_streaming=False, change=lambda _, sky: sky.refresh())
+    assert later[0]["weather_ok"] is True
+
+
+def test_a_site_that_loses_its_stream_falls_back_to_quick_heartbeats(web):
+    advice = {"next_heartbeat_seconds": 30, "next_heartbeat_streaming_seconds": 90}
+    later = beats_after(
+        web, advice, is_streaming=True, change=lambda link, _: link.is_streaming.clear()
+    )
+    assert later[0]["status"] == "observing"
+
+
+def test_a_poll_waits_as_advised_unless_a_list_is_wanted_or_a_target_is_urgent(scripted):
+    scripted.advice, stop = {"next_useful_poll_seconds": 1800}, threading.Event()
+    server, weather = Server(scripted.url, KEY, SITE_ID), WeatherWatch([], SafetyConfig())
+    link = Contact(server, Agenda(), weather, Pace(poll_gap_sec=0.01))
+    start_thread(link.keep_polling, stop)
+    eventually(lambda: scripted.polls)
+    time.sleep(0.5)
+    assert scripted.polls == 1
+    scripted.targets = [TARGET | {"urgent": True}]
+    link.ask_for_list()
+    eventually(lambda: scripted.polls > 3)
+    stop.set()

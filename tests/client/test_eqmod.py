@@ -2,7 +2,7 @@
 
 import time
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -69,12 +69,9 @@ def eqmod(folder):
         mount = Eqmod(server, EQMOD)
         eventually(lambda: mount.has("SIMULATION"), what=EQMOD)
         mount.command("SIMULATION", ENABLE="On")
-        # A worm wheel with few teeth makes for quick slews.
-        eventually(lambda: mount.has("SIMULATORMCVERSION"), what="the simulator's settings")
-        mount.command("SIMULATORMODE", SIM_CUSTOM="On")
-        mount.command("SIMULATORWORM", RA_TEETH=10, DE_TEETH=10)
         mount.command("POLLING_PERIOD", PERIOD_MS=200)
         mount.connect(COORDINATES, "TELESCOPE_PARK_OPTION", "SLEWSPEEDS")
+        mount.await_announcement(COORDINATES)
         devices = {"protocol": "indi", "address": address, "mount": EQMOD, "camera": INDI_CAMERA}
         try:
             yield mount, devices
@@ -109,6 +106,28 @@ def test_a_flip_that_works_is_no_fault(scripted, tmp_path):
             assert mount.is_on("TELESCOPE_PIER_SIDE", "PIER_EAST")
         eventually(lambda: mount.is_parked)
     assert (scripted.faults, run.error) == ([], None)
+
+
+def test_a_fresh_driver_is_offered_the_place_and_takes_it(scripted, tmp_path, capsys):
+    with eqmod(tmp_path) as (mount, devices):
+        config = str(write_config(tmp_path, scripted.url, equipment=devices, site=place()))
+        main(["check", "--config", config])
+        shown = capsys.readouterr().out
+        assert "FAILED  mount: The mount places the site at 0.000° N, 0.000° E" in shown
+        assert "check --set-mount" in shown
+
+        main(["check", "--set-mount", "--config", config])
+        shown = capsys.readouterr().out
+        assert "ok      mount: EQMod Mount" in shown
+        assert "as shown by its side of the pier" in shown
+        assert "ok      park: a park is confirmed by the mount's position" in shown
+        assert mount.number(COORDINATES, "DEC") == pytest.approx(90)
+
+        summer = datetime.now(UTC) + timedelta(hours=1)
+        mount.command("TIME_UTC", UTC=f"{summer:%Y-%m-%dT%H:%M:%S}", OFFSET="0")
+        mount.await_announcement("TIME_LST")
+        main(["check", "--config", config])
+        assert "sidereal time is 60 minutes from" in capsys.readouterr().out
 
 
 def test_a_stop_and_a_park_by_someone_else_both_last(scripted, tmp_path):

@@ -108,7 +108,7 @@ def alpaca_device(state, image_bytes=None):
 def indi_device(state):
     server = IndiServer(NOWHERE)
     for name, members in state.items():
-        kind = "Text" if name == "FILTER_NAME" else "Number"
+        kind = "Text" if name in ("FILTER_NAME", "TIME_UTC") else "Number"
         vector = Element(f"def{kind}Vector", device="d", name=name, state="Ok", perm="rw")
         for member, value in members.items() if isinstance(members, dict) else ():
             limits = {"format": "%f", "min": "0", "max": "0", "step": "0"}

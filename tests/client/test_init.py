@@ -4,9 +4,11 @@ import io
 import sys
 
 import pytest
+import tomli_w
 
 from openastro_client import load_config
 from openastro_client.commands import check, main
+from openastro_client.config import read_settings
 from sites_app.models.site import Site
 from tests.support.stack import free_port
 
@@ -52,6 +54,14 @@ def test_a_site_is_registered_taken_over_by_its_key_and_given_devices(
     assert load_config(first).server == config.server
     assert load_config(first).equipment.fixed_filter == "V"
     assert Site.objects.values_list("filters", "automation_level").get() == (["V"], "robotic")
+    settings = read_settings(first)
+    settings["safety"]["max_hour_angle_deg"] = 60
+    settings["equipment"]["max_exposure_sec"] = 30
+    first.write_text(tomli_w.dumps(settings))
+    Site.objects.update(min_hour_angle_deg=-45)
+    assert "ok      limits: none that the server does not know" in init(first)[1]
+    assert Site.objects.values_list("max_hour_angle_deg", "max_exposure_sec").get() == (60, 30)
+    assert load_config(first).safety.min_hour_angle_deg == -45
     assert "already holds a site's key" in init(first, "--name", "Another")[1]
 
     Site.objects.update(longitude=110.88)

@@ -132,6 +132,9 @@ class ScriptedServer:
         self.heartbeats, self.observations, self.uploads = [], [], []
         # None makes it a server without that route.
         self.faults = []
+        # Gives the server's result for an observation's frame, or None while there is none.
+        self.result_of = lambda obs_id: {"state": "measured"}
+        self.advice = {}
         self.polls = self.tries = 0
         self.is_down = False
         # Alpaca devices may share its port.
@@ -151,7 +154,9 @@ class ScriptedServer:
             return failure(401, "Unknown key.")
         if route == "targets":
             self.polls += 1
-            return reply({"site_id": SITE_ID, "targets": self.targets, "next_poll_seconds": 0})
+            return reply(
+                {"site_id": SITE_ID, "targets": self.targets, "next_poll_seconds": 0} | self.advice
+            )
         if route.endswith("/heartbeat"):
             return self._heartbeat(request.json)
         if route.endswith("/faults"):
@@ -159,6 +164,9 @@ class ScriptedServer:
                 return failure(404)
             self.faults.append(request.json)
             return reply({"status": "accepted"}, 202)
+        is_question = request.method == "GET" and route.startswith("observations/")
+        if is_question and (result := self.result_of(route.rpartition("/")[2])):
+            return reply({"frame": {"state": "measured"} | result})
         return self._store(route, request) if request.method == "POST" else failure(404)
 
     def _heartbeat(self, body):

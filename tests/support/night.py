@@ -36,7 +36,7 @@ def star_at(hour_angle_deg, name="star", *, north=10.0, seconds=0.2, settings=No
 @contextmanager
 def observing(scripted, folder, equipment, **sections):
     config = make_config(folder, scripted.url, equipment={"settle_sec": 0} | equipment, **sections)
-    run = SimpleNamespace(config=config, exposures=[], stop=threading.Event())
+    run = SimpleNamespace(config=config, exposures=[], darks=[], summary=[], stop=threading.Event())
 
     def wait_for(condition, what=None):
         def is_met():
@@ -56,6 +56,8 @@ def observing(scripted, folder, equipment, **sections):
             run.stop,
             sensors=configured_sensors(config.weather),
             pace=QUICK,
+            record_dark=run.darks.append,
+            announce=run.summary.append,
         )
         try:
             yield run

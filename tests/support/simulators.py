@@ -119,7 +119,7 @@ def indi_simulator(folder, drivers=INDI_DRIVERS):
         with _process_group(
             [*NEW_NETWORK, "sh", "-c", script, *map(str, arguments)],
             folder / "indi.log",
-            env={"HOME": str(folder), "PATH": os.pathsep.join([SYSTEM_PATH, str(folder)])},
+            env={"HOME": str(folder), "PATH": os.pathsep.join([str(folder), SYSTEM_PATH])},
             pass_fds=[door.fileno()],
         ) as process:
             eventually(lambda: _is_indi_listening(process), PATIENCE_SEC, "indiserver")
@@ -127,6 +127,13 @@ def indi_simulator(folder, drivers=INDI_DRIVERS):
             assert Path(f"/proc/{process.pid}/ns/net").readlink() != _own_network()
             assert not routes
             yield f"127.0.0.1:{door.getsockname()[1]}"
+
+
+def write_star_program(folder, stars):
+    """The CCD simulator draws what a program called `gsc` prints. Debian has none."""
+    lines = [f"{n} {ra} {dec} 0 {mag} 0 0 0 A F 0 0\n" for n, (ra, dec, mag) in enumerate(stars)]
+    (folder / "gsc").write_text(f"#!/bin/sh\ncat <<END\n{''.join(lines)}END\n")
+    (folder / "gsc").chmod(0o755)
 
 
 def _own_network():

@@ -1,4 +1,4 @@
-"""Check the server, the clock and the devices, moving nothing."""
+"""Rehearse a night: check the server, the clock and the devices, moving nothing."""
 
 import argparse
 import logging
@@ -13,12 +13,14 @@ from openastro_client.agreement import (
     require_same_place,
 )
 from openastro_client.commands.console import say
+from openastro_client.commands.equipment_checks import EquipmentChecks
 from openastro_client.config import Config, SiteConfig, load_config
-from openastro_client.devices.base import FilterWheel, Mount, Rig
+from openastro_client.devices.base import ReportingMount, Rig
 from openastro_client.devices.rigs import configured_rig
-from openastro_client.errors import ClientError
+from openastro_client.errors import ClientError, ConfigError
 from openastro_client.messages import utc_now
-from openastro_client.observing.filters import check_filter_map
+from openastro_client.observing.session import NO_EQUIPMENT
+from openastro_client.observing.waiting import comes_true
 from openastro_client.server import Server
 from openastro_client.weather.reading import Sensor
 from openastro_client.weather.sensors import configured_sensors
@@ -26,15 +28,23 @@ from openastro_client.weather.watch import WeatherWatch
 
 log = logging.getLogger(__name__)
 
+_MOUNT_ANSWERS_WITHIN_SEC = 10.0
+
 Check = tuple[str, Callable[[], str]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Exits non-zero if any check fails."
+    parser.add_argument(
+        "--set-mount", action="store_true", help="first give the mount this place and time"
+    )
 
 
 def execute(options: argparse.Namespace) -> None:
-    check_all(load_config(options.config))
+    config = load_config(options.config)
+    if getattr(options, "set_mount", False):
+        _set_mount(config)
+    check_all(config)
 
 
 def check_all(config: Config) -> None:
@@ -61,11 +71,10 @@ def _checks(config: Config, rig: Rig | None) -> Iterator[Check]:
     server = Server.from_config(config)
     yield "server", partial(_check_server, server, config.site)
     yield "clock", partial(_check_clock, server)
+    if config.equipment:
+        yield "limits", partial(_check_limits, server, config)
     if rig and config.equipment:
-        yield "mount", partial(_check_mount, rig.mount, config.site)
-        yield "camera", rig.camera.connect
-        if rig.wheel:
-            yield "filter wheel", partial(_check_wheel, rig.wheel, config.equipment.filters)
+        yield from EquipmentChecks(rig, config.equipment, config).checks()
     for sensor in configured_sensors(config.weather):
         yield "weather sensor", partial(_check_sensor, sensor, config)
 
@@ -91,16 +100,53 @@ def _check_clock(server: Server) -> str:
     return f"within {CLOCK_TOLERANCE_SEC:g} s of the server's"
 
 
-def _check_mount(mount: Mount, site: SiteConfig) -> str:
-    description = mount.connect()
-    require_mount_agrees(mount, site)
-    return description
+def _check_limits(server: Server, config: Config) -> str:
+    """The client keeps to its own whatever the server says; a difference only wastes offers."""
+    try:
+        details = server.site()
+    except ClientError:
+        return "not compared with the server's"
+    apart = [
+        f"{name} is {own:g} here and {details[name] or 'unset'} on the server"
+        for name, own in limits_for_server(config).items()
+        if name in details and details[name] != own
+    ]
+    if apart:
+        return f"{'; '.join(apart)}. `openastro-client init` sends yours"
+    return "none that the server does not know of"
 
 
-def _check_wheel(wheel: FilterWheel, bands: dict[str, str]) -> str:
-    description = wheel.connect()
-    check_filter_map(bands, wheel.names())
-    return description
+def limits_for_server(config: Config) -> dict[str, float]:
+    """The limits that the owner has changed, by the names of the site's fields."""
+    names = [(config.safety, "min_hour_angle_deg"), (config.safety, "max_hour_angle_deg")]
+    return {
+        name: getattr(section, name)
+        for section, name in [*names, (config.equipment, "max_exposure_sec")]
+        if section and getattr(section, name) != type(section).model_fields[name].default
+    }
+
+
+def _set_mount(config: Config) -> None:
+    if config.equipment is None:
+        raise ConfigError(NO_EQUIPMENT)
+    if problem := clock_problem(clock_offset_if_known(Server.from_config(config))):
+        raise ClientError(f"{problem} The mount was not changed.")
+    rig = configured_rig(config.equipment)
+
+    def has_taken_it() -> bool:
+        try:
+            require_mount_agrees(rig.mount, config.site)
+        except ConfigError:
+            return False
+        return True
+
+    try:
+        rig.mount.connect()
+        if isinstance(rig.mount, ReportingMount):
+            rig.mount.set_place_and_time(config.site)
+            comes_true(has_taken_it, _MOUNT_ANSWERS_WITHIN_SEC)
+    finally:
+        rig.close()
 
 
 def _check_sensor(sensor: Sensor, config: Config) -> str:

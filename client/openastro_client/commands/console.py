@@ -49,15 +49,22 @@ def set_up_logging(verbose: bool) -> None:
 
 
 @contextmanager
-def stop_on_signal() -> Iterator[threading.Event]:
+def stop_on_signal(again: threading.Event | None = None) -> Iterator[threading.Event]:
     """Ctrl-C or a shutdown sets the event and raises nothing, so it cannot break off parking.
 
-    The main thread may test the event but not wait on it: the handler takes the same lock.
+    A second one sets `again`. The main thread may test an event but not wait on it: the
+    handler takes the same lock.
     """
     stop = threading.Event()
+
+    def handle(*_: object) -> None:
+        event = again if again and stop.is_set() else stop
+        if not event.is_set():
+            event.set()
+
     numbers = [getattr(signal, name) for name in STOP_SIGNALS if hasattr(signal, name)]
     previous = {
-        number: signal.signal(number, lambda *_: None if stop.is_set() else stop.set())
+        number: signal.signal(number, handle)
         for number in numbers
         # Under nohup, a closed terminal is no reason to stop.
         if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN

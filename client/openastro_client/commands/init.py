@@ -10,10 +10,11 @@ import platformdirs
 
 from openastro_client.commands import answers
 from openastro_client.commands.answers import ask
-from openastro_client.commands.check import check_all
+from openastro_client.commands.check import check_all, limits_for_server
 from openastro_client.commands.console import say
 from openastro_client.config import (
     APP_NAME,
+    Config,
     SafetyConfig,
     api_key,
     parse_config,
@@ -22,11 +23,12 @@ from openastro_client.config import (
     server_url,
     user_config_path,
 )
-from openastro_client.errors import ConfigError
+from openastro_client.errors import ConfigError, Refused
 from openastro_client.files import atomic_write
 from openastro_client.server import Json, Server
 
 KEY_VARIABLE = "OPENASTRO_API_KEY"
+_ROLES = ("mount", "camera", "filter_wheel", "focuser")
 SHARED_WITH_SERVER = ("elevation_m", "focal_length_mm")
 # Stands in for the site while the owner's other settings are tried out.
 TRIAL_SITE = {
@@ -56,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--alpaca", metavar="HOST:PORT", help="an ASCOM Alpaca server, often 127.0.0.1:11111")
     add("--indi", metavar="HOST:PORT", help="an INDI server, often 127.0.0.1:7624")
     add = devices.add_argument
-    for role in ("mount", "camera", "filter-wheel"):
+    for role in ("mount", "camera", "filter-wheel", "focuser"):
         add(f"--{role}", metavar="DEVICE", help="its Alpaca number or INDI name")
     add("--coordinates", choices=("auto", "j2000", "of-date"), help="what the mount takes")
     add(
@@ -82,11 +84,23 @@ def execute(options: argparse.Namespace) -> None:
     _require_writable(path)
     server = _sign_in(settings, options)
     save_config(parse_config(settings, path), path)
-    _add_site(settings, server.site())
+    details = server.site()
+    _add_site(settings, details)
     config = parse_config(settings, path)
     save_config(config, path)
     say(f"Wrote {path}")
+    _send_limits(server, config, details)
     check_all(config)
+
+
+def _send_limits(server: Server, config: Config, details: Json) -> None:
+    """Those that this server has a field for, so that it offers only what the mount may do."""
+    limits = {n: v for n, v in limits_for_server(config).items() if details.get(n, v) != v}
+    try:
+        if limits:
+            server.call("PATCH", f"sites/{server.site_id}", json=limits)
+    except Refused as error:
+        say(f"The server did not take your limits, which hold here all the same: {error}")
 
 
 def _first_settings(path: Path) -> Json:
@@ -179,6 +193,10 @@ def _add_site(settings: Json, details: Json) -> None:
     safety = settings.setdefault("safety", {})
     safety.setdefault("min_altitude_deg", lowest_deg)
     safety["horizon"] = safety.get("horizon") or details.get("horizon_mask") or []
+    for name in ("min_hour_angle_deg", "max_hour_angle_deg"):
+        is_unset = safety.get(name) in (None, SafetyConfig.model_fields[name].default)
+        if is_unset and details.get(name) is not None:
+            safety[name] = details[name]
 
 
 def _add_equipment(settings: Json, options: argparse.Namespace) -> None:
@@ -189,12 +207,16 @@ def _add_equipment(settings: Json, options: argparse.Namespace) -> None:
             equipment = {}
         equipment |= {"protocol": protocol, "address": address}
     if not equipment:
-        if options.mount or options.camera or options.filter_wheel or options.coordinates:
+        if options.coordinates or any(getattr(options, role, None) for role in _ROLES):
             raise ConfigError("Devices need --alpaca HOST:PORT or --indi HOST:PORT.")
         return
-    for role in ("mount", "camera", "filter_wheel"):
-        device = getattr(options, role)
-        if equipment["protocol"] == "indi" and role != "filter_wheel" and role not in equipment:
+    for role in _ROLES:
+        device = getattr(options, role, None)
+        if (
+            equipment["protocol"] == "indi"
+            and role in ("mount", "camera")
+            and role not in equipment
+        ):
             device = ask(device, f"--{role}", f"The {role}'s INDI name", answers.text)
         if device is not None:
             is_number = equipment["protocol"] == "alpaca" and device.isdecimal()

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import threading
 
 from filelock import FileLock, Timeout
 
@@ -56,14 +57,18 @@ def execute(options: argparse.Namespace) -> None:
 def _work(config: Config, equipment: EquipmentConfig, outbox: Outbox, every_night: bool) -> None:
     server = Server.from_config(config)
     uploader = Uploader(server, outbox, ConsoleListener(outbox))
-    with stop_on_signal() as stop, uploading(uploader, outbox):
+    recorder, hurry = QueueRecorder(outbox, config), threading.Event()
+    with stop_on_signal(hurry) as stop, uploading(uploader, outbox):
         observe(
             config,
             configured_rig(equipment),
-            QueueRecorder(outbox, config),
+            recorder,
             stop,
             sensors=configured_sensors(config.weather),
             every_night=every_night,
+            record_dark=recorder.dark,
+            announce=say,
+            hurry=hurry,
         )
     if not stop.is_set():
         log.info("The night is over.")

@@ -19,6 +19,7 @@ from openastro_client.devices.base import (
     possible_length,
     possible_start,
 )
+from openastro_client.devices.camera_controls import AlpacaControls
 from openastro_client.errors import DeviceError
 from openastro_client.messages import utc_now
 
@@ -39,6 +40,7 @@ BAYER_BY_OFFSET = {(0, 0): "RGGB", (1, 0): "GRBG", (0, 1): "GBRG", (1, 1): "BGGR
 class AlpacaCamera:
     def __init__(self, address: str, number: int) -> None:
         self._link = AlpacaLink(Camera(address, number), "camera")
+        self.controls = AlpacaControls(self._link)
         self._requested_at = utc_now()
         self._exposure_sec = 0.0
         self._due = math.inf
@@ -57,12 +59,18 @@ class AlpacaCamera:
         return self._is_idle()
 
     def start_exposure(self, exposure_sec: float) -> None:
+        self._start(exposure_sec, is_light=True)
+
+    def start_dark(self, exposure_sec: float) -> None:
+        self._start(exposure_sec, is_light=False)
+
+    def _start(self, exposure_sec: float, *, is_light: bool) -> None:
         link = self._link
         shortest = link.number_if_able("ExposureMin") or 0.0
         longest = max(link.number_if_able("ExposureMax") or 0.0, 0.0) or math.inf
         self._exposure_sec, self._failures = min(max(exposure_sec, shortest), longest), 0
         before = utc_now()
-        link.call("StartExposure", self._exposure_sec, True)
+        link.call("StartExposure", self._exposure_sec, is_light)
         self._requested_at = before + (utc_now() - before) / 2
         now = time.monotonic()
         self._due = now + self._exposure_sec

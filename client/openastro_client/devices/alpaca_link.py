@@ -57,10 +57,10 @@ class AlpacaLink:
                 raise DeviceError(f"{self.name} did not connect")
             time.sleep(0.5)
 
-    def begin(self, member: str) -> None:
+    def begin(self, member: str, *arguments: object) -> None:
         """Start a movement. Starting it again after a slow answer would break it off."""
         with suppress(StillBusy):
-            self.call(member)
+            self.call(member, *arguments)
 
     def is_now(self, member: str, value: object) -> bool:
         """For a state that is being waited for: a device too busy to answer is not there yet."""

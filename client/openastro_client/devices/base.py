@@ -8,11 +8,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Literal, Protocol, runtime_checkable
+from typing import Any, Literal, Protocol, runtime_checkable
 
 from astropy.io import fits
 
-from openastro_client.config import SiteConfig
+from openastro_client.config import EquipmentConfig, SiteConfig
 from openastro_client.messages import utc_now
 from openastro_client.sky import Position
 
@@ -106,6 +106,45 @@ class Camera(Protocol):
     def abort_exposure(self) -> None: ...
 
 
+@runtime_checkable
+class DarkCamera(Protocol):
+    def start_dark(self, exposure_sec: float) -> None:
+        """As `start_exposure`, with the shutter closed if there is one."""
+
+
+class CameraControls(Protocol):
+    def require_possible(self, settings: EquipmentConfig) -> None:
+        """Raise `ConfigError` for a setting that this camera cannot take. Changes nothing."""
+
+    def apply(self, settings: EquipmentConfig) -> None:
+        """Set the frame, binning, bit depth, gain and offset, where they differ."""
+
+    def shape(self, settings: EquipmentConfig) -> tuple[int, int] | None:
+        """The rows and columns that an image should then have."""
+
+    def cards(self) -> dict[str, Any]:
+        """What the camera says it is set to, by FITS keyword. None is for unknown."""
+
+    def has_shutter(self) -> bool: ...
+
+    def temperature_c(self) -> float | None: ...
+
+    def cool_to(self, temperature_c: float | None) -> None:
+        """None switches the cooler off."""
+
+
+class Focuser(Protocol):
+    def connect(self) -> str: ...
+
+    def position(self) -> int: ...
+
+    def max_position(self) -> int: ...
+
+    def start_move(self, position: int) -> None: ...
+
+    def is_moving(self) -> bool: ...
+
+
 class FilterWheel(Protocol):
     def connect(self) -> str: ...
 
@@ -123,9 +162,11 @@ class Rig:
     camera: Camera
     wheel: FilterWheel | None = None
     close: Callable[[], None] = lambda: None
+    focuser: Focuser | None = None
+    controls: CameraControls | None = None
 
     def connect(self) -> None:
-        for device in (self.mount, self.camera, self.wheel):
+        for device in (self.mount, self.camera, self.wheel, self.focuser):
             if device:
                 device.connect()
 

@@ -35,7 +35,10 @@ class IndiMount:
         self._commanded = 0.0
 
     def connect(self) -> str:
-        self._link.connect(COORDINATES, "TELESCOPE_ABORT_MOTION")
+        if self._link.connect(COORDINATES, "TELESCOPE_ABORT_MOTION"):
+            # Until EQMod has first read its motors, it takes them for zero, and a slew would
+            # turn both axes almost full circle.
+            self._link.await_announcement(COORDINATES)
         return f"{self._link.device}, {'j2000' if self._takes_j2000 else 'of-date'} coordinates"
 
     def location(self) -> tuple[float, float] | None:
@@ -158,7 +161,7 @@ class IndiMount:
             stated = datetime.fromisoformat(self._link.values("TIME_UTC").get("UTC", ""))
         except ValueError:
             return None
-        stated_at = self._link.time_stated_at()
+        stated_at = self._link.announced_at("TIME_UTC")
         ahead = stated.replace(tzinfo=UTC) - (stated_at or utc_now())
         return ahead if stated_at or ahead > timedelta() else None
 
@@ -187,9 +190,15 @@ class IndiCamera:
         return self._link.state(EXPOSURE) != "Busy"
 
     def start_exposure(self, exposure_sec: float) -> None:
+        self._start(exposure_sec, "FRAME_LIGHT")
+
+    def start_dark(self, exposure_sec: float) -> None:
+        self._start(exposure_sec, "FRAME_DARK")
+
+    def _start(self, exposure_sec: float, frame_type: str) -> None:
         link = self._link
         # Another program may have left the camera taking flats, or saving to its own disk.
-        link.switch_on("CCD_FRAME_TYPE", "FRAME_LIGHT")
+        link.switch_on("CCD_FRAME_TYPE", frame_type)
         link.switch_on("CCD_TRANSFER_FORMAT", "FORMAT_FITS")
         link.switch_on("CCD_COMPRESSION", "INDI_DISABLED")
         if link.has("UPLOAD_MODE") and link.is_on("UPLOAD_MODE", "UPLOAD_LOCAL"):

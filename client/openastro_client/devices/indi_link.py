@@ -12,26 +12,28 @@ from typing import Any
 from indipyclient import IPyClient
 from indipyclient.propertymembers import getfloat
 
+from openastro_client.devices.base import finite
 from openastro_client.errors import DeviceError
 from openastro_client.messages import utc_now
 
 ANSWER_TIMEOUT_SEC = 20.0
 POLL_SEC = 0.02
+_LATE_PROPERTY_SEC = 5.0
 
 
 class _Client(IPyClient):  # type: ignore[misc]
     def __init__(self, host: str, port: int) -> None:
         super().__init__(indihost=host, indiport=port)
         self.images: dict[str, bytes] = {}
-        self.time_stated_at: dict[str, datetime] = {}
+        self.announced_at: dict[tuple[str, str], datetime] = {}
 
     async def rxevent(self, event: Any) -> None:
         # A camera's second chip, CCD2, is its guider.
         if event.eventtype == "SetBLOB" and event.vectorname == "CCD1":
             for image in event.values():
                 self.images[event.devicename] = image
-        elif event.eventtype == "Set" and event.vectorname == "TIME_UTC":
-            self.time_stated_at[event.devicename] = utc_now()
+        elif event.eventtype == "Set":
+            self.announced_at[event.devicename, event.vectorname] = utc_now()
 
 
 class IndiServer:
@@ -73,8 +75,11 @@ class IndiLink:
         self.name = f'the INDI device "{device}"'
         self._server = server
 
-    def connect(self, *needed: str) -> None:
-        """Connect the driver to its hardware, and wait for the properties that we use."""
+    def connect(self, *needed: str) -> bool:
+        """Connect the driver to its hardware, and wait for the properties that we use.
+
+        Returns whether it had been disconnected.
+        """
         server = self._server
         server.start()
         if not _becomes_true(lambda: self.has("CONNECTION")):
@@ -82,10 +87,12 @@ class IndiLink:
                 raise DeviceError(f"the INDI server at {server.address} does not answer")
             offered = ", ".join(server.device_names()) or "none"
             raise DeviceError(f"{self.name} is not at {server.address}, which has: {offered}")
-        if not self.is_on("CONNECTION", "CONNECT"):
+        was_off = not self.is_on("CONNECTION", "CONNECT")
+        if was_off:
             self.send("CONNECTION", CONNECT="On")
         if not _becomes_true(lambda: all(map(self.has, needed))):
             raise self.failure(f"did not connect, or has no {' and '.join(needed)}")
+        return was_off
 
     def has(self, vector: str) -> bool:
         return self._find(vector) is not None
@@ -121,9 +128,27 @@ class IndiLink:
     def take_image(self) -> bytes | None:
         return self._server.client.images.pop(self.device, None)
 
-    def time_stated_at(self) -> datetime | None:
-        """When the driver last announced its TIME_UTC, if we were listening."""
-        return self._server.client.time_stated_at.get(self.device)
+    def announced_at(self, vector: str) -> datetime | None:
+        """When the driver last sent a new value of it, if we were listening."""
+        return self._server.client.announced_at.get((self.device, vector))
+
+    def await_announcement(self, vector: str) -> None:
+        """For a few seconds at most: some drivers announce only changes."""
+        last = self.announced_at(vector)
+        _becomes_true(lambda: self.announced_at(vector) != last, _LATE_PROPERTY_SEC)
+
+    def find_member(self, *places: tuple[str, str]) -> tuple[str, str] | None:
+        """The first vector and member, of these, that the driver has."""
+        return next((p for p in places if self.has(p[0]) and p[1] in self.values(p[0])), None)
+
+    def await_member(self, *places: tuple[str, str]) -> tuple[str, str] | None:
+        """A driver that has just connected is still defining its properties."""
+        _becomes_true(lambda: self.find_member(*places) is not None, _LATE_PROPERTY_SEC)
+        return self.find_member(*places)
+
+    def limits(self, vector: str, member: str) -> tuple[float | None, float | None]:
+        definition = self._vector(vector).data.get(member)
+        return finite(getattr(definition, "min", None)), finite(getattr(definition, "max", None))
 
     def failure(self, what: str) -> DeviceError:
         messages = getattr(self._server.client.get(self.device), "messages", None)
@@ -140,8 +165,8 @@ class IndiLink:
         return found
 
 
-def _becomes_true(condition: Callable[[], bool]) -> bool:
-    deadline = time.monotonic() + ANSWER_TIMEOUT_SEC
+def _becomes_true(condition: Callable[[], bool], timeout_sec: float | None = None) -> bool:
+    deadline = time.monotonic() + (timeout_sec or ANSWER_TIMEOUT_SEC)
     while not condition():
         if time.monotonic() > deadline:
             return False

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from openastro_client.backoff import backoff_sec
 from openastro_client.errors import Refused, Unavailable
-from openastro_client.messages import Orders, Status, utc_now
+from openastro_client.messages import Orders, Ranking, Status, utc_now
 from openastro_client.observing.agenda import LIST_LENGTH, Agenda
 from openastro_client.server import Server
 from openastro_client.weather.watch import WeatherWatch
@@ -16,6 +16,12 @@ from openastro_client.weather.watch import WeatherWatch
 log = logging.getLogger(__name__)
 
 LONGEST_POLL_INTERVAL_SEC = 600.0
+_LONGEST_ADVISED_POLL_SEC = 1800.0
+_LONGEST_ADVISED_HEARTBEAT_SEC = 600.0
+# How soon a change of the weather, or the loss of the WebSocket, is noticed.
+_GLANCE_SEC = 1.0
+# The server advises this for a site that could be aborted.
+_ALERT_HEARTBEAT_SEC = 30.0
 
 
 @dataclass(frozen=True)
@@ -37,17 +43,22 @@ class Contact:
         self._pace = pace
         self._doing: tuple[Status, str | None] = ("idle", None)
         self._to_acknowledge: deque[str] = deque()
+        self._advice = Orders()
+        self._was_weather_ok: bool | None = None
         self._has_news = threading.Event()
         self._wants_list = threading.Event()
 
     def report(self, status: Status, target_id: str | None = None) -> None:
-        if (status, target_id) != self._doing:
-            self._doing = (status, target_id)
+        before, self._doing = self._doing, (status, target_id)
+        # The end of a slew changes nothing for the scheduler.
+        is_same_visit = target_id == before[1] and {status, before[0]} <= {"slewing", "observing"}
+        if self._doing != before and not is_same_visit:
             self._has_news.set()
 
     def acknowledge(self, abort_id: str) -> None:
         self._to_acknowledge.append(abort_id)
         self._has_news.set()
+        self._wants_list.set()
 
     def ask_for_list(self) -> None:
         self._wants_list.set()
@@ -85,7 +96,7 @@ class Contact:
             self._agenda.set_ranking(ranking, asked_at)
             if ranking.abort_signal:
                 self._has_news.set()
-            interval_sec = min(ranking.next_poll_seconds, LONGEST_POLL_INTERVAL_SEC)
+            interval_sec = _poll_interval_sec(ranking)
             if not stop.wait(gap_sec):
                 self._wants_list.wait(max(interval_sec - gap_sec, 0))
 
@@ -94,11 +105,13 @@ class Contact:
         orders = self._send_heartbeat(abort_id)
         if abort_id:
             self._to_acknowledge.popleft()
+        self._advice = orders
         self._agenda.take_orders(orders)
 
     def _send_heartbeat(self, abort_id: str | None) -> Orders:
         status, target_id = self._doing
         weather = self._weather.report()
+        self._was_weather_ok = weather.get("weather_ok")
         try:
             return self._server.heartbeat(
                 status=status, current_target_id=target_id, ack_abort_id=abort_id, **weather
@@ -113,18 +126,36 @@ class Contact:
     def _await_next_beat(self, stop: threading.Event) -> None:
         """An acknowledgement goes at once; other news as soon as the rate limit allows."""
         started = time.monotonic()
-        # Without the WebSocket, heartbeats are the only way to hear of a burst.
-        is_pressing = not self.is_streaming.is_set()
+        has_news = False
         while not stop.is_set() and not self._to_acknowledge:
-            wait_sec = self._pace.heartbeat_gap_sec if is_pressing else self._pace.heartbeat_sec
+            has_news |= self._weather.report().get("weather_ok") != self._was_weather_ok
+            wait_sec = self._pace.heartbeat_gap_sec if has_news else self._quiet_interval_sec()
             left_sec = started + wait_sec - time.monotonic()
             if left_sec <= 0:
                 return
-            if self._has_news.wait(left_sec):
+            if self._has_news.wait(min(left_sec, _GLANCE_SEC)):
                 self._has_news.clear()
-                is_pressing = True
+                has_news = True
+
+    def _quiet_interval_sec(self) -> float:
+        pace, advice = self._pace, self._advice
+        if self.is_streaming.is_set():
+            wait_sec = advice.next_heartbeat_streaming_seconds or pace.heartbeat_sec
+        else:
+            # Heartbeats are now the only way to hear of a burst.
+            wait_sec = advice.next_heartbeat_seconds or 0.0
+            wait_sec = wait_sec if wait_sec > _ALERT_HEARTBEAT_SEC else 0.0
+        return max(min(wait_sec, _LONGEST_ADVISED_HEARTBEAT_SEC), pace.heartbeat_gap_sec)
 
     def _after_failure(self, what: str, error: Unavailable | Refused, failures: int) -> float:
         log.log(logging.WARNING if failures == 1 else logging.DEBUG, "%s failed. %s", what, error)
         retry_after_sec = getattr(error, "retry_after_sec", None)
         return backoff_sec(failures, retry_after_sec, self._pace.heartbeat_sec)
+
+
+def _poll_interval_sec(ranking: Ranking) -> float:
+    """A burst's position may sharpen at any minute, whatever the advice."""
+    advised_sec = ranking.next_useful_poll_seconds
+    if advised_sec is None or any(target.urgent for target in ranking.targets):
+        return min(ranking.next_poll_seconds, LONGEST_POLL_INTERVAL_SEC)
+    return min(advised_sec, _LONGEST_ADVISED_POLL_SEC)

@@ -40,6 +40,9 @@ class Guard:
             return f"the weather has to stay safe for {calm.total_seconds():g} s"
         return danger
 
+    def await_next_night(self) -> None:
+        self.has_dawned = self._has_seen_night = False
+
     def _is_clock_usable(self) -> bool:
         """A clock can drift or jump in the night, and at the start there may be no network."""
         offset_sec = self._server.last_clock_offset_sec or 0.0

@@ -54,6 +54,13 @@ class _Told(Enum):
     PARK = auto()
 
 
+def is_german(mount: Mount, equipment: EquipmentConfig) -> bool | None:
+    """None if neither the owner nor the driver says."""
+    if equipment.mount_type != "auto":
+        return equipment.mount_type == "german"
+    return mount.is_german() if isinstance(mount, ReportingMount) else None
+
+
 class MountControl:
     def __init__(
         self,
@@ -74,7 +81,6 @@ class MountControl:
         self._stopped: tuple[datetime, sky.Position | None] = (utc_now(), None)
         self._watched = self._answered = 0.0
         self.parking = Parking(mount, equipment, limits.site, owner)
-        # None if neither the owner nor the driver says.
         self.is_german: bool | None = None
 
     @property
@@ -82,10 +88,7 @@ class MountControl:
         return self._told is _Told.PARK
 
     def identify(self) -> None:
-        if self._equipment.mount_type != "auto":
-            self.is_german = self._equipment.mount_type == "german"
-        elif isinstance(self._mount, ReportingMount):
-            self.is_german = self._mount.is_german()
+        self.is_german = is_german(self._mount, self._equipment)
 
     def slew(self, position: sky.Position, meanwhile: Callable[[], object]) -> None:
         """Returns once the mount tracks there, on the right side of the pier. Tries twice."""
@@ -213,7 +216,7 @@ class MountControl:
         # The one place that moves the mount to a target checks for itself, whoever asked.
         if objection := self._limits.objection(position, utc_now()):
             raise DeviceError(f"the slew was refused: {objection}")
-        side = usual_side(self._hour_angle_deg(position), self._equipment.flip_after_deg)
+        side = self._expected_side(position)
         start_deg, started = self._mount.distance_deg(position), time.monotonic()
         self._told, self._aimed_at, side_before, self._side = _Told.SLEW, position, self._side, None
         self._mount.start_slew(position)
@@ -281,6 +284,12 @@ class MountControl:
 
     def _reported_side(self, state: MountState) -> PierSide | None:
         return state.pier_side if self._equipment.trust_pier_side else None
+
+    def _expected_side(self, position: sky.Position) -> PierSide | None:
+        """Just past the meridian, a mount may take either."""
+        hour_angle_deg = self._hour_angle_deg(position)
+        side = usual_side(hour_angle_deg, self._equipment.flip_after_deg)
+        return side if side == usual_side(hour_angle_deg, 0) else None
 
     def _hour_angle_deg(self, position: sky.Position) -> float:
         return sky.horizontal(position, self._limits.site, utc_now()).hour_angle_deg

@@ -4,6 +4,7 @@ import itertools
 import logging
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -11,26 +12,32 @@ from datetime import datetime, timedelta
 from openastro_client import sky
 from openastro_client.backoff import backoff_sec
 from openastro_client.config import EquipmentConfig
-from openastro_client.devices.base import Rig
+from openastro_client.devices.base import Frame, Rig
 from openastro_client.errors import DeviceError
 from openastro_client.messages import Abort, Target, utc_now
 from openastro_client.observing.agenda import SET_ASIDE_FOR, Agenda, planned_end
 from openastro_client.observing.contact import Contact
+from openastro_client.observing.darks import dark_lengths, darkened_by
+from openastro_client.observing.feedback import EmptyField, Feedback
+from openastro_client.observing.focusing import Focusing
 from openastro_client.observing.guard import Guard
-from openastro_client.observing.meridian import past_meridian_deg, usual_side
 from openastro_client.observing.mount import MountFault, TakenOver
 from openastro_client.observing.owner import Owner
 from openastro_client.observing.owner_commands import CommandFailed
 from openastro_client.observing.recorder import Exposure, Recorder
+from openastro_client.observing.results import FrameResults
+from openastro_client.observing.suitability import SLEW_ALLOWANCE, Suitability
+from openastro_client.observing.summary import NightLog
 from openastro_client.observing.telescope import TICK_SEC, Telescope
 from openastro_client.observing.visit import Interrupted, Visit
 from openastro_client.safety import Limits
+
+__all__ = ["SLEW_ALLOWANCE", "Observer", "Surroundings"]
 
 log = logging.getLogger(__name__)
 
 REST_SEC = 0.5
 SKY_CHECK_SEC = 0.5
-SLEW_ALLOWANCE = timedelta(seconds=60)
 MAX_FAULTS_IN_A_ROW = 5
 # A mount whose link is down goes on tracking, so it has to be caught when the link returns.
 KEEP_TRYING_TO_PARK_SEC = 3600.0
@@ -39,6 +46,7 @@ LONGEST_PARK_RETRY_SEC = 5.0
 # A mount that is wrong about the meridian flips once the star has gone further.
 _FLIP_AGAIN_AFTER = timedelta(minutes=5)
 _OPEN_AGAIN_AFTER = timedelta(minutes=10)
+_FOCUSING_TAKES = timedelta(minutes=5)
 _RESUME_ADVICE = "It stays so until you run `openastro-client resume`."
 
 
@@ -53,13 +61,24 @@ class Surroundings:
     record: Recorder
     stop: threading.Event
     owner: Owner = field(default_factory=Owner)
+    results: FrameResults = field(default_factory=FrameResults)
+    record_dark: Callable[[Frame], None] | None = None
+    announce: Callable[[str], None] = log.info
+    # Set to leave without warming the camera.
+    hurry: threading.Event = field(default_factory=threading.Event)
 
 
 class Observer:
     def __init__(self, rig: Rig, equipment: EquipmentConfig, around: Surroundings) -> None:
         self._around = around
+        self._rig = rig
         self._equipment = equipment
         self._telescope = Telescope(rig, equipment, around.limits, self._pause, around.owner)
+        self._suitability = Suitability(self._telescope, equipment, around.limits)
+        self._focusing = Focusing(rig.focuser, equipment)
+        self._feedback = Feedback(around.results, equipment)
+        self._night = NightLog()
+        self._is_night = self._was_parked = False
         self._visit: Visit | None = None
         self._call: Abort | None = None
         self._next_target: Target | None = None
@@ -69,7 +88,6 @@ class Observer:
         self._is_held = False
         self._shut_until: datetime | None = None
         self._last_said = ""
-        self._refused: set[object] = set()
 
     def connect(self) -> None:
         self._telescope.connect()
@@ -77,14 +95,62 @@ class Observer:
     def run(self, every_night: bool = False) -> None:
         """Observe until dawn or until told to stop. However it ends, the mount is parked."""
         around = self._around
+        while True:
+            try:
+                self._observe_until_dawn()
+                self._take_darks()
+            finally:
+                self._end_night()
+            if around.stop.is_set() or not every_night:
+                break
+            around.guard.await_next_night()
+        if problem := self._why_not_parked():
+            raise DeviceError(f"THE MOUNT IS NOT PARKED: {problem}.")
+
+    def _observe_until_dawn(self) -> None:
+        around = self._around
         try:
-            while not around.stop.is_set() and (every_night or not around.guard.has_dawned):
+            while not (around.stop.is_set() or around.guard.has_dawned):
                 try:
                     self._step_or_recover()
                 except TakenOver as cause:
                     self._hold(cause)
         finally:
             self._park_for_good()
+
+    def _take_darks(self) -> None:
+        around, telescope = self._around, self._telescope
+        if around.stop.is_set() or around.owner.hold.reason or not self._night.lengths:
+            return
+        try:
+            if around.record_dark is None or not darkened_by(self._rig, self._equipment):
+                return
+            self._say("Taking darks.")
+            for exposure_sec in dark_lengths(self._night.lengths, self._equipment.darks):
+                around.record_dark(telescope.expose_dark(exposure_sec))
+                self._night.darks += 1
+        except (Interrupted, DeviceError) as cause:
+            log.warning("No more darks: %s.", cause)
+            telescope.stop_exposure()
+
+    def _end_night(self) -> None:
+        around, mount = self._around, self._telescope.mount
+        self._focusing.settle(lambda: time.sleep(TICK_SEC))
+        if problem := self._why_not_parked() or mount.parking.doubt:
+            ending = f"THE MOUNT MAY NOT BE PARKED: {problem}."
+        else:
+            ending = "The mount is parked."
+        for line in self._night.lines(around.owner.faults, ending):
+            around.announce(line)
+        around.owner.faults.clear()
+        self._night, self._focusing = NightLog(), Focusing(self._rig.focuser, self._equipment)
+        self._telescope.cooling.warm_up(around.hurry)
+
+    def _why_not_parked(self) -> str | None:
+        mount = self._telescope.mount
+        if not mount.is_parked:
+            return self._around.owner.hold.reason or "it did not obey"
+        return mount.parking.doubt if mount.parking.is_disproved else None
 
     def _step_or_recover(self) -> None:
         try:
@@ -95,14 +161,18 @@ class Observer:
     def _step(self) -> None:
         around, now = self._around, utc_now()
         reason_to_park = around.guard.reason_to_park(now)
+        self._is_night = around.limits.is_dark(now)
         if self._shut_until and now < self._shut_until:
             reason_to_park = reason_to_park or "your before_opening command failed"
         if hold := around.owner.hold.reason:
             self._stand_by(hold, reason_to_park)
             return
         if self._is_held:
-            self._is_held = False
+            self._is_held, self._was_parked = False, True
             self._telescope.mount.let_go()
+        if self._was_parked and not reason_to_park:
+            around.contact.ask_for_list()
+        self._was_parked = reason_to_park is not None
         self._hear_call(reason_to_park)
         if reason_to_park:
             self._call = self._next_target = None
@@ -156,8 +226,12 @@ class Observer:
             self._around.contact.acknowledge(call.abort_id)
             return Visit(call.target, now, call.abort_id)
         agenda = self._around.agenda
-        if target is None or agenda.is_called_off(target, None) or not self._is_allowed(target):
-            target = agenda.choose(self._is_allowed, now)
+        if (
+            target is None
+            or agenda.is_called_off(target, None)
+            or not self._suitability.allows(target)
+        ):
+            target = agenda.choose(self._suitability.allows, now)
         return Visit(target, now) if target else None
 
     def _make_visit(self, visit: Visit) -> None:
@@ -170,6 +244,11 @@ class Observer:
             self._take_series(visit)
         except Interrupted as interruption:
             self._say(f"Leaving {visit.target.name}: {interruption}.")
+        except EmptyField as cause:
+            self._say(f"Leaving {visit.target.name}, whose field is empty: {cause}.")
+            self._night.note(f"The field of {visit.target.name} was empty.")
+            self._around.agenda.set_aside(visit.target)
+            self._focusing.doubt()
         except CommandFailed as error:
             self._shut_until = utc_now() + _OPEN_AGAIN_AFTER
             self._around.owner.tell("command", f"The observatory did not open: {error}.")
@@ -179,7 +258,7 @@ class Observer:
         finally:
             self._visit = None
             if cut_short := self._telescope.stop_exposure():
-                self._around.record(Exposure(visit.target, visit.band, cut_short, incomplete=True))
+                self._record(Exposure(visit.target, visit.band, cut_short, incomplete=True))
             self._around.agenda.mark_visited(visit.target)
             self._around.contact.ask_for_list()
 
@@ -202,32 +281,78 @@ class Observer:
         while True:
             self._aim(visit)
             self._around.contact.report("observing", visit.target.target_id)
-            cadence_sec = visit.target.observation_settings.cadence_sec
-            next_start = time.monotonic() + cadence_sec
-            frame = self._telescope.expose(self._exposure_sec(visit.target))
-            self._around.record(Exposure(visit.target, visit.band, frame))
-            self._faults, self._unreached = 0, None
+            if self._focusing.is_due and self._may_focus(visit):
+                end += self._focus(visit)
+                continue
+            next_start = time.monotonic() + visit.target.observation_settings.cadence_sec
+            self._take_frame(visit)
             self._reconsider(visit)
             # A visit that began as routine stays on once the star's transit is announced.
             end = visit.target.transit_end or end
-            if utc_now() + timedelta(seconds=max(next_start - time.monotonic(), 0)) >= end:
+            is_over = utc_now() + timedelta(seconds=max(next_start - time.monotonic(), 0)) >= end
+            if is_over and not visit.owes_frames:
                 return
             while time.monotonic() < next_start:
                 self._rest(min(next_start - time.monotonic(), REST_SEC))
                 self._reconsider(visit)
                 self._aim(visit)
 
+    def _take_frame(self, visit: Visit) -> None:
+        advised_sec = self._suitability.exposure_sec(visit.target)
+        exposure_sec = min(advised_sec, self._feedback.longest_sec(visit.target, visit.band))
+        self._focusing.settle(self._pause)
+        exposure = Exposure(visit.target, visit.band, self._telescope.expose(exposure_sec))
+        self._record(exposure, exposure_sec)
+        self._faults, self._unreached = 0, None
+        visit.frames += 1
+        self._check()
+        self._focusing.note(exposure.frame)
+        self._feedback.note(visit, exposure, self._pause_for_routine)
+
+    def _record(self, exposure: Exposure, asked_sec: float | None = None) -> None:
+        self._around.record(exposure)
+        self._night.add(exposure, asked_sec)
+
+    def _may_focus(self, visit: Visit) -> bool:
+        if visit.is_timed:
+            return visit.has_time_before_transit(_FOCUSING_TAKES)
+        # A burst fades: it waits only if there has been no focusing at all, and not at first.
+        return visit.is_routine or (visit.frames > 0 and self._focusing.is_untried)
+
+    def _focus(self, visit: Visit) -> timedelta:
+        """Returns how long it took."""
+
+        def expose(exposure_sec: float) -> Frame:
+            self._reconsider(visit)
+            if visit.is_timed and not visit.has_time_before_transit(timedelta()):
+                self._next_target = visit.target
+                raise Interrupted("its event begins, so focusing has to wait")
+            self._aim(visit)
+            return self._telescope.expose(exposure_sec)
+
+        started_at = utc_now()
+        try:
+            self._night.note(self._focusing.focus(expose, self._pause))
+        finally:
+            # Cut short, a frame for focusing is no observation.
+            self._telescope.stop_exposure()
+        return utc_now() - started_at
+
     def _aim(self, visit: Visit) -> None:
         target, now = visit.target, utc_now()
         position = target.position_at(now)
         hour_angle_deg = sky.horizontal(position, self._around.limits.site, now).hour_angle_deg
-        wanted_band = target.observation_settings.recommended_filter
+        wanted_band = visit.next_band
         if visit.needs_slew(position, hour_angle_deg):
             self._say(f"Slewing to {target.name}{' (a drill)' if target.is_drill else ''}.")
             self._around.contact.report("slewing", target.target_id)
             visit.pointed_at, visit.pointed_west = position, visit.is_west(hour_angle_deg)
-            visit.is_slewing = True
-            visit.band = self._telescope.point(position, wanted_band)
+            visit.is_slewing, visit.is_off_centre, visit.was_centred = True, False, False
+            corrected = self._feedback.aim(position, visit.pointed_west)
+            is_within_limits = self._around.limits.objection(corrected, now) is None
+            visit.band = self._telescope.point(
+                corrected if is_within_limits else position, wanted_band
+            )
             visit.is_slewing = False
         elif wanted_band != visit.wanted_band:
             visit.band = self._telescope.set_filter(wanted_band)
@@ -241,10 +366,15 @@ class Observer:
         if latest is None:
             raise Interrupted("the server no longer lists it")
         visit.target = latest
-        if objection := self._objection(latest):
+        if objection := self._suitability.objection(latest):
             raise Interrupted(objection)
-        if rival := agenda.choose(
-            lambda other: visit.gives_way_to(other) and self._is_allowed(other), utc_now()
+        if change := self._feedback.act(visit):
+            self._say(change)
+        self._give_way(visit)
+
+    def _give_way(self, visit: Visit) -> None:
+        if rival := self._around.agenda.choose(
+            lambda other: visit.gives_way_to(other) and self._suitability.allows(other), utc_now()
         ):
             self._next_target = rival
             raise Interrupted(f"{rival.name} is urgent")
@@ -253,7 +383,15 @@ class Observer:
         self._rest(TICK_SEC)
         self._check()
 
+    def _pause_for_routine(self) -> None:
+        self._pause()
+        if self._visit:
+            self._give_way(self._visit)
+
     def _rest(self, seconds: float) -> None:
+        self._focusing.advance()
+        if self._is_night:
+            self._telescope.cooling.cool()
         changed = self._around.agenda.changed
         if changed.wait(seconds):
             changed.clear()
@@ -284,7 +422,7 @@ class Observer:
         if call is None:
             return
         held = "an occultation is being recorded" if visit and visit.is_occultation else None
-        if objection := reason_to_park or held or self._objection(call.target):
+        if objection := reason_to_park or held or self._suitability.objection(call.target):
             log.warning("Declined the abort for %s: %s.", call.target.name, objection)
             self._around.contact.acknowledge(call.abort_id)
         elif visit and visit.target.key == call.target.key:
@@ -292,43 +430,6 @@ class Observer:
             self._around.contact.acknowledge(call.abort_id)
         else:
             self._call = call
-
-    def _exposure_sec(self, target: Target) -> float:
-        return min(
-            target.observation_settings.recommended_exposure_sec, self._equipment.max_exposure_sec
-        )
-
-    def _objection(self, target: Target) -> str | None:
-        """It must be safe now, and still be when one exposure has ended."""
-        now = utc_now()
-        then = now + SLEW_ALLOWANCE + timedelta(seconds=self._exposure_sec(target))
-        objection = self._around.limits.objection
-        return (
-            objection(target.position_at(now), now)
-            or objection(target.position_at(then), then)
-            or self._meridian_objection(target.position_at(now), now, then)
-        )
-
-    def _meridian_objection(
-        self, position: sky.Position, now: datetime, then: datetime
-    ) -> str | None:
-        """A German mount may reach its limit before the star is far enough over to flip."""
-        if not self._telescope.mount.is_german:
-            return None
-        limits = self._around.limits
-        hour_angle_deg = sky.horizontal(position, limits.site, now).hour_angle_deg
-        side = usual_side(hour_angle_deg, self._equipment.flip_after_deg)
-        turn_deg = (then - now).total_seconds() / sky.SECONDS_PER_DEGREE
-        if past_meridian_deg(hour_angle_deg, side) + turn_deg > limits.safety.max_past_meridian_deg:
-            return "it has to cross the meridian first"
-        return None
-
-    def _is_allowed(self, target: Target) -> bool:
-        objection = self._objection(target)
-        if objection and target.key not in self._refused:
-            self._refused.add(target.key)
-            log.info("Passing over %s: %s.", target.name, objection)
-        return objection is None
 
     def _recover(self, error: DeviceError) -> None:
         """First make the mount safe, then tell the owner."""
@@ -363,12 +464,9 @@ class Observer:
                 self._keep_trying_to_park()
             except TakenOver as cause:
                 self._hold(cause)
-        if hold := around.owner.hold.reason:
-            mount.watch_from_afar(is_leaving=True)
-            if not mount.is_parked:
-                raise DeviceError(f"THE MOUNT IS NOT PARKED: {hold}.")
-        if mount.parking.is_disproved:
-            raise DeviceError(f"THE MOUNT IS NOT PARKED: {mount.parking.doubt}.")
+        if around.owner.hold.reason:
+            with suppress(DeviceError):
+                mount.watch_from_afar(is_leaving=True)
 
     def _keep_trying_to_park(self) -> None:
         deadline = time.monotonic() + KEEP_TRYING_TO_PARK_SEC

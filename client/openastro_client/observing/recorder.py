@@ -3,9 +3,10 @@
 import io
 import logging
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Protocol
+from uuid import uuid4
 
 from astropy.io import fits
 
@@ -27,9 +28,11 @@ class Exposure:
     band: str
     frame: Frame
     incomplete: bool = False
+    obs_id: str = field(default_factory=lambda: str(uuid4()), compare=False)
 
     def observation(self) -> Observation:
         return Observation(
+            obs_id=self.obs_id,
             target_id=self.target.target_id,
             pointing_id=self.target.pointing_id,
             obs_start=self.frame.started_at,
@@ -58,25 +61,32 @@ class QueueRecorder:
         file = None
         if (image := exposure.frame.image) is not None:
             self._describe(image.header, exposure)
-            file = io.BytesIO()
-            image.writeto(file, output_verify="silentfix+ignore")
-            file.seek(0)
-            # First, so that a queue whose disk is full does not cost this copy too.
-            self._keep_copy(file, exposure)
+            file = self._saved(image, exposure.frame, exposure.target.name)
         self._outbox.add_observation(exposure.observation(), file, exposure.label)
+
+    def dark(self, frame: Frame) -> None:
+        """It has no observation: the server matches it to frames by its header."""
+        if frame.image is None:
+            return
+        frame.image.header.update(_exposure_cards(frame, "DARK"))
+        stored = self._outbox.store_frame(self._saved(frame.image, frame, "dark"))
+        name = f"dark_{frame.exposure_sec:g}s_{frame.started_at:%Y%m%dT%H%M%S_%f}.fits"
+        self._outbox.add_frame(stored, name, name)
+
+    def _saved(self, image: fits.PrimaryHDU, frame: Frame, name: str) -> io.BytesIO:
+        file = io.BytesIO()
+        image.writeto(file, output_verify="silentfix+ignore")
+        file.seek(0)
+        # First, so that a queue whose disk is full does not cost this copy too.
+        self._keep_copy(file, frame, name)
+        return file
 
     def _describe(self, header: fits.Header, exposure: Exposure) -> None:
         frame, target = exposure.frame, exposure.target
-        start = frame.started_at.replace(tzinfo=None)
-        middle = start + timedelta(seconds=frame.exposure_sec / 2)
         position = target.position_at(frame.started_at)
         header.update(
             {
-                "SWCREATE": f"openastro-client {VERSION}",
-                "IMAGETYP": "LIGHT",
-                "DATE-OBS": (start.isoformat(timespec="milliseconds"), "UTC, start of exposure"),
-                "DATE-AVG": (middle.isoformat(timespec="milliseconds"), "UTC, middle of exposure"),
-                "EXPTIME": (frame.exposure_sec, "[s]"),
+                **_exposure_cards(frame, "LIGHT"),
                 "FILTER": ascii_text(exposure.band),
                 "OBJECT": ascii_text(target.name),
                 "RA": (position.ra_deg, "[deg] J2000, as commanded"),
@@ -89,14 +99,26 @@ class QueueRecorder:
         if self._site.focal_length_mm:
             header["FOCALLEN"] = (self._site.focal_length_mm, "[mm]")
 
-    def _keep_copy(self, file: io.BytesIO, exposure: Exposure) -> None:
+    def _keep_copy(self, file: io.BytesIO, frame: Frame, name: str) -> None:
         if self._keep_in is None:
             return
         # The name comes from the server, so it may not choose the folder.
-        name = re.sub(r"[^\w+-]+", "_", exposure.target.name, flags=re.ASCII)[:60]
-        path = self._keep_in / f"{exposure.frame.started_at:%Y%m%dT%H%M%S_%f}_{name}.fits"
+        name = re.sub(r"[^\w+-]+", "_", name, flags=re.ASCII)[:60]
+        path = self._keep_in / f"{frame.started_at:%Y%m%dT%H%M%S_%f}_{name}.fits"
         try:
             with atomic_write(path) as copy:
                 copy.write(file.getbuffer())
         except OSError as error:
             log.warning("Cannot keep a copy in %s: %s.", self._keep_in, error.strerror)
+
+
+def _exposure_cards(frame: Frame, kind: str) -> dict[str, object]:
+    start = frame.started_at.replace(tzinfo=None)
+    middle = start + timedelta(seconds=frame.exposure_sec / 2)
+    return {
+        "SWCREATE": f"openastro-client {VERSION}",
+        "IMAGETYP": kind,
+        "DATE-OBS": (start.isoformat(timespec="milliseconds"), "UTC, start of exposure"),
+        "DATE-AVG": (middle.isoformat(timespec="milliseconds"), "UTC, middle of exposure"),
+        "EXPTIME": (frame.exposure_sec, "[s]"),
+    }

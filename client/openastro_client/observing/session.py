@@ -1,12 +1,13 @@
 """Wires the observing loop to the threads that talk to the server and read the sensors."""
 
+import logging
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
 from openastro_client.config import Config
-from openastro_client.devices.base import Rig
+from openastro_client.devices.base import Frame, Rig
 from openastro_client.errors import ClientError, ConfigError
 from openastro_client.messages import Status
 from openastro_client.observing.agenda import Agenda
@@ -14,12 +15,16 @@ from openastro_client.observing.contact import Contact, Pace
 from openastro_client.observing.guard import Guard
 from openastro_client.observing.observer import Observer, Surroundings
 from openastro_client.observing.owner import Owner
+from openastro_client.observing.owner_commands import require_programs
 from openastro_client.observing.recorder import Recorder
+from openastro_client.observing.results import FrameResults
 from openastro_client.observing.stream import keep_listening
 from openastro_client.safety import Limits
 from openastro_client.server import Server
 from openastro_client.weather.reading import Sensor
 from openastro_client.weather.watch import WeatherWatch
+
+log = logging.getLogger(__name__)
 
 NO_EQUIPMENT = "There is no [equipment] yet: run `openastro-client init` with --alpaca or --indi."
 
@@ -41,8 +46,14 @@ def observe(
     every_night: bool = False,
     is_rehearsal: bool = False,
     pace: Pace | None = None,
+    record_dark: Callable[[Frame], None] | None = None,
+    announce: Callable[[str], None] = log.info,
+    hurry: threading.Event | None = None,
 ) -> None:
-    """Observe until dawn or until `stop` is set, handing each exposure to `record`."""
+    """Observe until dawn or until `stop` is set, handing each exposure to `record`.
+
+    `announce` gets the lines of each night's summary. Setting `hurry` skips warming the camera.
+    """
     if config.equipment is None:
         raise ConfigError(NO_EQUIPMENT)
     pace = pace or Pace()
@@ -52,17 +63,26 @@ def observe(
     contact = (_IdleContact if is_rehearsal else Contact)(server, agenda, weather, pace)
     owner = Owner() if is_rehearsal else Owner(server, config.commands, config.queue_folder)
     guard = Guard(limits, weather, server)
-    around = Surroundings(agenda, contact, guard, limits, record, stop, owner)
+    results = FrameResults(server)
+    around = Surroundings(
+        *(agenda, contact, guard, limits, record, stop, owner, results),
+        record_dark=record_dark,
+        announce=announce,
+        hurry=hurry or threading.Event(),
+    )
     observer = Observer(rig, config.equipment, around)
     # Not `stop`: the site goes on reporting while it parks.
     finished = threading.Event()
     try:
+        if not is_rehearsal:
+            require_programs(config.commands)
         observer.connect()
         weather.refresh()
         for job in (
             contact.keep_beating,
             contact.keep_polling,
             owner.keep_mailing,
+            results.keep_fetching,
             partial(keep_listening, server, agenda.take_orders, contact.is_streaming),
             partial(weather.run, every_sec=pace.weather_sec),
         ):

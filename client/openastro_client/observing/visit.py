@@ -1,16 +1,17 @@
 """One stay on one target."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from openastro_client import sky
-from openastro_client.messages import Target
+from openastro_client.messages import Target, utc_now
 from openastro_client.observing.agenda import occultation_span
 from openastro_client.observing.meridian import usual_side
 
 REPOINT_BEYOND_DEG = 1 / 60
 # Far enough past the meridian that a new slew makes a German mount change sides.
 FLIP_AT_HOUR_ANGLE_DEG = 1.0
+_SLEW_BEFORE_EVENT = timedelta(seconds=30)
 
 
 class Interrupted(Exception):
@@ -34,6 +35,44 @@ class Visit:
     is_slewing: bool = False
     # None for a mount that does not flip.
     flip_after_deg: float | None = FLIP_AT_HOUR_ANGLE_DEG
+    frames: int = 0
+    empty_frames: int = 0
+    corrections: int = 0
+    is_off_centre: bool = False
+    was_centred: bool = False
+
+    @property
+    def is_timed(self) -> bool:
+        return self.is_occultation or self.target.transit is not None
+
+    @property
+    def is_routine(self) -> bool:
+        return not (self.is_timed or self._is_pressing)
+
+    @property
+    def is_recording_event(self) -> bool:
+        """An occultation may be over in the seconds that a slew takes."""
+        span = occultation_span(self.target)
+        return span is not None and utc_now() > span[0] - _SLEW_BEFORE_EVENT
+
+    def has_time_before_transit(self, needed: timedelta) -> bool:
+        start = self.target.timing.optimal_window_start
+        return not self.is_occultation and start is not None and utc_now() + needed < start
+
+    @property
+    def next_band(self) -> str | None:
+        """The advised filters take turns, each for the frames of one point."""
+        advice = self.target.observation_settings
+        if not advice.filters:
+            return advice.recommended_filter
+        return advice.filters[self.frames // advice.frames_to_combine % len(advice.filters)]
+
+    @property
+    def owes_frames(self) -> bool:
+        """A point in each filter is finished even if the visit's time is up."""
+        advice = self.target.observation_settings
+        owed = advice.frames_to_combine * max(len(advice.filters), 1)
+        return not self.is_timed and self.frames < owed
 
     @property
     def is_occultation(self) -> bool:
@@ -43,6 +82,7 @@ class Visit:
         """At first, when the position has moved, and once across the meridian."""
         return (
             self.pointed_at is None
+            or self.is_off_centre
             or sky.separation_deg(position, self.pointed_at) > REPOINT_BEYOND_DEG
             or self.is_west(hour_angle_deg) != self.pointed_west
         )
