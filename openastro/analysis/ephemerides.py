@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 
@@ -21,6 +22,7 @@ UNSTATED_ERROR_DAYS = 10 / 1440
 """Stands in for a catalogue's missing error: on the epoch, and on the drift since."""
 MS_PER_YEAR = 365.25 * DAY_S * 1000
 MAX_LABELS = 8
+_NOT_THIS_PERIOD = "The timings do not repeat with this period. Check the period and the times."
 
 
 @dataclass(frozen=True)
@@ -73,16 +75,19 @@ def fit_ephemeris(
     _check(timings, period_days)
     times = np.array([timing.mid_bjd_tdb for timing in timings])
     errors = np.array([timing.error_days for timing in timings])
-    cycles = _count_cycles(timings, times, period_days)
+    # A period is taken to be good to its last digit.
+    last_digit = 10.0 ** int(Decimal(repr(float(period_days))).as_tuple().exponent)
+    cycles = _count_cycles(timings, times, period_days, period_error_days or last_digit / 2)
     if len(np.unique(cycles)) < MIN_EVENTS:
         raise NoFit(
             f"An ephemeris needs the times of at least {MIN_EVENTS} different events. "
             f"There are {len(np.unique(cycles))}."
         )
-    if period_error_days and period_error_days * np.diff(np.sort(cycles)).max() > period_days / 6:
-        raise NoFit("The period is too uncertain to count the cycles between these timings.")
     kept = _without_outliers(cycles, times, errors)
-    return _result(timings, cycles, kept)
+    fit = _result(timings, cycles, kept)
+    if abs(fit.period_days - period_days) > max(last_digit, period_days / 100):
+        raise NoFit(_NOT_THIS_PERIOD)
+    return fit
 
 
 def refine_ephemeris(
@@ -126,7 +131,9 @@ def _check(timings: Sequence[Timing], period_days: float) -> None:
         raise NoFit("Every timing needs a time and an error above zero.")
 
 
-def _count_cycles(timings: Sequence[Timing], times: Floats, period_days: float) -> Floats:
+def _count_cycles(
+    timings: Sequence[Timing], times: Floats, period_days: float, period_error_days: float
+) -> Floats:
     """Count the short gaps first; they sharpen the period, which then counts the longer ones."""
     halves = np.array([timing.secondary / 2 for timing in timings])
     if all(timing.epoch is not None for timing in timings):
@@ -139,15 +146,20 @@ def _count_cycles(timings: Sequence[Timing], times: Floats, period_days: float) 
     order = times.argsort()
     gaps, shifts = np.diff(times[order]), np.diff(halves[order])
     counts, counted = np.zeros(len(gaps)), np.zeros(len(gaps), dtype=bool)
-    period = period_days
+    period, doubt = period_days, period_error_days
+    typical_error = float(np.median([timing.error_days for timing in timings]))
     for index in gaps.argsort():
         counts[index] = round(gaps[index] / period - shifts[index]) + shifts[index]
+        if counts[index] * doubt > period / 4:
+            raise NoFit(
+                f"The period is too rough to count the cycles across {gaps[index]:.0f} days "
+                "without a timing. Give it with more digits."
+            )
         counted[index] = True
-        if counts.sum() >= 1:
-            measured = gaps[counted].sum() / counts.sum()
-            edges = np.count_nonzero(np.diff(counted, prepend=False, append=False))
-            doubt = math.sqrt(edges) * np.median([t.error_days for t in timings]) / counts.sum()
-            period = measured if abs(measured - period_days) > 5 * doubt else period_days
+        edges = np.count_nonzero(np.diff(counted, prepend=False, append=False))
+        if 2 * math.sqrt(edges) * typical_error < doubt * counts.sum():
+            period = gaps[counted].sum() / counts.sum()
+            doubt = 2 * math.sqrt(edges) * typical_error / counts.sum()
     cycles = np.empty(len(times))
     cycles[order] = halves[order[0]] + np.concatenate([[0], counts.cumsum()])
     return cycles
@@ -220,7 +232,7 @@ def _result(
     start, period_days = map(float, line.coefficients)
     late_days = times - start - period_days * cycles
     if np.sqrt(np.mean(late_days[kept] ** 2)) > MAX_PHASE_SCATTER * period_days:
-        raise NoFit("The timings do not repeat with this period. Check the period and the times.")
+        raise NoFit(_NOT_THIS_PERIOD)
 
     delta_bic, parabola = _test_for_change(*data)
     change = change_error = None

@@ -69,6 +69,8 @@ class Fold:
     residuals: Floats
     cost: float
     """−2 ln of the odds against a constant star: a χ² that pays for its coefficients."""
+    complexity: float
+    """The part of the cost that is for the coefficients."""
 
     @cached_property
     def shape(self) -> Floats:
@@ -175,6 +177,7 @@ def _fit_batch(points: Points, frequencies: Floats, harmonics: int, steps: int) 
             coefficients=(amplitudes[i, ::2] - 1j * amplitudes[i, 1::2])[: last[i] + 1],
             residuals=residuals[i] / roots,
             cost=float(costs[i, last[i]]),
+            complexity=float(prices[i, last[i]]),
         )
         for i in range(len(frequencies))
     ]

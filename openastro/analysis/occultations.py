@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from openastro.analysis.curves import MAG_PER_LOG_FLUX, Curve, point_to_point, robust_sigma
+from openastro.analysis.curves import MAG_PER_LOG_FLUX, Curve, point_to_point
 from openastro.analysis.errors import NoFit
 from openastro.analysis.plots import Panel, Plot, series
 from openastro.sky.arrays import Floats
@@ -20,6 +20,8 @@ MIN_POINTS = 20
 MIN_POINTS_OUTSIDE = 3
 MIN_SIGNIFICANCE = 6.0
 """Thousands of boxes are tried, and noise alone reaches 5."""
+RED_CAUTION = 1.7
+"""A recording holds few stretches from which to judge slow changes."""
 MIN_DROP_SHARE = 0.05
 EDGE_REACH = 25
 STEPS_PER_EXPOSURE = 40
@@ -122,7 +124,8 @@ def _deepest_box(flux: Floats) -> tuple[int, int, float]:
     rest = np.delete(flux, slice(first, last))
     width = max(1, min(last - first, len(rest) // 8))
     means = np.convolve(rest, np.ones(width) / math.sqrt(width), "valid")
-    noise = max(point_to_point(flux), float(rest.std()), robust_sigma(means), 1e-12)
+    white = max(point_to_point(flux), 1e-12)
+    noise = white + RED_CAUTION * max(float(means.std()) - white, float(rest.std()) - white, 0.0)
     return first, last, float(sureness(first, last)) / noise
 
 

@@ -15,6 +15,7 @@ from openastro.analysis.curves import Curve, binned, robust_sigma
 from openastro.analysis.errors import NoFit
 from openastro.analysis.folds import ECLIPSE_SKEW, Fold, Points, fit_folds, forgiving
 from openastro.analysis.plots import Panel, Plot, series
+from openastro.analysis.repetition import log_odds_of_repeating
 from openastro.analysis.spectra import power_spectrum
 from openastro.sky.arrays import Floats, Indices
 from openastro.sky.timescales import EARTH_TURNS_PER_DAY
@@ -97,7 +98,8 @@ def find_period(
     points = _thinned(points, MAX_POINTS_IN_FINAL)
     points = _matched(points, finalists)
     folds = _final(points, finalists, band)
-    if -folds[0].cost / 2 < math.log(MIN_ODDS * (band.high - band.low) / band.step):
+    trials = max((band.high - band.low) / band.step / OVERSAMPLING, 1)
+    if log_odds_of_repeating(points, folds[0]) < math.log(MIN_ODDS * trials):
         raise NoFit(
             f"Nothing repeats clearly between {1 / band.high:.3g} and {1 / band.low:.3g} days. "
             "The star may be constant or irregular, or may need more points."

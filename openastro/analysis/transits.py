@@ -31,8 +31,11 @@ MIN_POINTS_IN_PART = 12
 MIN_SHARE_OF_DURATION = 0.3
 MIN_ODDS = 12.0
 """How much likelier a transit must be than noise alone."""
-MIN_ODDS_IF_PARTIAL = 200.0
+MIN_ODDS_IF_PARTIAL = 30.0
 """Half a transit is a step, which clouds and meridian flips make too."""
+JUMP_CHANCE = 0.1
+STRETCH_CHANCES = {0.65: 0.01, 0.83: 0.04, 1.0: 0.9, 1.2: 0.04, 1.5: 0.01}
+"""By what the duration may differ from the catalogue's."""
 MIN_SIGNIFICANCE = 3.0
 MIN_BASELINE_POINTS = 3
 MAX_DURATION_FACTOR = 1.35
@@ -116,8 +119,7 @@ class _Part:
 @dataclass(frozen=True)
 class _Search:
     log_odds: float
-    mid: float
-    ratio: float
+    shape: Floats
     spread_days: float
     """How widely the likely mid-times lie, which shows a second solution."""
 
@@ -137,15 +139,13 @@ def fit_transit(
     if search.log_odds < math.log(MIN_ODDS):
         return _not_detected(runs, zero, "Noise alone explains these points as well as a transit.")
 
-    shape, covariance = _refine(runs, orbit, np.array([search.mid, search.ratio, 0, orbit.impact]))
+    shape, covariance = _refine(runs, orbit, search.shape)
     depth_mmag, depth_error_mmag = _depth_mmag(orbit, shape, covariance)
     gap = _what_is_missing(runs, orbit, shape)
     if depth_mmag < MIN_SIGNIFICANCE * depth_error_mmag or (
-        gap and search.log_odds < math.log(MIN_ODDS_IF_PARTIAL)
+        gap and search.log_odds - _log_odds_of_jumps(runs) < math.log(MIN_ODDS_IF_PARTIAL)
     ):
-        return _not_detected(
-            runs, zero, "There may be a dip, but a drifting baseline could make it."
-        )
+        return _not_detected(runs, zero, "There may be a dip, but a drift or a jump could make it.")
 
     error_sec = DAY_S * max(math.sqrt(covariance[0, 0]), search.spread_days)
     reason = gap or _what_is_odd(orbit, shape, error_sec)
@@ -225,20 +225,32 @@ def _search(runs: list[_Part], orbit: Orbit, mids: Floats) -> _Search:
     offsets = np.linspace(-duration / 2, duration / 2, 201)
     profile = orbit.dimming(offsets, ratio, duration, orbit.impact)
     depths = np.concatenate([[0.0], DEPTHS * max(1.0, 3 * profile.max() / DEPTHS[-1])])
-    logs = np.zeros((len(mids), len(depths)))
+    stretches, priors = np.array(list(STRETCH_CHANCES.items())).T
+    logs = np.zeros((len(stretches), len(mids), len(depths)))
     for run in runs:
-        dips = -np.interp(run.times[:, None] - mids, offsets, profile / profile.max())
-        logs += run.noise.log_likelihoods(run.flux, run.baseline, dips, depths)
-    odds = logs[:, 1:] - logs[0, 0]
-    best_mid, best_depth = np.unravel_index(odds.argmax(), odds.shape)
-    chances = softmax(logsumexp(odds, axis=1))
+        for log, stretch in zip(logs, stretches, strict=True):
+            dips = -np.interp(run.times[:, None] - mids, stretch * offsets, profile / profile.max())
+            log += run.noise.log_likelihoods(run.flux, run.baseline, dips, depths)
+    odds = logs[..., 1:] - logs[0, 0, 0] + np.log(len(priors) * priors)[:, None, None]
+    best_stretch, best_mid, best_depth = np.unravel_index(odds.argmax(), odds.shape)
+    chances = softmax(logsumexp(odds, axis=(0, 2)))
     variance = chances @ (mids - chances @ mids) ** 2 - (mids[1] - mids[0]) ** 2
+    ratio = min(ratio * math.sqrt(depths[1 + best_depth] / profile.max()), 0.9)
     return _Search(
         log_odds=noise.log_mean(odds),
-        mid=float(mids[best_mid]),
-        ratio=min(ratio * math.sqrt(depths[1 + best_depth] / profile.max()), 0.9),
+        shape=np.array([mids[best_mid], ratio, math.log(stretches[best_stretch]), orbit.impact]),
         spread_days=math.sqrt(max(variance, 0.0)),
     )
+
+
+def _log_odds_of_jumps(runs: list[_Part]) -> float:
+    """How much better noise does if a run may also jump once, as at a meridian flip."""
+    total, heights = 0.0, np.concatenate([[0.0], DEPTHS, -DEPTHS])
+    for run in runs:
+        steps = np.tri(len(run.times), k=-1)[:, :-1]
+        logs = run.noise.log_likelihoods(run.flux, run.baseline, steps, heights)
+        total += np.logaddexp(0, math.log(JUMP_CHANCE) + noise.log_mean(logs[:, 1:] - logs[0, 0]))
+    return total
 
 
 def _refine(runs: list[_Part], orbit: Orbit, shape: Floats) -> tuple[Floats, Floats]:
