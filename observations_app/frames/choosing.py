@@ -10,6 +10,7 @@ from openastro.sky.coordinates import separation_deg
 from sites_app.models.site import Site
 from targets_app.models.search import Pointing
 from targets_app.models.target import EXTENDED_TYPES, Target
+from targets_app.models.track import Track
 
 # A frame is of a tile if its centre is within this share of the tile's shorter side.
 TILE_AIM_SHARE = 0.2
@@ -55,8 +56,12 @@ def _inside(
     """Yield each target with its place and its distance from the centre."""
     ra_deg, dec_deg, radius_deg = field.center_ra_deg, field.center_dec_deg, field.radius_deg
     fixed = fetch_all(Target, _FIXED_NEAR, [*_band(field), dec_deg, dec_deg, ra_deg, radius_deg])
-    moving = Target.objects.current(when).filter(is_moving=True).select_related("track")
-    for target in {*fixed, *moving, *filter(None, [named])}:
+    south_deg, north_deg = _band(field)
+    passing = Track.objects.filter(
+        starts_at__lte=when, ends_at__gte=when, south_deg__lte=north_deg, north_deg__gte=south_deg
+    )
+    moving = Target.objects.current(when).filter(is_moving=True, track__in=passing)
+    for target in {*fixed, *moving.select_related("track"), *filter(None, [named])}:
         aim = aim_at(target, site, when)
         distance_deg = _from_centre_deg(field, aim.ra_deg, aim.dec_deg)
         if aim.is_known and distance_deg <= radius_deg and field.contains(aim.ra_deg, aim.dec_deg):

@@ -38,10 +38,18 @@ MIN_ODDS = 1000.0
 CLOSE_CALL = 40.0
 BACKWARDS_COST = 3.0
 TWO_HUMPS_COST = 15.0
-SAWTOOTH_GAP_COST = 8.0
-SAWTOOTH_GAP_DAYS = (0.25, 0.42)
-"""Between the δ Scuti stars and the RR Lyrae of type ab, hardly any star rises steeply."""
-CLEAR_LEAD = 10.0
+SAWTOOTH_COSTS = (
+    (0.2, 4.0),
+    (0.25, 12.0),
+    (0.41, 12.0),
+    (0.45, 0.0),
+    (0.85, 0.0),
+    (1.0, 8.0),
+    (3, 4.0),
+)
+"""By period in days, for a star that rises steeply: most are RR Lyrae."""
+ONE_DAY_COST, ONE_DAY_WITHIN = 15.0, 0.01
+CLEAR_LEAD = 25.0
 """In χ². A runner-up that comes closer makes the result ambiguous."""
 TWIN_DEPTHS_MAG = (0.04, 0.9)
 """Equal stars hide at most half of the light, or 0.75 mag; a shallower dip may be a planet's."""
@@ -203,11 +211,10 @@ def _proposals(points: Points, band: _Band) -> tuple[Floats, Floats]:
     """The periodogram's peaks, and for a star with dips those of its sums over harmonics."""
     last = math.ceil(band.high / band.step) + 2
     first = math.floor(band.low / band.step)
-    # Half of the shortest period is where a binary's power lies.
-    count = max(
-        last, min((8 if points.has_dips else 2) * last, int(1 / DEFAULT_MIN_DAYS / band.step))
-    )
-    count = min(count, max(last, MAX_FREQUENCIES))
+    # A star that is more often bright than faint may be a binary, with its power in harmonics.
+    reach = 8 if points.has_dips else 2 if points.weights @ points.values**3 > 0 else 1
+    most = min(int(1 / DEFAULT_MIN_DAYS / band.step), MAX_FREQUENCIES)
+    count = max(last, min(reach * last, most))
     power = power_spectrum(points.times, points.values, points.weights, band.step, count)
     found = [_peaks(power[:last], first, PEAKS), _peaks(power[: 2 * last], last, FINALISTS) / 2]
     sums, index = power, np.arange(count)
@@ -233,7 +240,8 @@ def _heats(points: Points, proposals: Floats, band: _Band) -> list[Fold]:
     few = _thinned(points, MAX_POINTS_IN_HEATS)
     harmonics = min(_harmonics(few), 12 if points.has_dips else 5)
     folds = fit_folds(few, proposals, harmonics, steps=1)
-    return _ranked(folds, band)[:FINALISTS]
+    folds = sorted((fold for fold in folds if band.holds(fold.frequency)), key=lambda f: f.cost)
+    return _ranked(folds[: 2 * FINALISTS], band)[:FINALISTS]
 
 
 def _ranked(folds: list[Fold], band: _Band) -> list[Fold]:
@@ -250,12 +258,14 @@ def _cost(fold: Fold) -> float:
     """The fold's own cost, and what is known of stars before any point is taken."""
     # Periods are spread evenly in their logarithm.
     cost = fold.cost + 2 * math.log(abs(fold.frequency))
+    # Whatever follows the airmass or the season repeats daily.
+    cost += ONE_DAY_COST * (abs(fold.frequency - 1) < ONE_DAY_WITHIN)
     if fold.looks_eclipsing:
         return cost
     # Pulsating stars brighten faster than they fade; some aliases show the cycle backwards.
     cost += BACKWARDS_COST * min(max(fold.fade_skew, -1), 1)
-    if fold.fade_skew < -1 and SAWTOOTH_GAP_DAYS[0] < 1 / fold.frequency < SAWTOOTH_GAP_DAYS[1]:
-        cost += SAWTOOTH_GAP_COST
+    steepness = min(max(-fold.fade_skew, 0), 1)
+    cost += steepness * float(np.interp(1 / fold.frequency, *np.transpose(SAWTOOTH_COSTS)))
     # A fold that shows one cycle twice has twice the freedom to follow the noise.
     return cost + TWO_HUMPS_COST * bool(np.abs(fold.coefficients).argmax())
 
@@ -340,6 +350,7 @@ def _has_second_dip(points: Points, fold: Fold) -> bool:
     values = fold.at(phases + deepest) + fold.residuals
     clear = np.abs(phases - 0.5) < 0.5 - 1.2 * width
     noise = robust_sigma(fold.residuals[clear]) if clear.any() else math.inf
+    noise /= math.sqrt(points.independence)
 
     def sigmas_at(centre: float) -> float:
         away = (phases - centre) / width

@@ -8,8 +8,9 @@ from scipy import fft
 
 from openastro.sky.arrays import Floats
 
-_SPREAD = 4
-"""Grid cells on each side over which a point is spread. The sums are good to about 10⁻⁴."""
+_CELLS_PER_FREQUENCY = 1.2
+_SPREAD = 10
+"""Cells on each side over which a point is spread. With these, sums are good to about 10⁻⁴."""
 
 
 def power_spectrum(
@@ -36,9 +37,9 @@ def _fourier_sums(turns: Floats, strengths: Floats, count: int) -> NDArray[np.co
     Each point is spread over a regular grid as a Gaussian, which is divided out again after
     the transform (Greengard & Lee 2004).
     """
-    size = fft.next_fast_len(2 * count + 4 * _SPREAD)
+    size = fft.next_fast_len(int(_CELLS_PER_FREQUENCY * count) + 4 * _SPREAD, real=True)
     middle = count // 2
-    variance = _SPREAD / (1.5 * math.pi)
+    variance = _SPREAD / (math.pi * (2 - 1 / _CELLS_PER_FREQUENCY))
     grids = np.zeros((len(turns), size), dtype=np.complex64)
     for grid, turn, strength in zip(grids, turns % 1, strengths, strict=True):
         cells = np.floor(turn * size).astype(int)[:, None] + np.arange(1 - _SPREAD, _SPREAD + 1)

@@ -85,6 +85,7 @@ CELERY_TASK_ROUTES = {
     "alerts.poll_source": {"queue": "feeds"},
     "alerts.fetch_survey_history": {"queue": "feeds"},
     "observations.fetch_reference_stars": {"queue": "feeds"},
+    "targets.fetch_orbits": {"queue": "feeds"},
     "sites.fetch_forecasts": {"queue": "feeds"},
     "observations.process_frame": {"queue": "frames"},
     "observations.take_frame_turn": {"queue": "frames"},

@@ -8,8 +8,7 @@ import numpy as np
 
 from tests.benchmarks.figures import attached_stack, median_seconds, report
 
-TARGETS, MOVERS = 5000, 1000
-DAYS_FROM_EPOCH = 10
+TARGETS, MOVERS, ORBITS = 5000, 1000, 50
 USUAL_DAYS_FROM_EPOCH = 100
 
 
@@ -44,29 +43,45 @@ def random_orbits(count, epoch_jd):
     ]
 
 
+def add_movers(now):
+    """Each computed track is laid at several right ascensions, which only saves time here."""
+    from openastro.sky.perturbed import Path
+    from openastro.sky.timescales import jd_utc
+    from targets_app.models.target import Target
+    from targets_app.models.track import Track
+    from targets_app.orbits.tracking import AHEAD, BEFORE
+
+    targets, tracks = [], []
+    for body in random_orbits(ORBITS, jd_utc(now)):
+        path = Path(body).track((now - BEFORE).timestamp(), (now + AHEAD).timestamp())
+        for turn_deg in np.arange(0, 360, 360 * ORBITS / MOVERS).tolist():
+            points = [p._replace(ra_deg=(p.ra_deg + turn_deg) % 360) for p in path]
+            today = min(points, key=lambda point: abs(point.unix_s - now.timestamp()))
+            listed = {key: getattr(today, key) for key in ("ra_deg", "dec_deg", "magnitude")}
+            name = f"Mover {len(targets)}"
+            targets.append(Target(name=name, source="orbit", base_priority=80, **listed))
+            tracks.append(Track.of(targets[-1], points, "Orbital elements", now))
+    Target.objects.bulk_create(targets)
+    Track.objects.bulk_create(tracks)
+
+
 def polls(now):
     """The same targets, once fixed and once moving. The movers rank first, which costs most."""
     from unittest import mock
 
     from campaigns_app.lists import ranked_list
     from campaigns_app.scheduler import snapshot
-    from openastro.sky.timescales import jd_utc
     from targets_app.models.target import Target
-    from targets_app.orbits.storing import store_orbits
-    from targets_app.orbits.tracking import renew_tracks
     from tests.factories import make_site, site_client
     from tests.support.network import random_targets
 
     site = make_site(last_seen=now)
     api = site_client(site)
-    orbits = random_orbits(MOVERS, jd_utc(now) - DAYS_FROM_EPOCH)
-    store_orbits(orbits, now, follows_mpc=False, base_priority=80)
-    while renew_tracks(now):
-        pass
+    add_movers(now)
     moments = (now + timedelta(seconds=step / 10) for step in itertools.count())
 
     def over_http():
-        return api.get("/api/v1/targets").json()["targets"]
+        return api.get("/api/v1/targets", HTTP_HOST="localhost").json()["targets"]
 
     def list_alone():
         return ranked_list(site, next(moments))["targets"]

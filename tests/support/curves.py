@@ -62,11 +62,13 @@ def eclipses(phases, primary=0.6, secondary=0.3, width=0.02):
     return primary * dip(0) + secondary * dip(0.5)
 
 
-def variable_star(shape, period_days, seed, count=60, noise=0.02, bands=((12.0, 1.0), (11.3, 0.7))):
+def variable_star(
+    shape, period_days, seed, count=60, noise=0.02, bands=((12.0, 1.0), (11.3, 0.7)), span_days=600
+):
     """A curve for each band's level and amplitude. Phase 0 is at `NIGHT_BJD`."""
     rng, curves = np.random.default_rng(seed), []
     for number, (level, amplitude) in enumerate(bands):
-        times = nightly_times(rng, count)
+        times = nightly_times(rng, count, span_days)
         values = level + amplitude * shape((times - NIGHT_BJD) / period_days)
         errors = np.full(count, noise)
         curves.append(Curve(times, rng.normal(values, errors), errors, f"Band {number}"))
