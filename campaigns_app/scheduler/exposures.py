@@ -115,8 +115,7 @@ class Exposures:
 
 
 def rounded_down_s(exposure_s: FloatsLike) -> Floats:
-    places = np.searchsorted(EXPOSURES_S[1:], exposure_s, side="right")
-    return np.asarray(EXPOSURES_S[places])
+    return np.asarray(EXPOSURES_S.take(EXPOSURES_S[1:].searchsorted(exposure_s, side="right")))
 
 
 def _twinkling(cameras: Cameras, airmass: FloatsLike) -> Floats:

@@ -58,9 +58,9 @@ def twilight(scene: Scene) -> Floats:
 def moon(scene: Scene) -> Floats:
     if scene.sky.moon_altitude_deg <= 0.0:
         return np.zeros(())
-    apart_deg = scene.sky.moon_separation_deg(scene.targets.direction)
-    lit = scene.sky.moon_illumination
-    return ladder(*((apart_deg < within, lit * points) for within, points in FULL_MOON_WITHIN_DEG))
+    cosine, lit = dot(scene.targets.direction, scene.sky.moon), scene.sky.moon_illumination
+    steps = ((math.cos(math.radians(within)), points) for within, points in FULL_MOON_WITHIN_DEG)
+    return ladder(*((cosine > least, lit * points) for least, points in steps))
 
 
 def rising(scene: Scene) -> Floats:

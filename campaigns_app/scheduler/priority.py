@@ -53,6 +53,8 @@ def unimaged(scene: Scene) -> Floats:
 
 
 def second_observer(scene: Scene) -> Floats:
+    if not scene.activity.surprises:
+        return np.zeros(())
     return ladder((scene.wants_second_observer, SECOND_OBSERVER_POINTS))
 
 
@@ -79,7 +81,7 @@ def coverage(scene: Scene) -> Floats:
     return ladder(
         (is_wanting | scene.wants_second_observer, CADENCES_OVERDUE[0][1]),
         *((cadences > overdue, points) for overdue, points in CADENCES_OVERDUE),
-        ((cadences < CADENCES_FRESH) & ~urgency.is_series(targets, scene.now_s), FRESH_POINTS),
+        ((cadences < CADENCES_FRESH) & ~urgency.series_in(scene), FRESH_POINTS),
     )
 
 
@@ -95,6 +97,8 @@ def other_sites(scene: Scene) -> Floats:
     others, is_joint = scene.other_observers, scene.is_simultaneous
     points = others * POINTS_PER_RIVAL
     np.putmask(points, scene.is_exclusive, 0.0)
+    if not is_joint.any():
+        return points
     np.putmask(points, is_joint, JOIN_WELCOME_POINTS)
     np.putmask(
         points, is_joint & (others < scene.targets.min_simultaneous_sites), JOIN_NEEDED_POINTS

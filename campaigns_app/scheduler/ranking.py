@@ -158,7 +158,7 @@ class Ranking:
         scene, flags = self.scene, np.zeros_like(self.urgent)
         row, since = scene.current_row, scene.site.current_target_since
         if row is not None and since:
-            is_event = self.urgent[row] or urgency.is_series(scene.targets, scene.now_s)[row]
+            is_event = self.urgent[row] or urgency.series_in(scene)[row]
             stayed_min = (scene.when - since).total_seconds() / 60.0
             flags[row] = is_event or 0.0 <= stayed_min < self.visit_min[row] - VISIT_ENDS_EARLY_MIN
         return flags

@@ -35,7 +35,7 @@ def next_transit(scene: Scene) -> Reservation | None:
 def cut_short(scene: Scene, visit_min: Floats, reserved: Reservation) -> Floats:
     """End other work in time. An event's own series is not touched."""
     free_min = (reserved.from_s + LATEST_START_S - scene.now_s) // 60.0
-    is_kept = urgency.is_series(scene.targets, scene.now_s)
+    is_kept = urgency.series_in(scene)
     return np.where(is_kept, visit_min, np.minimum(visit_min, max(free_min, SHORTEST_VISIT_MIN)))
 
 

@@ -73,8 +73,8 @@ class Rigs:
 
     def by_bands(self, targets: Columns, measure: Callable[[Bands, Bands], float]) -> Floats:
         """Return a measure of the wanted and the owned bands, of which there are few pairs."""
-        table = [[measure(wanted, owned) for wanted in targets.band_sets] for owned in self.bands]
-        return np.array(table, dtype=np.float64).take(targets.band_set, axis=1).ravel()
+        rows = [_measures(measure, targets.band_sets, owned) for owned in self.bands]
+        return np.array(rows, dtype=np.float64).take(targets.band_set, axis=1).ravel()
 
     def is_unfiltered_for(self, targets: Columns) -> Flags:
         """Tell where the advice may be to use no filter, which fills a pixel sooner."""
@@ -90,6 +90,12 @@ def bands_to_use(wanted: Iterable[str], owned: Collection[str], *, is_burst: boo
 
 
 @lru_cache(maxsize=4096)
+def _measures(
+    measure: Callable[[Bands, Bands], float], wanted: tuple[Bands, ...], owned: Bands
+) -> list[float]:
+    return [measure(bands, owned) for bands in wanted]
+
+
 def _unfiltered_kinds(wanted: Bands, owned: Bands) -> float:
     """Return 2 if any target is taken unfiltered, and 1 if only a burst is."""
     routine, burst = (
@@ -100,9 +106,10 @@ def _unfiltered_kinds(wanted: Bands, owned: Bands) -> float:
 
 
 def _camera(site: Site) -> tuple[float, ...]:
-    light = site.optics.response
+    optics = site.optics
+    light = optics.response
     # A site that measures shallower than its equipment suggests needs as much more light.
-    deeper_mag = site.depth_mag - (site.limiting_mag_v or site.optics.limiting_mag())
+    deeper_mag = site.depth_mag - (site.limiting_mag_v or optics.limiting_mag())
     gain = 10.0 ** (0.4 * deeper_mag)
     # A bright sky makes it shallow too, and does not spare the well.
     fill_gain = max(gain, 1.0)

@@ -36,7 +36,8 @@ def points_of(scene: SceneT, *rules: Callable[[SceneT], Floats]) -> Points:
 
 
 def total(points: Points) -> Floats:
-    return np.asarray(sum(points.values()))
+    first, *rest = points.values() or [np.zeros(())]
+    return np.asarray(sum(rest, first))
 
 
 def clamped(scores: Floats) -> Floats:

@@ -1,9 +1,10 @@
 """One site facing every target at one moment: all that a rule may look at."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,9 +27,8 @@ from targets_app.models.target import Target
 
 CONFIRM_WITHIN_S = 2 * 86_400.0
 _ABERRATION_DEG = 0.006
-
-
 ValuesT = TypeVar("ValuesT", Floats, Flags)
+ResultT = TypeVar("ResultT")
 
 
 class Scene:
@@ -57,6 +57,8 @@ class Scene:
         self.offers = offers_by_row(catalogue, site, self.sky)
         self.targets = as_offered(catalogue.columns, self.offers)
         self.catalogue_rows: Indices = np.arange(len(catalogue))
+        self._is_narrowed = only_up
+        self.worked_out: dict[object, Any] = {}
         if only_up:
             self._narrow()
 
@@ -115,7 +117,7 @@ class Scene:
         if self.sky.sun_altitude_deg > CIVIL_TWILIGHT_DEG:
             return IDEAL
         real = conditions_towards(self.sky, self.targets.direction)
-        if self.is_up.all():
+        if self._is_narrowed:
             return real
         return Conditions(*(np.where(self.is_up, *both) for both in zip(real, IDEAL, strict=True)))
 
@@ -153,6 +155,19 @@ class Scene:
         flags = np.zeros(self.size, dtype=np.bool_)
         flags[[row for row, offer in self.offers.items() if offer.is_exclusive]] = True
         return flags
+
+
+def once_per_scene(work: Callable[[Scene], ResultT]) -> Callable[[Scene], ResultT]:
+    """For what several rules need. They share the result, and must not change it."""
+
+    @wraps(work)
+    def remembering(scene: Scene) -> ResultT:
+        if work not in scene.worked_out:
+            scene.worked_out[work] = work(scene)
+        result: ResultT = scene.worked_out[work]
+        return result
+
+    return remembering
 
 
 def clears(horizon: Horizon, sky: LocalSky, directions: Floats, altitude_deg: Floats) -> Flags:

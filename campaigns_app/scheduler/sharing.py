@@ -4,7 +4,7 @@ import numpy as np
 
 from campaigns_app.scheduler import urgency
 from campaigns_app.scheduler.rules import HIGHEST_SCORE, Points
-from campaigns_app.scheduler.scene import Scene
+from campaigns_app.scheduler.scene import Scene, once_per_scene
 from openastro.sky.arrays import Flags, Floats
 
 # For a target that states no cadence and has its least number of observations.
@@ -25,9 +25,10 @@ def points(scene: Scene, priority: Floats, is_spared: Flags) -> Points:
     return {name: rule_points * is_shared for name, rule_points in rules.items()}
 
 
+@once_per_scene
 def is_routine(scene: Scene) -> Flags:
     is_joint = scene.is_simultaneous | scene.is_exclusive
-    return ~(is_joint | urgency.is_series(scene.targets, scene.now_s))
+    return ~(is_joint | urgency.series_in(scene))
 
 
 def not_due(priority: Floats, dueness: Floats) -> Floats:
@@ -50,6 +51,7 @@ def spread(scene: Scene) -> Floats:
     return np.asarray(LEANING_POINTS * (scrambled - np.floor(scrambled)))
 
 
+@once_per_scene
 def cadences_passed(scene: Scene) -> tuple[Floats, Floats]:
     """Return each cadence, and how much of it has passed: from 0 just after a point to 1."""
     targets = scene.targets

@@ -6,7 +6,7 @@ import numpy as np
 
 from campaigns_app.scheduler.columns import Columns
 from campaigns_app.scheduler.rigs import Rigs
-from campaigns_app.scheduler.scene import Scene
+from campaigns_app.scheduler.scene import Scene, once_per_scene
 from openastro.sky.arrays import Flags, Floats
 
 URGENT_FOR = timedelta(hours=1)
@@ -50,6 +50,7 @@ def urgent_in(scene: Scene) -> Flags:
     return urgent
 
 
+@once_per_scene
 def awaits_first_image(scene: Scene) -> Flags:
     age_s = scene.now_s - scene.targets.burst_s
     is_recent = (age_s >= 0.0) & (age_s < FIRST_IMAGE_WITHIN_S)
@@ -65,3 +66,8 @@ def is_series(targets: Columns, now_s: float) -> Flags:
     """An event is one unbroken series, in which a recent point is no reason to stop."""
     is_occulting = occults_within(targets, now_s, URGENT_FOR.total_seconds())
     return is_occulting | is_in_transit(targets, now_s)
+
+
+@once_per_scene
+def series_in(scene: Scene) -> Flags:
+    return is_series(scene.targets, scene.now_s)
