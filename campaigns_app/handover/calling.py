@@ -12,7 +12,7 @@ import orjson
 from django.conf import settings
 from django.db import transaction
 
-from campaigns_app.handover.claims import free_for, sites_timing_transits
+from campaigns_app.handover.claims import free_for, transit_watches
 from campaigns_app.handover.eligibility import (
     Call,
     call_time,
@@ -115,17 +115,19 @@ def _hand_over(target: Target, sites: list[Site], own: AbortQuerySet, now: datet
 
 
 def _sparing_transits(target: Target, calls: list[Call], now: datetime) -> list[Call]:
-    timing = sites_timing_transits([call.site for call in calls], now)
-    if not timing or target.urgent_since:
+    watches = transit_watches([call.site for call in calls], now)
+    if not watches or target.urgent_since:
         return calls
-    waiting = Abort.objects.pending(now).filter(target=target).exclude(site__in=timing)
     is_served = (
         Site.objects.live(now).filter(current_target=target).exists()
         or Coverage.objects.filter(target=target, observation_count__gt=0).exists()
     )
+    waiting = Abort.objects.pending(now).filter(target=target)
     if not is_served and waiting.filter(created_at__lt=now - ANSWERED_WITHIN).exists():
         return calls
-    return sparing_transits(calls, timing, is_served=is_served or waiting.exists())
+    # A run for one site sees no call but its own.
+    is_awaited = waiting.exclude(site__in=[call.site for call in calls]).exists()
+    return sparing_transits(calls, watches, is_served=is_served or is_awaited)
 
 
 def _note_arrivals(target: Target, sites: list[Site], now: datetime) -> None:

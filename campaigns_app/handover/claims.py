@@ -1,10 +1,11 @@
 """What holds a site, so that a calling target may not take it."""
 
+from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from uuid import UUID
 
-from campaigns_app.handover.eligibility import outranks
+from campaigns_app.handover.eligibility import Watch, outranks
 from campaigns_app.models.assignments import Chord, ChordRole
 from campaigns_app.scheduler import urgency
 from sites_app.models.abort import AbortQuerySet, AbortState
@@ -35,16 +36,22 @@ def free_for(
     return [site for site in sites if site.pk not in held]
 
 
-def sites_timing_transits(sites: Sequence[Site], now: datetime) -> set[UUID]:
-    """Return those that are on a transit, or on its first baseline."""
+def transit_watches(sites: Sequence[Site], now: datetime) -> dict[UUID, Watch]:
+    """Return, for those that are on a transit or on its first baseline, how it stands."""
     watched = {site.current_target_id for site in sites} - {None}
     if not watched:
-        return set()
+        return {}
     windows = EventWindow.objects.filter(
         ephemeris__target__in=watched, window_start__lte=now, egress_time__gte=now
     )
-    hosts = set(windows.values_list("ephemeris__target", flat=True))
-    return {site.pk for site in sites if site.current_target_id in hosts}
+    egresses = dict(windows.values_list("ephemeris__target", "egress_time"))
+    watching = Site.objects.live(now).filter(current_target__in=list(egresses))
+    watchers = Counter(watching.values_list("current_target", flat=True))
+    return {
+        site.pk: Watch(watchers[host], (egresses[host] - now).total_seconds())
+        for site in sites
+        if (host := site.current_target_id) in egresses
+    }
 
 
 def _about_to_record(now: datetime) -> set[UUID]:

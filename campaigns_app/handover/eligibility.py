@@ -1,6 +1,6 @@
 """Which sites should be on a calling target now. Nothing here touches the database."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from itertools import compress
 from typing import Any, NamedTuple
@@ -95,10 +95,27 @@ def calls_for(catalogue: Catalogue, sites: Sequence[Site], now: datetime) -> lis
     return calls
 
 
-def sparing_transits(calls: Sequence[Call], timing: Set[UUID], *, is_served: bool) -> list[Call]:
-    """Leave the sites that are timing a transit alone, if the burst does without them."""
-    others = [call for call in calls if call.site.pk not in timing]
-    return others if others or is_served else list(calls)
+class Watch(NamedTuple):
+    """A site's transit."""
+
+    watchers: int
+    left_s: float
+    """Until egress."""
+
+
+def sparing_transits(
+    calls: Sequence[Call], watches: Mapping[UUID, Watch], *, is_served: bool
+) -> list[Call]:
+    """Break no transit that the burst can do without, and else only one: a shared one if any is."""
+    others = [call for call in calls if call.site.pk not in watches]
+    if others or is_served:
+        return others
+    breakable = [
+        call
+        for call in calls
+        if (watch := watches[call.site.pk]).watchers > 1 or watch.left_s > urgency.LAST_OF_TRANSIT_S
+    ]
+    return sorted(breakable, key=lambda call: (watches[call.site.pk], call.site.pk))[-1:]
 
 
 def _wanted(target: Target, columns: Columns, sites: Sequence[Site], now: datetime) -> list[Site]:

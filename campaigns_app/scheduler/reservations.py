@@ -48,11 +48,15 @@ def left_to_others(scene: Scene, reserved: Reservation | None) -> Flags:
     is_imaged = scene.observation_count > 0.0
     if row is not None and now_s - targets.burst_s[row] < 60.0 * BURST_VISIT_MIN:
         is_imaged[row] = False  # The early light curve is not given up by its only observer.
+    left_s = np.inf if row is None else targets.egress_s[row] - now_s
+    is_ending = 0.0 <= left_s <= urgency.LAST_OF_TRANSIT_S
     is_called = urgency.is_fresh(targets.urgent_since_s, now_s)
     is_plain_burst = ~(np.isnan(targets.burst_s) | is_called | scene.is_exclusive)
-    return is_plain_burst & (is_imaged | (scene.other_observers > 0.0))
+    return is_plain_burst & (is_ending | is_imaged | (scene.other_observers > 0.0))
 
 
 def _need(scene: Scene, row: int, offer: Offer) -> tuple[float, int]:
     """The least is the greatest need."""
-    return 0.0 if offer.is_exclusive else scene.other_observers[row], offer.other_sites_able
+    if offer.is_exclusive:
+        return 0.0, SITES_PER_TRANSIT  # A relay needs clear skies at every leg, and is worth less.
+    return scene.other_observers[row], offer.other_sites_able

@@ -19,6 +19,8 @@ OCCULTATION_LINGERS_S = 300.0
 OCCULTATION_IMMINENT_S = 600.0
 # A transit is worth little without the flat stretch on either side.
 TRANSIT_BASELINE_S = 1800.0
+# So near egress a burst waits, rather than hours of a lone watch being thrown away.
+LAST_OF_TRANSIT_S = 900.0
 FIRST_IMAGE_WITHIN_S = 2 * 86_400.0
 
 

@@ -11,16 +11,18 @@ import sys
 from tests.benchmarks.figures import attached_stack, report
 
 WORLDS = ((10, 500), (20, 2000), (50, 500))
-HOURS, SEEDS = 24, (101,)
+HOURS = 24
+# A day holds only a few transits within reach, so events take more days.
+SEEDS = {"cadence": (101, 102), "events": (101, 102, 103)}
 SHARE_OF_BOUND, SHARE_OF_TRANSITS = 0.94, 0.9
 
 
 def main(words):
-    seeds = [int(word) for word in words if word.isdecimal()] or SEEDS
+    seeds = [int(word) for word in words if word.isdecimal()]
     parts = [part for part in (cadence, events) if part.__name__ in words] or (cadence, events)
     with attached_stack():
         for part in parts:
-            part(seeds)
+            part(seeds or SEEDS[part.__name__])
 
 
 def cadence(seeds):

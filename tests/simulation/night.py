@@ -8,12 +8,19 @@ only the answer to an abort is known at once. Any frame counts as coverage, as o
 
 import copy
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
 
-from campaigns_app.handover.eligibility import calls_for, is_calling, outranks, sparing_transits
+from campaigns_app.handover.eligibility import (
+    Watch,
+    calls_for,
+    is_calling,
+    outranks,
+    sparing_transits,
+)
 from campaigns_app.scheduler import advice, urgency
 from campaigns_app.scheduler.activity import Activity
 from campaigns_app.scheduler.ranking import Ranking
@@ -35,7 +42,7 @@ class Visit:
     until_min: int
     exposure_s: float = math.nan
     is_urgent: bool = False
-    is_transit: bool = False
+    egress_s: float = -math.inf
 
 
 class Simulation:
@@ -101,15 +108,22 @@ class Simulation:
                 if (at, row) not in self.aborted and not self._is_held(at, burst, now)
             }
             calls = calls_for(Catalogue.of([burst]), [self.sites[at] for at in free.values()], now)
-            timing = {self.sites[at].pk for at, visit in self.current.items() if visit.is_transit}
             is_served = self.counts[row] > 0 or any(v.row == row for v in self.current.values())
-            for site, fields in sparing_transits(calls, timing, is_served=is_served):
+            for site, fields in sparing_transits(calls, self._watches(now), is_served=is_served):
                 at, how = free[site.pk], fields["observation_settings"]
                 self.aborted.add((at, row))
                 if site.current_target_id != burst.pk:
                     until_min = minute + how["total_duration_min"]
                     exposure_s = how["recommended_exposure_sec"]
                     self._begin(Visit(at, row, minute, until_min, exposure_s, is_urgent=True))
+
+    def _watches(self, now):
+        watchers = Counter(visit.row for visit in self.current.values())
+        return {
+            self.sites[at].pk: Watch(watchers[visit.row], visit.egress_s - now.timestamp())
+            for at, visit in self.current.items()
+            if visit.egress_s >= now.timestamp()
+        }
 
     def _is_held(self, at, burst, now):
         work = at in self.current and self.catalogue.target(self.current[at].row)
@@ -132,7 +146,9 @@ class Simulation:
             duration_min = _while_up_min(scene, row, duration_min)
         visit = Visit(at, int(scene.catalogue_rows[row]), minute, minute + duration_min)
         visit.exposure_s = float(scene.stack.exposure_s[row])
-        visit.is_urgent, visit.is_transit = ranking.urgent[row], bool(offer and offer.transit)
+        visit.is_urgent = ranking.urgent[row]
+        if offer and offer.transit:
+            visit.egress_s = offer.transit[1].timestamp()
         self._begin(visit)
 
     def _begin(self, visit):

@@ -72,3 +72,15 @@ def test_a_burst_spares_a_transit_only_while_another_site_sees_to_it(time_machin
     put_on(free, burst, NIGHT)
     assert called(NIGHT + 1.6 * MINUTE) == set()
     assert "transit" in first(timing, NIGHT)
+
+
+def test_a_burst_breaks_one_watch_at_most_and_waits_for_a_lone_ones_egress(time_machine):
+    late = NIGHT + 50 * MINUTE
+    time_machine.move_to(late, tick=False)
+    one, other, planet = site_at_midnight(NIGHT), site_at_midnight(NIGHT), follow()
+    put_on(one, planet, late)
+    make_burst(late, **OVERHEAD)
+    assert (hand_over(late), first(one, late)["target_id"]) == (0, planet.pk)
+    put_on(other, planet, late)
+    hand_over(late)
+    assert Abort.objects.pending(late).count() == 1
