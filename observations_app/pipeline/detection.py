@@ -24,7 +24,7 @@ LEAST_SMOOTHED_NOISE = 0.05
 WIDEST_BINNED_PX, BEST_BINNED_PX = 4.5, 2.7
 FEW_PEAKS = 8
 SIZE_SAMPLE = 60
-SIZE_REACH_PX = 25
+SMALL_REACH_PX, SIZE_REACH_PX = 8, 25
 LINE_ANGLES = 90
 LINE_REACHES_PX = (32, -32, 21, -21, 10, -10)
 FWHM_RANGE_PX = (1.0, 60.0)
@@ -105,7 +105,9 @@ def measure_shapes(light: Pixels, x: Floats, y: Floats, fwhm_px: float) -> Shape
     cut, dx, dy = stamps(light, x, y, math.ceil(2 * fwhm_px))
     cut = np.nan_to_num(cut).astype(float)
     rim = np.concatenate([cut[:, 0], cut[:, -1], cut[:, :, 0], cut[:, :, -1]], axis=1)
-    cut -= np.median(rim, axis=1)[:, None, None]
+    cut -= np.sort(rim, axis=1)[:, rim.shape[1] // 2 - 1 : rim.shape[1] // 2 + 1].mean(axis=1)[
+        :, None, None
+    ]
     shift_x, shift_y = np.zeros((2, len(x)))
     for _ in range(CENTROID_ROUNDS):
         u, v = dx[:, 0] - shift_x[:, None], dy[:, :, 0] - shift_y[:, None]
@@ -124,7 +126,8 @@ def measure_shapes(light: Pixels, x: Floats, y: Floats, fwhm_px: float) -> Shape
 
 def _powers(offsets: Floats, window_px: float) -> Floats:
     window = np.exp(-0.5 * (offsets / window_px) ** 2)
-    return np.stack([window, window * offsets, window * offsets**2], axis=1)
+    first = window * offsets
+    return np.array([window, first, first * offsets]).swapaxes(0, 1)
 
 
 def _peaks(light: Pixels, factor: int, noise_adu: float) -> tuple[Floats, Floats, Floats, float]:
@@ -161,8 +164,19 @@ def _local_maxima(smooth: Pixels, threshold: float) -> tuple[Indices, Indices]:
 def _is_on_line(smooth: Pixels, rows: Indices, columns: Indices) -> Flags:
     """Tell the bumps along a satellite's track or a bad column, which go on to both sides."""
     turns = np.exp(1j * np.linspace(0, np.pi, LINE_ANGLES, endpoint=False))
-    peaks, angles = (grid.ravel() for grid in np.indices((len(rows), LINE_ANGLES)))
     half_height = smooth[rows, columns] / 2
+    # The first look is at every angle, and leaves few for the others.
+    step = np.rint(LINE_REACHES_PX[0] * turns)
+    around = (rows * smooth.shape[1] + columns)[:, None] + (
+        step.imag * smooth.shape[1] + step.real
+    ).astype(int)
+    is_near_edge = (
+        np.minimum.reduce([rows, columns, smooth.shape[0] - rows, smooth.shape[1] - columns])
+        <= LINE_REACHES_PX[0]
+    )
+    peaks, angles = np.nonzero(
+        (smooth.take(around, mode="clip") > half_height[:, None]) | is_near_edge[:, None]
+    )
     for reach in LINE_REACHES_PX:
         step = np.rint(reach * turns)[angles]
         row = (rows[peaks] + step.imag.astype(int)).clip(0, smooth.shape[0] - 1)
@@ -173,9 +187,16 @@ def _is_on_line(smooth: Pixels, rows: Indices, columns: Indices) -> Flags:
 
 
 def _usual_width(smooth: Pixels, x: Floats, y: Floats) -> float:
+    """Most stars fit into a small square, which is ten times quicker to search."""
+    width_px = _width_within(smooth, x, y, SMALL_REACH_PX)
+    is_small = width_px < SMALL_REACH_PX * 2 / 3
+    return width_px if is_small else _width_within(smooth, x, y, SIZE_REACH_PX)
+
+
+def _width_within(smooth: Pixels, x: Floats, y: Floats, reach_px: int) -> float:
     """Measure by the area above half the peak, which also suits the ring of a defocused star."""
-    cuts = stamps(smooth, x, y, SIZE_REACH_PX)[0]
-    middle = np.s_[:, SIZE_REACH_PX, SIZE_REACH_PX, None, None]
+    cuts = stamps(smooth, x, y, reach_px)[0]
+    middle = np.s_[:, reach_px, reach_px, None, None]
     within_one_cut = np.pad(ndimage.generate_binary_structure(2, 1)[None], ((1, 1), (0, 0), (0, 0)))
     blobs, _ = ndimage.label(cuts > cuts[middle] / 2, within_one_cut)
     # What cannot be reached from the rim is the star and any hole in it.

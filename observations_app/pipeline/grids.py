@@ -4,6 +4,7 @@ import math
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
@@ -15,6 +16,8 @@ from .statistics import level_of
 # A point of a plane as x + iy: turning and scaling are then one multiplication.
 Points: TypeAlias = NDArray[np.complex128]
 
+# Fewer distances than this are worked out faster than a tree is built.
+FEW_PAIRS = 10_000
 SAMPLE_PIXELS = 25_000
 # Farther than interpolation spreads noise, and even, so that a mosaic compares like colours.
 NOISE_LAG_PX = 6
@@ -26,6 +29,9 @@ def as_pairs(points: Points) -> Floats:
 
 def nearest(among: Points, to: Points) -> tuple[Floats, Indices]:
     """Return, for each point of `to`, the distance and the index of the nearest of `among`."""
+    if len(among) * len(to) < FEW_PAIRS and len(among):
+        apart = np.abs(among - to[:, None])
+        return apart.min(axis=1), apart.argmin(axis=1)
     distance, index = KDTree(as_pairs(among), balanced_tree=False).query(as_pairs(to))
     return distance, index
 
@@ -62,6 +68,26 @@ def stamps(pixels: Pixels, x: Floats, y: Floats, half: int) -> tuple[Pixels, Flo
     columns = np.rint(x).astype(int)[:, None, None] + steps[None, None, :]
     rows = np.rint(y).astype(int)[:, None, None] + steps[None, :, None]
     height, width = pixels.shape
-    cut = pixels[rows.clip(0, height - 1), columns.clip(0, width - 1)]
-    cut[(rows < 0) | (rows >= height) | (columns < 0) | (columns >= width)] = np.nan
+    top, left, side = rows[:, 0, 0], columns[:, 0, 0], len(steps)
+    is_whole = (top >= 0) & (top + side <= height) & (left >= 0) & (left + side <= width)
+    cut = np.empty((len(x), side, side), pixels.dtype)
+    if is_whole.any():
+        cut[is_whole] = sliding_window_view(pixels, (side, side))[top[is_whole], left[is_whole]]
+    if not is_whole.all():
+        down, across = rows[~is_whole], columns[~is_whole]
+        is_off = (down < 0) | (down >= height) | (across < 0) | (across >= width)
+        cut[~is_whole] = np.where(is_off, np.nan, pixels[down % height, across % width])
     return cut, columns - x[:, None, None], rows - y[:, None, None]
+
+
+def cells_near(
+    xy: Points, reach: float, shape: tuple[int, ...]
+) -> tuple[Indices, Indices, Indices]:
+    """Return a point, a row and a column for each cell of a grid within reach of a point."""
+    steps = np.arange(-math.ceil(reach), math.ceil(reach) + 1)
+    columns = np.rint(xy.real).astype(int)[:, None, None] + steps
+    rows = np.rint(xy.imag).astype(int)[:, None, None] + steps[:, None]
+    squared = (columns - xy.real[:, None, None]) ** 2 + (rows - xy.imag[:, None, None]) ** 2
+    is_inside = ((rows >= 0) & (rows < shape[0])) & ((columns >= 0) & (columns < shape[1]))
+    points, down, across = np.nonzero((squared < reach**2) & is_inside)
+    return points, rows[points, down, 0], columns[points, 0, across]

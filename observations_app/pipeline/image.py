@@ -51,7 +51,7 @@ class Image:
 def for_detection(pixels: Counts, greens: tuple[int, int] | None) -> Image:
     """Return the light of all colours, with 0 where a pixel is missing."""
     light = np.empty(pixels.shape, np.float32)
-    level, noise = level_of(values := sample(pixels))
+    level, noise = level_of((values := sample(pixels))[::2, ::2])
     # Aligning a frame leaves a border of zeros.
     if level > 2 * SPIKE_SIGMA * noise and not pixels.all():
         pixels = np.where(pixels == 0, np.float32("nan"), pixels)

@@ -25,6 +25,7 @@ from .photometry.ensemble import SATURATED_FILL
 from .pixels import Pixels
 from .resampling import grid_on, resampled
 from .results import FrameInfo, Request
+from .statistics import known_median
 
 # Only the target's part of a large frame is kept, unless that holds too few catalog stars.
 WINDOW_PX, WINDOW_STARS = 1200, 30
@@ -96,7 +97,7 @@ class _Sum:
 
     def _fold(self, count: int) -> None:
         layers, self._waiting = self._waiting[:count], self._waiting[count:]
-        usual = _median(np.array([light for light, _ in layers]))
+        usual = known_median(np.array([light for light, _ in layers]), axis=0)
         nearby = ndimage.maximum_filter(np.fmax(usual, 0), 3)
         for light, member in layers:
             if count >= FEWEST_TO_JUDGE:
@@ -106,13 +107,6 @@ class _Sum:
                 light = np.where(ndimage.binary_dilation(is_wild), usual, light)
             self._total += np.nan_to_num(light) / member.variance
             self._weight += np.isfinite(light) / member.variance
-
-
-def _median(layers: Pixels) -> Pixels:
-    layers.sort(axis=0)
-    known = np.isfinite(layers).sum(axis=0, keepdims=True)
-    low, high = (np.take_along_axis(layers, at, 0)[0] for at in ((known - 1) // 2, known // 2))
-    return np.asarray((low + high) / 2)
 
 
 class _Stacker:

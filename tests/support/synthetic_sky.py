@@ -18,6 +18,7 @@ from astropy import units
 from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.wcs import WCS
+from scipy import ndimage
 from scipy.special import erf
 
 SOLAR_BP_RP = 0.82
@@ -70,6 +71,29 @@ def make_sky(
 
 
 @dataclass(frozen=True)
+class Galaxy:
+    """An exponential disc with a nucleus and knots, north of the target."""
+
+    north_arcsec: float
+    mag: float = 10.5
+    radius_arcsec: float = 15.0
+    knots: int = 60
+
+    def starlight(self, sky, shot):
+        rng, wcs = np.random.default_rng(3), true_wcs(sky, shot)
+        centre = np.array(wcs.wcs_world2pix(sky.ra_deg, sky.dec_deg + self.north_arcsec / 3600, 0))
+        rows, columns = np.indices((shot.height, shot.width))
+        radius_px, sigma = self.radius_arcsec / shot.scale_arcsec, shot.fwhm_px / 2.3548
+        disc = np.exp(-np.hypot(columns - centre[0], rows - centre[1]) / radius_px)
+        light = ndimage.gaussian_filter(disc / disc.sum(), sigma)
+        _add_star(light, *centre, 0.02, sigma)
+        for east, north in rng.normal(0, 1.5 * self.radius_arcsec / 3600, (self.knots, 2)):
+            place = sky.ra_deg + east, sky.dec_deg + north + self.north_arcsec / 3600
+            _add_star(light, *wcs.wcs_world2pix(*place, 0), rng.exponential(0.001), sigma)
+        return light * shot.exposure_s * 10 ** (0.4 * (shot.zero_point - self.mag))
+
+
+@dataclass(frozen=True)
 class Shot:
     """Everything about one exposure; `write_frame` takes these as keywords."""
 
@@ -98,6 +122,10 @@ class Shot:
     with_wcs: bool = False
     cards: dict = field(default_factory=dict)  # added to the header; None removes a card
     seed: int = 0
+    galaxy: Galaxy | None = None
+    # East and north: where the target is at mid-exposure, and how it moves.
+    target_offset_arcsec: tuple[float, float] = (0.0, 0.0)
+    motion_arcsec_per_hour: tuple[float, float] = (0.0, 0.0)
 
 
 def true_wcs(sky, shot):
@@ -150,8 +178,12 @@ def _starlight(sky, shot):
     ra, dec = sky.ra, sky.dec
     mags = sky.v_mag - shot.colour_term * (sky.bp_rp - SOLAR_BP_RP)
     if shot.target_mag is not None:
-        ra, dec = np.append(ra, sky.ra_deg), np.append(dec, sky.dec_deg)
-        mags = np.append(mags, shot.target_mag)
+        count = 41 if any(shot.motion_arcsec_per_hour) else 1
+        hours = ((np.arange(count) + 0.5) / count - 0.5) * shot.exposure_s / 3600
+        east, north = (shot.target_offset_arcsec + np.outer(hours, shot.motion_arcsec_per_hour)).T
+        ra = np.append(ra, sky.ra_deg + east / 3600 / np.cos(np.radians(sky.dec_deg)))
+        dec = np.append(dec, sky.dec_deg + north / 3600)
+        mags = np.append(mags, np.full(count, shot.target_mag + 2.5 * np.log10(count)))
     centre = np.array([shot.width - 1, shot.height - 1]) / 2
     xy = np.column_stack(true_wcs(sky, shot).wcs_world2pix(ra, dec, 0)) - centre
     reach = np.minimum(np.hypot(*xy.T) / np.hypot(*centre), 1.2)[:, None]
@@ -164,6 +196,8 @@ def _starlight(sky, shot):
     for (x, y), flux in zip(xy[near], fluxes[near], strict=True):
         for step in steps:
             _add_star(light, x + step, y, flux / len(steps), shot.fwhm_px / 2.3548)
+    if shot.galaxy:
+        light += shot.galaxy.starlight(sky, shot)
     if shot.satellite_adu:
         rows, columns = np.indices(light.shape)
         x, y = centre + shot.offset_px

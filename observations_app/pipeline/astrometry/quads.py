@@ -6,6 +6,7 @@ and however small a part of either the other covers.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -41,11 +42,10 @@ class Likenesses:
 
 def find_likenesses(xy: Points, plane: Points) -> Likenesses:
     """Both lists are brightest first: sources in pixels, stars on a tangent plane."""
-    known = _quads(plane, CATALOG_DEPTH_STEP, CATALOG_NEIGHBOURS, 1e-7)
+    known, tree = _catalog_shapes(plane.tobytes())
     seen = _quads(xy, IMAGE_DEPTH_STEP, IMAGE_NEIGHBOURS, SMALLEST_QUAD_PX)
     seen = np.concatenate([seen[:, order] for order in _EQUAL_ORDERS])
     shapes = np.concatenate([_shapes(xy[seen]), _shapes(xy[seen].conj())])
-    tree = KDTree(_shapes(plane[known]), balanced_tree=False, compact_nodes=False)
     distance, index = tree.query(shapes, k=2, distance_upper_bound=SHAPE_TOLERANCE)
     rows, ranks = np.nonzero(np.isfinite(distance))
     sources, stars = seen[rows % max(len(seen), 1)], known[index[rows, ranks]]
@@ -56,6 +56,14 @@ def find_likenesses(xy: Points, plane: Points) -> Likenesses:
     scale = np.abs(np.diff(plane[stars[:, :2]]) / np.diff(xy[sources[:, :2]]))[:, 0]
     closeness = 1 - distance[rows, ranks] / SHAPE_TOLERANCE
     return Likenesses(sources, stars, rows >= len(seen), scale, support + closeness)
+
+
+@lru_cache(maxsize=2)
+def _catalog_shapes(places: bytes) -> tuple[Indices, KDTree]:
+    """Every frame of a night is looked for among the same stars."""
+    plane = np.frombuffer(places, complex)
+    known = _quads(plane, CATALOG_DEPTH_STEP, CATALOG_NEIGHBOURS, 1e-7)
+    return known, KDTree(_shapes(plane[known]), balanced_tree=False, compact_nodes=False)
 
 
 def _quads(points: Points, depth_step: float, neighbours: int, smallest: float) -> Indices:

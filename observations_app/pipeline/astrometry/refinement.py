@@ -12,6 +12,7 @@ from openastro.sky.coordinates import ARCSEC_PER_DEG
 from ..catalogs.stars import Stars
 from ..detection import Sources
 from ..grids import Points, nearest
+from ..statistics import median
 from .plate import AFFINE, MODELS, Model, Plate, project
 
 GROWTH_ROUNDS = 12
@@ -48,11 +49,13 @@ def match_radius_px(sources: Sources) -> float:
 
 def refine(plate: Plate, anchors: Points, sources: Sources, stars: Stars) -> Match | None:
     """Match outward from the `anchors`, the pixels where `plate` is known to be about right."""
-    best = 0
+    best, pairs = 0, b""
     for _ in range(GROWTH_ROUNDS):
         seen, known = pair_up(plate, anchors, sources, stars)
         if len(seen) < MIN_MATCHES:
             return None
+        if pairs == (pairs := seen.tobytes() + known.tobytes()):
+            break
         xy, ra, dec = sources.xy[seen], stars["ra"][known], stars["dec"][known]
         plate, kept = _robust_fit(plate, xy, ra, dec)
         anchors = xy[kept]
@@ -131,7 +134,7 @@ def _robust_fit(start: Plate, xy: Points, ra: Floats, dec: Floats) -> tuple[Plat
         return np.asarray(np.abs(design @ coefficients - plane) * px_per_rad)
 
     def inliers(offsets: Floats) -> Flags:
-        return offsets <= max(OUTLIER_MEDIANS * float(np.median(offsets)), LEAST_OUTLIER_PX)
+        return offsets <= max(OUTLIER_MEDIANS * median(offsets), LEAST_OUTLIER_PX)
 
     kept = inliers(np.abs(start.to_pixels(ra, dec) - xy))
     for _ in range(2):

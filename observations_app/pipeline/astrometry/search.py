@@ -25,7 +25,7 @@ POINTING_ERRORS_DEG = (0.2, 1.0, 3.0)
 UNKNOWN_FIELD_RADII_DEG = (0.5, 1.5, 4.0, 12.0)
 WIDEST_CONE_DEG = 50.0
 # How many of the brightest sources and stars each pass compares.
-PASSES = ((50, 400), (150, 2000), (600, 10_000))
+PASSES = ((20, 400), (50, 400), (150, 2000), (600, 10_000))
 GUESSES_PER_PASS = 12
 SCALE_TOLERANCE = 0.15
 SCALE_BONUS = 2.0

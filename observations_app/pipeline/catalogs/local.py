@@ -28,8 +28,8 @@ class LocalCatalog:
 
     def stars(self, cone: Cone) -> Stars:
         parts = [part for table in self.tables() if len(part := table.within(cone))]
-        if not parts:
-            return Stars.none()
+        if len(parts) < 2:
+            return parts[0] if parts else Stars.none()
         merged, *others = sorted(parts, key=_typical_error)
         for part in others:
             merged = Stars.joined([merged, _not_in(merged, part)])

@@ -1,5 +1,7 @@
 """A star's magnitude in the band of a frame, from whichever magnitudes its catalog has."""
 
+from functools import cache
+
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
@@ -36,14 +38,12 @@ def colours(stars: Stars) -> Floats:
     b_v = first_known(
         stars["B-V"], stars["B"] - stars["V"], TYCHO_COLOUR_SLOPE * (stars["BT"] - stars["VT"])
     )
-    return first_known(
-        stars["bp_rp"],
-        stars["BP"] - stars["RP"],
-        _as_bp_rp(b_v, "B", "V"),
-        _as_bp_rp(stars["g"] - stars["r"], "g", "r"),
-        _as_bp_rp(stars["V"] - stars["I"], "V", "I"),
-        _as_bp_rp(stars["V"] - stars["R"], "V", "R"),
+    others = (
+        _as_bp_rp(stars[blue] - stars[red], blue, red)
+        for blue, red in ("gr", "VI", "VR")
+        if red in stars.columns
     )
+    return first_known(stars["bp_rp"], stars["BP"] - stars["RP"], _as_bp_rp(b_v, "B", "V"), *others)
 
 
 def magnitudes(stars: Stars, band: str) -> tuple[Floats, Floats]:
@@ -61,25 +61,29 @@ def _transformations(stars: Stars, band: str) -> list[tuple[Floats, Floats]]:
     def error(size: float) -> Floats:
         return np.full(len(stars), size)
 
-    colour = colours(stars)
+    colour = any_colour = colours(stars)
     colour = np.where((colour >= BP_RP_RANGE[0]) & (colour <= BP_RP_RANGE[1]), colour, np.nan)
     offset = polyval(colour, G_MINUS_BAND[band])
     ways = [(stars["G"] - offset, error(TRANSFORMED_ERROR))]
     if band == "V":
         tycho = stars["VT"] - TYCHO_V_SLOPE * (stars["BT"] - stars["VT"])
         ways.append((tycho, error(TYCHO_ERROR)))
-    for known, relation in G_MINUS_BAND.items():
+    for known in (known for known in G_MINUS_BAND if known in stars.columns):
         least = TYCHO_ERROR if known == "VT" else TRANSFORMED_ERROR
-        mags = stars[known] + polyval(colour, relation) - offset
+        mags = stars[known] + polyval(colour, G_MINUS_BAND[known]) - offset
         ways.append((mags, np.fmax(stars[f"e_{known}"], least)))
     if band == "V":
         ways.append((stars["VT"], error(COLOURLESS_ERROR)))
         typical = stars["G"] - polyval(TYPICAL_BP_RP, G_MINUS_BAND["V"])
-        ways.append((np.where(np.isnan(colours(stars)), typical, np.nan), error(COLOURLESS_ERROR)))
+        ways.append((np.where(np.isnan(any_colour), typical, np.nan), error(COLOURLESS_ERROR)))
     return ways
 
 
 def _as_bp_rp(colour: Floats, blue: str, red: str) -> Floats:
+    return np.asarray(np.interp(colour, *_colour_table(blue, red), left=np.nan, right=np.nan))
+
+
+@cache
+def _colour_table(blue: str, red: str) -> tuple[Floats, Floats]:
     grid = np.linspace(*BP_RP_RANGE, 57)
-    tabulated = polyval(grid, G_MINUS_BAND[red]) - polyval(grid, G_MINUS_BAND[blue])
-    return np.asarray(np.interp(colour, tabulated, grid, left=np.nan, right=np.nan))
+    return polyval(grid, G_MINUS_BAND[red]) - polyval(grid, G_MINUS_BAND[blue]), grid

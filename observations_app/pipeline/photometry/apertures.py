@@ -11,7 +11,7 @@ from photutils.geometry import circular_overlap_grid
 from openastro.sky.arrays import Flags, Floats
 
 from ..frame import Field, Frame
-from ..grids import Points, stamps
+from ..grids import Points, cells_near, stamps
 from ..pixels import Pixels
 from ..statistics import clipped_level
 from .detector import Detector, characterise
@@ -72,7 +72,7 @@ class Photometer:
         found = []
         for radius_px in radii_px:
             area = math.pi * radius_px**2
-            noisy_area = area - radius_px * (RIM_PX if correlation == 1 else SOFT_RIM_PX)
+            noisy_area = area - radius_px * min(RIM_PX * correlation, SOFT_RIM_PX)
             sky_variance = correlation * sigma**2 * (noisy_area + area**2 / sky_pixels)
             adu = _sums(self.plane, xy, radius_px) - area * sky
             variance = sky_variance + np.fmax(adu, 0) * self.detector.variance_per_adu
@@ -84,6 +84,20 @@ class Photometer:
 
     def sky(self, xy: Points) -> tuple[Floats, Floats, Floats]:
         """Return the level, the noise and the number of pixels of each star's ring."""
+        # A ring is centred on a whole pixel, and most are asked for several times.
+        centres = np.round(xy).tolist()
+        if new := [centre for centre in centres if centre not in self._rings]:
+            self._rings.update(
+                zip(new, np.transpose(self._measure_rings(np.array(new))), strict=True)
+            )
+        level, sigma, count = np.reshape([self._rings[centre] for centre in centres], (-1, 3)).T
+        return level, sigma, count
+
+    @cached_property
+    def _rings(self) -> dict[complex, Floats]:
+        return {}
+
+    def _measure_rings(self, xy: Points) -> tuple[Floats, Floats, Floats]:
         inner = SKY_RING[0] * self.width_px
         outer = math.ceil(max(SKY_RING[1] * self.width_px, LEAST_RING_PX))
         cut = stamps(self.plane, xy.real, xy.imag, outer)[0]
@@ -92,22 +106,23 @@ class Photometer:
         in_ring = (np.abs(offsets) >= inner) & (np.abs(offsets) <= outer)
         values = cut.reshape(len(xy), -1)[:, in_ring]
         # Clipping alone leaves the flanks of neighbours in the ring.
-        starlit = self._starlit(np.round(xy), offsets[in_ring])
+        starlit = self._starlit(xy, outer)[:, in_ring]
         values[starlit & (starlit.mean(axis=1, keepdims=True) < MOST_MASKED)] = np.nan
         level, sigma = clipped_level(values)
         # A ring of coarsely rounded values can look free of noise.
         sigma = np.maximum(sigma, self.field.image.noise_adu / 2)
         return level, sigma, np.maximum(np.isfinite(values).sum(axis=1), 1.0)
 
-    def _starlit(self, centres: Points, offsets: Points) -> Flags:
-        """Tell, for each centre and offset, whether another detected star shines there."""
-        reach_px = STAR_MASK * self.width_px
+    def _starlit(self, centres: Points, half: int) -> Flags:
+        """Tell the pixels of the square around each centre where another star shines."""
+        reach_px, side = STAR_MASK * self.width_px, 2 * half + 1
         relative = self.field.sources.xy[None, :] - centres[:, None]
         distance = np.abs(relative)
-        starlit = np.zeros((len(centres), len(offsets)), bool)
-        near = (distance > self.width_px) & (distance < np.abs(offsets).max() + reach_px)
-        for row, column in zip(*np.nonzero(near), strict=True):
-            starlit[row] |= np.abs(offsets - relative[row, column]) < reach_px
+        owners, others = np.nonzero((distance > self.width_px) & (distance < half + reach_px))
+        places = relative[owners, others] + complex(half, half)
+        pairs, rows, columns = cells_near(places, reach_px, (side, side))
+        starlit = np.zeros((len(centres), side * side), bool)
+        starlit[owners[pairs], rows * side + columns] = True
         return starlit
 
     def fill(self, xy: Points) -> Floats:

@@ -9,7 +9,7 @@ from scipy import fft
 from openastro.sky.arrays import Floats
 
 from ..image import Image
-from ..statistics import SIGMA_PER_MAD, robust_sigma
+from ..statistics import SIGMA_PER_MAD, median, robust_sigma
 from .apertures import MAG_PER_RELATIVE_FLUX, Photometer
 from .star_shape import Fit, offsets_within
 
@@ -28,7 +28,8 @@ SAMPLED_RING = (1.5, 4.5)
 @dataclass(frozen=True)
 class Background:
     noise_adu: float
-    glow_adu: float  # in a pixel, above the open sky; zero unless it is clear
+    glow_adu: float  # in a pixel, above the open sky
+    is_glowing: bool  # so clearly that it cannot be the frame's own unevenness
     shadow_mag: float
 
 
@@ -42,7 +43,7 @@ def background_at(photometer: Photometer, xy: complex) -> Background:
     shadow = 0.0
     if sky_adu > LEAST_SKY_SIGMA * sigma and -level > max(SHADOW_RANGE[0] * sky_adu, error_adu):
         shadow = min(-level / sky_adu, SHADOW_RANGE[1])
-    return Background(sigma, glow_adu if is_glowing else 0.0, MAG_PER_RELATIVE_FLUX * shadow)
+    return Background(sigma, max(glow_adu, 0.0), is_glowing, MAG_PER_RELATIVE_FLUX * shadow)
 
 
 def _open_sky_adu(image: Image, xy: complex, local_adu: float) -> float:
@@ -57,7 +58,7 @@ def _open_sky_adu(image: Image, xy: complex, local_adu: float) -> float:
     for _ in range(5):
         bowl = np.linalg.lstsq(design[is_open], levels[is_open], rcond=None)[0]
         excess = levels - design @ bowl
-        is_open = excess <= np.median(excess) + 2 * robust_sigma(excess)
+        is_open = excess <= median(excess) + 2 * robust_sigma(excess)
     return float(bowl[0])
 
 
@@ -76,4 +77,4 @@ def scatter_around(remains: Floats, fit: Fit, width_px: float) -> float:
     values = found[(distance > SAMPLED_RING[0]) & (distance < SAMPLED_RING[1]) & ~is_missing]
     if not len(values):
         return 0.0
-    return SIGMA_PER_MAD * float(np.median(np.abs(values)))
+    return SIGMA_PER_MAD * median(np.abs(values))

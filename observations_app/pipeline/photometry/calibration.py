@@ -8,9 +8,11 @@ import numpy as np
 from openastro.sky.arrays import Flags, Floats
 
 from ..catalogs.magnitudes import BP_RP_RANGE
-from ..statistics import robust_sigma
+from ..statistics import median, robust_sigma
 
 OUTLIER_SIGMA = 3.0
+# Keeps the fit solvable when the stars that agree all have one colour.
+RIDGE = 1e-9
 MIN_STARS_FOR_COLOUR = 8
 MIN_COLOUR_SPREAD = 0.1
 # A colour term is applied only when it is this many times its error.
@@ -18,11 +20,14 @@ COLOUR_SIGNIFICANCE = 3.0
 # With fewer stars their scatter may be small by luck, so the expected errors count too.
 STARS_TO_TRUST_SCATTER = 8
 CATALOG_ERROR_SCALES = (0.03, 30.0)
+_SCALES_TRIED = np.geomspace(*CATALOG_ERROR_SCALES, 60)[:, None]
 MIN_STARS_FOR_VIGNETTING = 12
 VIGNETTING_ROUNDS = 3
 VIGNETTING_SIGNIFICANCE = 4.0
 # What dust and uneven pixels do to a star on a frame without a flat, as measured on a raw night.
 NO_FLAT_ERROR_MAG = 0.025
+# A flat leaves this share of it, as it is never lit quite like the night sky.
+LEFT_BY_FLAT = 0.5
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ def calibrate(
     if fit.kept.sum() < STARS_TO_TRUST_SCATTER:
         return replace(fit, error=fit.error * math.sqrt(max(misfit, 1.0)))
     # The catalog's errors are only a guess at how well it fits this camera: scale them to the data.
-    scales = np.geomspace(*CATALOG_ERROR_SCALES, 60)[:, None]
+    scales = _SCALES_TRIED
     misfits = np.mean(
         (fit.residuals**2 / (noise**2 + (scales * catalog_errors) ** 2))[:, fit.kept], axis=1
     )
@@ -79,6 +84,8 @@ def calibrate_at_target(
             outward[fit.kept], fit.residuals[fit.kept], 1, w=1 / errors, cov="unscaled"
         )
         slope += step
+        if slope**2 < covariance[0, 0]:
+            return plain
         fit = calibrate(offsets - slope * outward, noise, catalog_errors, colours)
     slope_error = math.sqrt(covariance[0, 0])
     if abs(slope) < VIGNETTING_SIGNIFICANCE * slope_error:
@@ -97,15 +104,18 @@ def no_flat_error(fit: Calibration, noise: Floats) -> float:
 def _fit(offsets: Floats, errors: Floats, colours: Floats) -> tuple[Calibration, float]:
     """Return the fit as if the errors were right, and its chi-squared per degree of freedom."""
     has_colour = (colours >= BP_RP_RANGE[0]) & (colours <= BP_RP_RANGE[1])
-    usual_colour = float(np.median(colours[has_colour])) if has_colour.any() else math.nan
+    usual_colour = median(colours[has_colour]) if has_colour.any() else math.nan
     tint = np.where(has_colour, colours - usual_colour, 0.0)
     with_colour = has_colour.sum() >= MIN_STARS_FOR_COLOUR and tint.std() > MIN_COLOUR_SPREAD
     design = np.column_stack([np.ones(len(offsets)), tint][: 2 if with_colour else 1])
     design /= errors[:, None]
-    residuals = (offsets - np.median(offsets)) / errors
+    residuals = (offsets - median(offsets)) / errors
+    kept = np.zeros(len(offsets), bool)
     for _ in range(3):
-        kept = agreeing(residuals)
-        covariance = np.linalg.pinv(design[kept].T @ design[kept])
+        before, kept = kept, agreeing(residuals)
+        if kept.any() and np.array_equal(before, kept):
+            break
+        covariance = np.linalg.inv(design[kept].T @ design[kept] + RIDGE * np.eye(design.shape[1]))
         solution = covariance @ design[kept].T @ (offsets / errors)[kept]
         residuals = offsets / errors - design @ solution
     misfit = np.sum(residuals[kept] ** 2) / max(kept.sum() - len(solution), 1)
@@ -124,5 +134,5 @@ def _fit(offsets: Floats, errors: Floats, colours: Floats) -> tuple[Calibration,
 def agreeing(residuals: Floats, sigma: float = OUTLIER_SIGMA) -> Flags:
     """The residuals are in units of their errors, which may all be too small."""
     return np.asarray(
-        np.abs(residuals - np.median(residuals)) <= sigma * max(robust_sigma(residuals), 1.0)
+        np.abs(residuals - median(residuals)) <= sigma * max(robust_sigma(residuals), 1.0)
     )

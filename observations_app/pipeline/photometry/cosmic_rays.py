@@ -26,7 +26,7 @@ def sharp_pixels(photometer: Photometer, growth: Growth, pixels: Floats, noise_a
     A Gaussian exceeds their mean by at most a fixed ratio, and so does any sum of Gaussians.
     """
     sources = photometer.field.sources
-    narrow_px = sources.fwhm_px / math.sqrt(sources.elongation)
+    narrow_px = sources.fwhm_px / math.sqrt(sources.elongation) / photometer.detector.pixel_span
     is_sharp = np.zeros(pixels.shape, bool)
     if narrow_px < LEAST_FWHM_PX:
         return is_sharp

@@ -12,16 +12,18 @@ from ..image import FWHM_PER_SIGMA
 REACH = 2.5
 
 
-def stray_light_adu(field: Field, xy: Points, radius_px: float, is_mover: bool = False) -> Floats:
+def stray_light_adu(
+    field: Field, xy: Points, radius_px: float, is_newcomer: bool = False
+) -> Floats:
     """Count detected neighbours, and catalog stars too close to be told apart from the star.
 
-    A star of the catalog is never the moving target that passes over it.
+    A newcomer is none of the catalog's stars, however close it stands to one.
     """
     places, fluxes, listed = field.neighbours
     distance = np.abs(places - xy[:, None])
     rows, closest = np.arange(len(xy)), distance.argmin(axis=1)
     is_itself = distance[rows, closest] < SAME_STAR * field.sources.fwhm_px
-    is_itself &= closest >= (listed if is_mover else 0)
+    is_itself &= closest >= (listed if is_newcomer else 0)
     distance[rows[is_itself], closest[is_itself]] = np.inf
     return _light_within(field, distance, fluxes, radius_px)
 

@@ -8,7 +8,7 @@ import numpy as np
 from openastro.sky.arrays import Floats
 
 from ..frame import Field, Frame
-from ..grids import binned, nearest, noise_of, sample, stamps
+from ..grids import binned, cells_near, noise_of, sample, stamps
 from ..image import FWHM_PER_SIGMA
 from ..pixels import Counts
 from ..statistics import level_of
@@ -25,10 +25,10 @@ BLOCK_PX, MIN_BLOCKS, MAX_BLOCKS = 6, 200, 100
 BRIGHT_SIGMA = 5.0
 # Filling in red and blue pixels doubles a sum's variance and leaves 5/8 of a pixel's.
 MOSAIC_CORRELATION = 2 / (5 / 8)
-# Independent pixels scatter about 1, and faint stars add a little.
-CORRELATION_THRESHOLD = 1.15
+# Independent pixels scatter about 1.
+CORRELATION_THRESHOLD = 1.05
 # Resampling moves some of a block's noise into the next one, where the comparison misses it.
-BLOCK_LEAKAGE = 1.1
+BLOCK_LEAKAGE = 1.05
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ class Detector:
     correlation: float
     # The share by which a star's flux depends on where it falls among the colours of a mosaic.
     sampling_error: float
+    # How many of the image's pixels one of the camera's spans, along its longer side.
+    pixel_span: float = 1.0
 
 
 def characterise(frame: Frame, field: Field) -> Detector:
@@ -52,7 +54,9 @@ def characterise(frame: Frame, field: Field) -> Detector:
     share = frame.pixels.size / field.image.light.size
     ceiling = min(share * _clipping_level(frame), _plateau_level(field))
     correlation = _correlation(field, is_resampled=share != 1)
-    return Detector(ceiling, reuse / _gain(frame, field), correlation, _sampling_error(field))
+    return Detector(
+        ceiling, reuse / _gain(frame, field), correlation, _sampling_error(field), 1 / share
+    )
 
 
 def _sampling_error(field: Field) -> float:
@@ -122,11 +126,12 @@ def _correlation(field: Field, is_resampled: bool) -> float:
     top, left = (plane.shape[0] - height) // 2, (plane.shape[1] - width) // 2
     middle = plane[top : top + height, left : left + width]
     blocks, pixel_sigma = binned(middle, BLOCK_PX), noise_of(middle)
-    rows, columns = np.indices(blocks.shape)
-    centres = (left + (columns + 0.5) * BLOCK_PX) + 1j * (top + (rows + 0.5) * BLOCK_PX)
-    to_star_px = nearest(field.sources.xy, centres.ravel())[0].reshape(blocks.shape)
+    stars = (field.sources.xy - complex(left, top)) / BLOCK_PX - (0.5 + 0.5j)
+    blocks[cells_near(stars, 1.5 * field.sources.fwhm_px / BLOCK_PX + 0.5, blocks.shape)[1:]] = (
+        np.nan
+    )
     is_bright = binned(middle > BRIGHT_SIGMA * pixel_sigma, BLOCK_PX) > 0
-    blocks[is_bright | (to_star_px < 1.5 * field.sources.fwhm_px + BLOCK_PX / 2)] = np.nan
+    blocks[is_bright] = np.nan
     steps = np.diff(blocks)
     if np.isfinite(steps).sum() < MIN_BLOCKS or not pixel_sigma:
         return MOSAIC_CORRELATION if field.image.greens else 1.0

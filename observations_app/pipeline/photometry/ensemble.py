@@ -11,7 +11,7 @@ from openastro.sky.arrays import Floats, Indices
 from ..detection import measure_shapes
 from ..grids import Points
 from ..results import CheckStar, ComparisonStar
-from ..statistics import robust_sigma
+from ..statistics import median, robust_sigma
 from .apertures import STANDARD_RADIUS, Photometer
 from .calibration import Calibration, agreeing, calibrate
 from .selection import distance_error_mag
@@ -59,7 +59,7 @@ class Ensemble:
     def patchiness_mag(self) -> float:
         """How unevenly the stars have dimmed, beyond their noise."""
         best = np.argsort(self.errors)[:BRIGHT_STARS]
-        noise_variance = 2 * float(np.median(self.errors[best])) ** 2
+        noise_variance = 2 * median(self.errors[best]) ** 2
         return math.sqrt(max(robust_sigma(self.offsets[best]) ** 2 - noise_variance, 0.0))
 
     def excess_error(self, magnitude: float) -> float:
@@ -122,7 +122,7 @@ def measure_ensemble(
     unrest = np.array([max(m.excess_variance, 0) * (m.frames >= FRAMES_TO_JUDGE) for m in used])
     variance = errors**2 + np.maximum(distance_error_mag(photometer, xy, target_xy) ** 2, unrest)
     offsets = np.array([member.mag for member in used]) - measured
-    weights = agreeing((offsets - np.median(offsets)) / np.sqrt(variance), OUTLIER_SIGMA) / variance
+    weights = agreeing((offsets - median(offsets)) / np.sqrt(variance), OUTLIER_SIGMA) / variance
     if (compared := weights * [not member.is_check for member in used]).any():
         weights = compared
     bright = np.argsort(errors)[:BRIGHT_STARS]

@@ -1,5 +1,6 @@
 """The target and the stars that may be compared with it, each in apertures of several sizes."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +21,7 @@ from .selection import MAX_CANDIDATES, MAX_MEMBERS, STANDARDS, distance_error_ma
 # In star widths.
 RADII = (RADIUS_RANGE[0], 1.1, STANDARD_RADIUS, 2.0)
 MOST_UNLISTED = 40
+FEWEST_TO_COMPARE = 5
 CORE, STANDARD = 0, 2
 
 
@@ -64,6 +66,19 @@ class Growth:
         """Return a star's light within each radius, over its light within this one."""
         ratios = (self.adu / self.star_adu(radius_px))[:, self.cleanest]
         return np.asarray(np.median(ratios, axis=1)) if ratios.size else np.ones(len(RADII))
+
+    def aperture_error(self, radius_px: float) -> float:
+        """Return the share by which stars differ in what this aperture holds of their light.
+
+        Their images change across the field, and a small aperture minds that most.
+        """
+        stars, adu = self.cleanest, self.star_adu(radius_px)
+        if len(stars) < FEWEST_TO_COMPARE:
+            return 0.0
+        whole, error = self.adu[STANDARD], between(self.radii_px, self.error_adu, radius_px)
+        noise = np.abs(self.error_adu[STANDARD] ** 2 - error**2) / whole**2
+        excess = robust_sigma(np.log(np.abs(adu / whole))[stars]) ** 2 - np.median(noise[stars])
+        return math.sqrt(max(np.nan_to_num(excess), 0.0))
 
     def halo(self) -> tuple[float, float]:
         """Return how much more light the target has around its core than a star, and the error."""

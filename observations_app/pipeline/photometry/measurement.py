@@ -15,6 +15,7 @@ from ..flags import Flag
 from ..frame import Field, Frame, Solved
 from ..results import Measurement, Request
 from . import quality
+from .calibration import LEFT_BY_FLAT
 from .detector import Detector, characterise
 from .exposure import Exposure
 from .growth import STANDARD, Growth, measure_growth
@@ -75,10 +76,9 @@ def _measure(
     mid = frame.info.mid or request.obs_mid
     doubt = frame.info.time_doubt if frame.info.mid or not request.obs_mid else ""
     airmass, stands_alone = quality.airmass_at(request, mid), request.series is None
-    is_mover = bool(request.motion_arcsec_per_hour)
     findings = dict(
         [
-            *quality.at_target(reading, is_mover),
+            *quality.at_target(reading),
             *(frame.stack.findings if frame.stack else ()),
             *quality.of_stars(field, series, stands_alone),
             *quality.of_sky(reading, request, airmass),
@@ -88,7 +88,7 @@ def _measure(
         ]
     )
     ra_deg, dec_deg, position_error_arcsec = reading.position or (None, None, None)
-    steady_error = _steady_error(frame, reading, is_mover)
+    steady_error = _steady_error(frame, reading)
     error = reading.mag_error(stands_alone)
     found = Measurement(
         magnitude=reading.magnitude,
@@ -125,7 +125,7 @@ def _measure(
         check_star=reading.ensemble.check_star(),
         saturation_mag=_saturation_mag(frame, growth, reading.zero_point),
     )
-    record = Record.of(found, reading, growth, airmass, request, is_mover)
+    record = Record.of(found, reading, growth, airmass, request)
     return replace(found, record=record.to_json())
 
 
@@ -139,15 +139,16 @@ def _trail(frame: Frame, exposure: Exposure, request: Request) -> complex:
     return end - start
 
 
-def _steady_error(frame: Frame, reading: Reading, is_mover: bool) -> float:
-    """Return the errors that repeat from frame to frame: of no flat, and of foreign light."""
-    flat_error = 0.0 if "flat" in frame.applied else reading.series.flat_error
+def _steady_error(frame: Frame, reading: Reading) -> float:
+    """Return the errors that repeat from frame to frame: of the flat, and of foreign light."""
+    flat_error = reading.series.flat_error * (LEFT_BY_FLAT if "flat" in frame.applied else 1.0)
     if reading.is_limit:
         return flat_error
-    foreign_adu = math.hypot(
-        reading.target_light.bias_adu, quality.neighbours_adu(reading, is_mover)
+    light = reading.target_light
+    return math.hypot(
+        flat_error,
+        quality.bias_mag(light.flux.adu[0], light.bias_adu, quality.neighbours_adu(reading)),
     )
-    return math.hypot(flat_error, quality.bias_mag(reading.flux.adu[0], foreign_adu))
 
 
 def _saturation_mag(frame: Frame, growth: Growth, zero_point: float) -> float | None:

@@ -9,7 +9,7 @@ import numpy as np
 from openastro.sky.arrays import Flags, Floats, Indices
 from openastro.sky.coordinates import ARCSEC_PER_DEG, unit_vectors
 
-from ..statistics import robust_sigma
+from ..statistics import known_median, robust_sigma
 from .apertures import MAG_PER_RELATIVE_FLUX
 from .calibration import Calibration, calibrate_at_target, no_flat_error
 from .ensemble import BRIGHT_STARS, FRAMES_TO_JUDGE, OUTLIER_SIGMA, PEERS
@@ -91,14 +91,6 @@ def _identified(records: Sequence[Record]) -> tuple[list[str], list[Indices]]:
                 columns[i], known = len(known), np.vstack([known, place])
         columns_of.append(columns)
     return ids + [""] * (len(known) - len(ids)), columns_of
-
-
-def known_median(values: Floats, axis: int) -> Floats:
-    """NaN where no value is known."""
-    ordered = np.sort(values, axis=axis)
-    known = np.isfinite(ordered).sum(axis=axis, keepdims=True)
-    low, high = (np.take_along_axis(ordered, at, axis) for at in ((known - 1) // 2, known // 2))
-    return np.asarray((low + high).squeeze(axis) / 2)
 
 
 def _clean(

@@ -16,7 +16,7 @@ from ..catalogs.magnitudes import magnitudes
 from ..flags import Flag
 from ..frame import Field
 from ..results import Method, Request
-from ..statistics import robust_sigma
+from ..statistics import median, robust_sigma
 from .apertures import SKY_RING
 from .calibration import Calibration
 from .crowding import catalog_light_adu, stray_light_adu
@@ -37,6 +37,8 @@ FOCUS_DRIFT_RATIO = 1.6
 DEFOCUSED_PX, DEFOCUSED_ARCSEC = 7.0, 10.0
 TRAILED_ELONGATION = 2.0
 BLENDED_SHARE = 0.05
+# Stray light is reckoned for Gaussian stars. The wings of real ones give this many times more.
+WINGS = 2.0
 STREAK_SHARE = 0.003
 FEWEST_COMPARISONS = 3
 POOR_SCALE_ERROR_MAG, POOR_SCATTER_MAG = 0.06, 0.35
@@ -48,7 +50,7 @@ NONLINEAR_SLOPE, NONLINEAR_SIGMA, NONLINEAR_STARS = 0.04, 4.0, 8
 NEIGHBOUR = "A neighbouring star adds its light to the target's."
 
 
-def at_target(reading: Reading, is_mover: bool = False) -> Iterator[Finding]:
+def at_target(reading: Reading) -> Iterator[Finding]:
     photometer, xy = reading.exposure.photometer, reading.exposure.spot.xy
     flux, radius_px = reading.flux, reading.radius_px
     adu, noise_adu = max(float(flux.adu[0]), 0.0), float(flux.sky_error_adu[0])
@@ -57,24 +59,24 @@ def at_target(reading: Reading, is_mover: bool = False) -> Iterator[Finding]:
     elif streak_light_adu(photometer, xy, radius_px) > max(noise_adu, STREAK_SHARE * adu):
         yield Flag.SATELLITE_TRAIL, "A satellite or an aircraft crossed the target."
     yield from reading.target_light.findings
-    yield from of_neighbours(neighbours_adu(reading, is_mover), adu, noise_adu)
+    yield from of_neighbours(neighbours_adu(reading), adu, noise_adu)
     margin_px = SKY_RING[1] * photometer.width_px
     if not photometer.field.match.plate.sensor.holds(np.array([xy]), margin_px)[0]:
         yield Flag.NEAR_EDGE, "The target is at the edge of the frame. Centre it."
 
 
-def neighbours_adu(reading: Reading, is_mover: bool) -> float:
-    """A reference takes the neighbours away, and a trail or a cosmic ray passes for one."""
+def neighbours_adu(reading: Reading) -> float:
     light, exposure = reading.target_light, reading.exposure
-    if light.method == Method.DIFFERENCE or (light.method != Method.APERTURE and light.findings):
+    field, spot = exposure.photometer.field, exposure.spot
+    if light.method == Method.APERTURE:
+        xy = np.array([spot.xy])
+        return float(stray_light_adu(field, xy, reading.radius_px, spot.is_newcomer)[0])
+    if light.method == Method.DIFFERENCE or not (light.trail or spot.is_newcomer):
         return 0.0
-    field, xy = exposure.photometer.field, np.array([light.xy or exposure.spot.xy])
-    if light.trail:
-        xy = xy + light.trail * np.linspace(
-            -0.5, 0.5, 2 + int(abs(light.trail) / reading.radius_px)
-        )
-        return float(catalog_light_adu(field, xy, reading.radius_px).max())
-    return float(stray_light_adu(field, xy, reading.radius_px, is_mover)[0])
+    # Only the catalog can tell here: a trail, a knot or a cosmic ray is detected as a neighbour.
+    steps = np.linspace(-0.5, 0.5, 2 + int(abs(light.trail) / reading.radius_px))
+    track = (light.xy or spot.xy) + light.trail * steps.astype(complex)
+    return float(catalog_light_adu(field, track, reading.radius_px).max())
 
 
 def of_neighbours(stray_adu: float, adu: float, noise_adu: float) -> Iterator[Finding]:
@@ -82,9 +84,9 @@ def of_neighbours(stray_adu: float, adu: float, noise_adu: float) -> Iterator[Fi
         yield Flag.BLENDED, NEIGHBOUR
 
 
-def bias_mag(adu: float, foreign_adu: float) -> float:
+def bias_mag(adu: float, foreign_adu: float, stray_adu: float) -> float:
     """Return how much brighter the target seems for light that may not be its own."""
-    return 2.5 * math.log10(1 + foreign_adu / adu)
+    return 2.5 * math.log10(1 + math.hypot(foreign_adu, WINGS * stray_adu) / adu)
 
 
 def of_linearity(growth: Growth, band: str) -> Iterator[Finding]:
@@ -113,7 +115,7 @@ def _slope(x: Floats, y: Floats) -> tuple[float, float]:
     first, second = np.nonzero(x[:, None] > x + 0.1)
     if not len(first):
         return 0.0, math.inf
-    slope = float(np.median((y[first] - y[second]) / (x[first] - x[second])))
+    slope = float(median((y[first] - y[second]) / (x[first] - x[second])))
     return slope, 1.1 * robust_sigma(y - slope * x) / (float(x.std()) * math.sqrt(len(x) - 2))
 
 

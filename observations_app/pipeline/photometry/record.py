@@ -1,7 +1,7 @@
 """All that a night's result needs of one frame, so that its pixels are read only once."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from typing import Any
 
@@ -60,7 +60,6 @@ class Record:
         growth: Growth,
         airmass: float | None,
         request: Request,
-        is_mover: bool,
     ) -> "Record":
         exposure, light = reading.exposure, reading.target_light
         photometer, xy, star = exposure.photometer, exposure.spot.xy, exposure.spot.star
@@ -69,7 +68,9 @@ class Record:
         stray_adu = np.zeros(len(growth.radii_px))
         if light.method == Method.APERTURE:
             stray_adu += [
-                stray_light_adu(photometer.field, np.array([xy]), radius_px, is_mover)[0]
+                stray_light_adu(
+                    photometer.field, np.array([xy]), radius_px, exposure.spot.is_newcomer
+                )[0]
                 for radius_px in growth.radii_px
             ]
         else:
@@ -135,7 +136,8 @@ def _plain(name: str, value: Any) -> Any:
 def _stored(measurement: Measurement) -> dict[str, Any]:
     bare = replace(measurement, comparison_stars=(), series={}, record={})
     mid = measurement.obs_mid
-    return asdict(bare) | {
+    return vars(bare) | {
+        "check_star": measurement.check_star and vars(measurement.check_star),
         "obs_mid": mid and mid.isoformat(),
         "comparison_stars": [list(vars(star).values()) for star in measurement.comparison_stars],
     }

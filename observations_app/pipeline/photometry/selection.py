@@ -11,7 +11,7 @@ from ..errors import FrameError
 from ..flags import Flag
 from ..grids import Points
 from .apertures import STANDARD_RADIUS, Photometer
-from .calibration import Calibration, calibrate_at_target, no_flat_error
+from .calibration import Calibration, agreeing, calibrate_at_target, no_flat_error
 from .crowding import stray_light_adu
 from .series import Member
 
@@ -25,7 +25,7 @@ STANDARDS = ((20.0, 0.02), (10.0, 0.05), (4.0, 0.2))
 # What flat fields and the air add to a comparison: next to the target, and a half-diagonal away.
 NEAR_ERROR_MAG, FAR_ERROR_MAG = 0.002, 0.02
 # The check star is the best one that would have no more than this share of the weight.
-CHECK_STAR_SHARE = 0.05
+CHECK_STAR_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def select(
     centre = field.match.plate.sensor.centre
     outward = np.abs(xy[chosen] - centre) ** 2 - abs(target_xy - centre) ** 2
     evidence = mags[chosen] - measured, errors, catalog_errors[chosen], tints[chosen], outward
-    kept = calibrate_at_target(*evidence).kept
+    kept = agreeing(evidence[0] / np.median(np.hypot(errors, catalog_errors[chosen])))
     check = choose_check_star(kept / variance[best])
     is_check = np.arange(len(chosen)) == check
     fit = calibrate_at_target(*(values[~is_check] for values in evidence))

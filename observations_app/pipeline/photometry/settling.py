@@ -12,6 +12,7 @@ from ..flags import Flag
 from ..results import CheckStar, ComparisonStar, Measurement, Method
 from . import quality
 from .apertures import STANDARD_RADIUS
+from .calibration import LEFT_BY_FLAT
 from .exposure import SAME_STATE_MAG, radius_in_fwhm
 from .growth import STANDARD, between
 from .night import Night, StarTable
@@ -147,7 +148,7 @@ class _Point:
 
     def measurement(self, usual: _Usual) -> Measurement:
         record, fit, findings = self.record, self.night.calibration, self._judged(usual)
-        flat_error = 0.0 if record.has_flat else self.night.flat_error
+        flat_error = self.night.flat_error * (LEFT_BY_FLAT if record.has_flat else 1.0)
         limit = replace(
             record.measurement,
             magnitude=self.mag(LIMIT_SNR * self.sky_error_adu),
@@ -177,7 +178,7 @@ class _Point:
             self.night.excess_error(magnitude),
             record.shadow_mag,
         )
-        bias = quality.bias_mag(self.adu, math.hypot(record.bias_adu, self.stray_adu))
+        bias = quality.bias_mag(self.adu, record.bias_adu, self.stray_adu)
         return replace(
             limit,
             magnitude=magnitude,

@@ -29,14 +29,16 @@ def streak_light_adu(photometer: Photometer, xy: complex, radius_px: float) -> f
     sideways = np.arange(-steps, steps + 1) * STEP * width_px
     along = np.linspace(NEAR, FAR, 2 * SAMPLES_PER_STRETCH) * width_px
     turns = np.exp(1j * np.linspace(0, np.pi, ANGLES, endpoint=False))
-    points = turns[:, None, None] * (np.concatenate([-along, along]) + 1j * sideways[:, None])
+    line = np.concatenate([-along, along]) + 1j * sideways[:, None]
+    points = turns[:, None, None].astype(np.complex64) * line.astype(np.complex64)
 
-    half = math.ceil(np.abs(points).max()) + 2
+    half = math.ceil(np.abs(line).max()) + 2
     cut, dx, dy = stamps(photometer.plane, np.array([xy.real]), np.array([xy.imag]), half)
     smooth = ndimage.uniform_filter(np.nan_to_num(cut[0]), int(width_px) | 1)
     smooth[np.isnan(cut[0])] = np.nan
-    places = [points.imag - dy[0, 0, 0], points.real - dx[0, 0, 0]]
-    values = smooth[tuple(np.rint(places).astype(int))].reshape(ANGLES, len(sideways), 4, -1)
+    points -= np.complex64(complex(dx[0, 0, 0] - 0.5, dy[0, 0, 0] - 0.5))
+    places = points.imag.astype(np.int32) * len(smooth) + points.real.astype(np.int32)
+    values = smooth.take(places).reshape(ANGLES, len(sideways), 4, -1)
     stretches = np.sort(values, axis=-1)[..., SAMPLES_PER_STRETCH // 2]
     flanks = np.maximum(stretches[:, : -2 * flank_steps], stretches[:, 2 * flank_steps :])
     ridges = stretches[:, flank_steps:-flank_steps] - flanks

@@ -1,5 +1,6 @@
 """Where to put the target's aperture."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,9 @@ from .apertures import Photometer
 
 # Published positions are seldom worse than this.
 IDENTITY_ARCSEC = 2.0
+SAME_PLACE_ARCSEC = 0.5
+# In FWHM: among wide stars, one this close to the given place is taken for the target.
+ROUGH_POSITION = 0.3
 # In a wider circle, a source that the catalog lacks is too likely to be something else.
 WIDEST_SEARCH_ARCSEC = 15.0
 # In FWHM: how far the centre of light may lie from the predicted place.
@@ -30,11 +34,14 @@ class Spot:
     star: Stars  # the target, if it is in the catalog
     # Where it should be. On a galaxy the centre of light is no guide.
     expected_xy: complex | None = None
+    is_newcomer: bool = False  # known to be none of the catalog's stars
 
 
 def locate(photometer: Photometer, request: Request) -> Spot:
     field, width_px = photometer.field, photometer.width_px
-    position, star = _as_catalogued(field, (request.ra_deg, request.dec_deg))
+    position, star = (request.ra_deg, request.dec_deg), Stars.none()
+    if not request.motion_arcsec_per_hour:
+        position, star = _as_catalogued(field, position)
     if not field.contains(*position):
         raise _wrong_field(field, position)
     xy = field.match.plate.locate(position)
@@ -44,10 +51,35 @@ def locate(photometer: Photometer, request: Request) -> Spot:
     shapes = measure_shapes(field.image.light, np.array([xy.real]), np.array([xy.imag]), width_px)
     centre = complex(shapes.x[0], shapes.y[0])
     # Centring on mere noise would always find a little light, and so fake a detection.
-    is_seen = photometer.measure(np.array([centre]), 0.8 * width_px).snr[0] > DETECTION_SIGMA
-    is_centred = bool(is_seen and abs(centre - xy) < reach_px and _is_peak(field, centre))
+    snr = float(np.nan_to_num(photometer.measure(np.array([centre]), 0.8 * width_px).snr[0]))
+    is_centred = bool(
+        snr > DETECTION_SIGMA and abs(centre - xy) < reach_px and _is_peak(field, centre)
+    )
     expected = predicted if abs(xy - predicted) < reach_px else xy
-    return Spot(centre if is_centred else xy, is_centred, star, expected)
+    if not is_centred:
+        centre = xy
+    is_newcomer = bool(request.motion_arcsec_per_hour) or _is_beside_star(
+        field, request, star, centre, max(snr, 1.0)
+    )
+    return Spot(centre, is_centred, Stars.none() if is_newcomer else star, expected, is_newcomer)
+
+
+def _is_beside_star(
+    field: Field, request: Request, star: Stars, centre: complex, snr: float
+) -> bool:
+    """Tell a target next to a catalog star from that star itself, given with a rough position."""
+    plate, sources = field.match.plate, field.sources
+    given = plate.locate((request.ra_deg, request.dec_deg))
+    if not len(star):
+        places, _, listed = field.neighbours
+        doubt_px = max(ROUGH_POSITION * sources.fwhm_px, 3 * field.match.rms_px)
+        return bool(np.abs(places[:listed] - given).min(initial=np.inf) > doubt_px)
+    place = plate.locate((float(star["ra"][0]), float(star["dec"][0])))
+    if not SAME_PLACE_ARCSEC < abs(given - place) * field.scale_arcsec < IDENTITY_ARCSEC:
+        return False
+    # Two sources draw the centre of light away from the star, towards the given place.
+    drawn_px = ((centre - place) * (given - place).conjugate()).real / abs(given - place)
+    return drawn_px > 3 * math.hypot(field.match.rms_px, sources.fwhm_px / 2 / snr)
 
 
 def _as_catalogued(field: Field, position: Position) -> tuple[Position, Stars]:

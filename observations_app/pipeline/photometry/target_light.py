@@ -34,14 +34,14 @@ CENTRING_SNR = 5.0
 # Light beside the target counts from this many times its noise, and this share of the target's.
 HALO_SIGMA, HALO_SHARE = 3.0, 0.05
 # A host's unseen knots may hold this share of its light.
-KNOT_SHARE, HARMLESS_SHARE = 0.1, 0.02
+KNOT_SHARE, HARMLESS_SHARE = 0.25, 0.02
 # A trail must explain this share of what a point leaves unexplained.
 TRAIL_GAIN = 0.8
 # A subtraction is poor when its remains scatter this many times more than noise would.
 POOR_SUBTRACTION = 2.5
 
 ON_HOST = (
-    "A galaxy, a nebula or a bright star's glare lies under the target, and may add its light. "
+    "A galaxy, a nebula or the glare of stars lies under the target, and may add its light. "
     "A reference without the target would tell."
 )
 
@@ -117,8 +117,11 @@ class _Scene:
         return StarShape.of(photometer, self.growth, self.radius_px, half or self._half)
 
     def is_on_host(self) -> bool:
-        host_adu = self.background.glow_adu * math.pi * self.radius_px**2
-        return bool(host_adu > 0 and KNOT_SHARE * host_adu > HARMLESS_SHARE * self.flux.adu[0])
+        matters = self._knot_adu() > HARMLESS_SHARE * self.flux.adu[0]
+        return self.background.is_glowing and bool(matters)
+
+    def _knot_adu(self) -> float:
+        return KNOT_SHARE * self.background.glow_adu * math.pi * self.radius_px**2
 
     def _halo_adu(self) -> float:
         """Return the light around the target that no star and no known neighbour accounts for."""
@@ -132,7 +135,8 @@ class _Scene:
     def in_aperture(self, plain: TargetLight) -> TargetLight:
         halo_adu = self._halo_adu()
         if halo_adu <= HALO_SHARE * max(self.growth.target_adu[STANDARD], 0):
-            return replace(plain, bias_adu=halo_adu)
+            shape_adu = self.growth.aperture_error(self.radius_px) * self.flux.adu[0]
+            return replace(plain, bias_adu=math.hypot(halo_adu, self._knot_adu(), shape_adu))
         if len(self.exposure.spot.star):
             note = "The target is wider than a star: something close by adds its light."
             return replace(plain, bias_adu=halo_adu, findings=((Flag.BLENDED, note),))

@@ -35,6 +35,10 @@ class Rig:
     def solve(self, hints=None, **shot):
         return solve_frame(self.load(**shot), self.catalog, hints or Hints())
 
+    def solved(self, **shot):
+        frame = self.load(**shot)
+        return frame, solve_frame(frame, self.catalog, Hints())
+
     def measure(self, request=None, **shot):
         frame = self.load(**shot)
         asked = Request(
