@@ -1,3 +1,4 @@
+import time
 from uuid import UUID
 
 from celery import shared_task
@@ -5,12 +6,15 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from observations_app import reassign
+from observations_app.files import expiry, space
 from observations_app.frames import blind, cutouts, queue, upkeep
 from observations_app.light_curves.screening import JUDGE_TASK
 from observations_app.light_curves.telling import tell_owners
 from observations_app.models.frame import Frame
 from openastro.core import redis
 from openastro.core.queueing import stop_waiting
+
+EXPIRY_RUN_SEC = 20
 
 # Tasks import their heavy parts themselves: the web process loads this module only to queue them.
 
@@ -60,6 +64,16 @@ def sweep_frames() -> None:
     # Behind a long queue, frames are only waiting their turn, and nudges would pile up.
     turns = redis.attempt(lambda client: client.llen("frames")) or 0
     queue.nudge(len(queue.overdue(now)) - turns)
+
+
+@shared_task(name="observations.expire_frames")
+def expire_frames() -> None:
+    # The rest waits for the next run, so that a new age limit cannot hold a worker for hours.
+    deadline = time.monotonic() + EXPIRY_RUN_SEC
+    for _ in expiry.expire_frames(timezone.now()):
+        if time.monotonic() > deadline:
+            break
+    space.note_room_regained()
 
 
 @shared_task(name="observations.merge_light_curves")

@@ -27,6 +27,10 @@ class NotAllowed(Unavailable):
     """The key was not accepted. The data is not at fault, so it waits for a better key."""
 
 
+class NoRoom(Unavailable):
+    """The server has no room for frames now. It still takes observations."""
+
+
 class Refused(ClientError):
     """The server understood the request and will never accept it as it is."""
 

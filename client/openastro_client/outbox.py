@@ -17,6 +17,7 @@ from openastro_client.messages import Observation
 FORMAT_VERSION = 1
 BUSY_TIMEOUT_SEC = 60.0
 ORPHAN_AGE_SEC = 24 * 3600
+WHOLE_PAUSE, FRAMES_PAUSE = 1, 2
 
 SCHEMA = f"""
 CREATE TABLE IF NOT EXISTS item (
@@ -111,6 +112,10 @@ class Outbox:
         items = self._select("state = 'waiting' ORDER BY failures, rowid LIMIT 1")
         return items[0] if items else None
 
+    def next_unsent_observation(self) -> Item | None:
+        unsent = "state = 'waiting' AND observation NOT NULL AND NOT observation_sent"
+        return next(iter(self._select(f"{unsent} ORDER BY failures, rowid LIMIT 1")), None)
+
     def refused_items(self) -> list[Item]:
         return self._select("state = 'refused' ORDER BY rowid")
 
@@ -140,17 +145,21 @@ class Outbox:
         with self._transaction() as db:
             return Tally(**dict(db.execute("SELECT state, count(*) FROM item GROUP BY state")))
 
-    def pause(self, seconds: float) -> None:
+    def pause(self, seconds: float, *, frames_only: bool = False) -> None:
         """Remember the server's Retry-After, so that a restart honours it too."""
         now = time.time()
         with self._transaction() as db:
-            db.execute("REPLACE INTO pause VALUES (1, ?, ?)", (now, now + seconds))
+            row = FRAMES_PAUSE if frames_only else WHOLE_PAUSE
+            db.execute("REPLACE INTO pause VALUES (?, ?, ?)", (row, now, now + seconds))
 
-    def pause_left_sec(self) -> float:
+    def pause_left_sec(self, *, frames_only: bool = False) -> float:
         now = time.time()
         with self._transaction() as db:
             # A pause that began in the future was set by a clock that has since been put back.
-            row = db.execute("SELECT until FROM pause WHERE since <= ?", (now,)).fetchone()
+            row = db.execute(
+                "SELECT until FROM pause WHERE only_row = ? AND since <= ?",
+                (FRAMES_PAUSE if frames_only else WHOLE_PAUSE, now),
+            ).fetchone()
         return max(float(row[0]) - now, 0.0) if row else 0.0
 
     def seen_files(self) -> dict[bytes, str]:

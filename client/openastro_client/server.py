@@ -16,7 +16,7 @@ import requests
 from pydantic import ValidationError
 
 from openastro_client.config import Config
-from openastro_client.errors import NotAllowed, Refused, Unavailable, describe_invalid
+from openastro_client.errors import NoRoom, NotAllowed, Refused, Unavailable, describe_invalid
 from openastro_client.messages import Credentials, Message, Observation, Orders, Ranking, utc_now
 from openastro_client.version import VERSION
 
@@ -27,6 +27,7 @@ CHUNK_BYTES = 256 * 1024
 MAX_RETRY_AFTER_SEC = 24 * 3600.0
 LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "::1")
 PASSING_STATUSES = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_EARLY, HTTPStatus.TOO_MANY_REQUESTS)
+NO_ROOM_CODES = ("storage_full", "quota_exceeded")
 
 Json = dict[str, Any]
 Progress = Callable[[int, int], None]
@@ -244,6 +245,8 @@ def _failure(response: requests.Response, error: object) -> Unavailable | Refuse
     message = _error_text(error)
     if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
         return NotAllowed(f"The server did not accept the key: {message}", wait_sec)
+    if error.get("code") in NO_ROOM_CODES:
+        return NoRoom(message, wait_sec)
     if status in PASSING_STATUSES or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
         return Unavailable(f"The server is not ready (HTTP {status}): {message}", wait_sec)
     return Refused(message, status)

@@ -8,13 +8,14 @@ from functools import partial
 from filelock import FileLock, Timeout
 
 from openastro_client.backoff import backoff_sec
-from openastro_client.errors import ClientError, Refused, Unavailable
+from openastro_client.errors import ClientError, NoRoom, Refused, Unavailable
 from openastro_client.outbox import Item, Outbox
 from openastro_client.server import Json, Server
 
 log = logging.getLogger(__name__)
 
 IDLE_SEC = 0.5
+NO_ROOM_WAIT_SEC = 300.0
 
 
 class UploadListener:
@@ -42,14 +43,16 @@ class Uploader:
         self._sending = FileLock(outbox.folder / "sending.lock")
 
     def drain(self, should_stop: Callable[[], bool] = lambda: False) -> None:
-        """Send all that waits. Raises `Unavailable` at the first failure, with nothing lost."""
+        """Send all that waits. Raises `Unavailable` at the first failure, with nothing lost.
+
+        While the server has no room for frames, it sends the observations and then raises `NoRoom`.
+        """
         while not should_stop() and self._outbox.next_item():
             if pause_sec := self._outbox.pause_left_sec():
                 raise Unavailable("The server asked for a pause.", pause_sec)
             try:
                 with self._sending.acquire(timeout=IDLE_SEC):
-                    if item := self._outbox.next_item():
-                        self._deliver(item)
+                    self._deliver_next()
             except Timeout:
                 continue
 
@@ -58,6 +61,8 @@ class Uploader:
         while not stop.is_set():
             try:
                 self.drain(stop.is_set)
+            except NoRoom:
+                wait_sec = IDLE_SEC  # A new observation must not wait for the frames.
             except (ClientError, OSError) as error:
                 self._failures += 1
                 wait_sec = backoff_sec(self._failures, getattr(error, "retry_after_sec", None))
@@ -66,9 +71,25 @@ class Uploader:
                 self._failures, wait_sec = 0, IDLE_SEC
             stop.wait(wait_sec)
 
-    def _deliver(self, item: Item) -> None:
+    def _deliver_next(self) -> None:
+        if not (held_sec := self._outbox.pause_left_sec(frames_only=True)):
+            if item := self._outbox.next_item():
+                self._deliver(item)
+        elif item := self._outbox.next_unsent_observation():
+            self._deliver(item, with_frame=False)
+        else:
+            raise NoRoom("The server has no room for frames. They wait on disk.", held_sec)
+
+    def _deliver(self, item: Item, *, with_frame: bool = True) -> None:
         try:
-            reply = self._send(item)
+            reply = self._send(item, with_frame)
+        except NoRoom as error:
+            self._outbox.mark_failed(item, str(error))
+            if not (with_frame and item.frame):
+                raise Unavailable(str(error), error.retry_after_sec) from error
+            wait_sec = max(error.retry_after_sec or NO_ROOM_WAIT_SEC, 1.0)
+            self._outbox.pause(wait_sec, frames_only=True)
+            log.warning("%s Frames wait on disk; next try in %.0f s.", error, wait_sec)
         except Unavailable as error:
             self._outbox.mark_failed(item, str(error))
             if error.retry_after_sec:
@@ -80,17 +101,18 @@ class Uploader:
         else:
             # The server is there, so one item that keeps failing must not slow the next ones.
             self._failures = 0
-            self._outbox.mark_sent(item)
-            self._listener.sent(item, reply)
+            if with_frame or not item.frame:
+                self._outbox.mark_sent(item)
+                self._listener.sent(item, reply)
 
-    def _send(self, item: Item) -> Json:
+    def _send(self, item: Item, with_frame: bool) -> Json:
         """Both steps are idempotent on the server, so a crash between them costs a repeat."""
         reply: Json = {}
         if item.observation and not item.observation_sent:
             reply = self._server.submit(item.observation)
             if item.frame:
                 self._outbox.mark_observation_sent(item)
-        if item.frame:
+        if item.frame and with_frame:
             reply = self._server.upload_frame(
                 item.frame,
                 obs_id=item.observation.obs_id if item.observation else "",

@@ -197,6 +197,10 @@ def _accept(upload: Callable[[], uploads.Upload]) -> Response:
 
 
 def download(frame: Frame) -> FileResponse:
+    if frame.file_removed_at:
+        raise exceptions.NotFound(
+            "The file passed its age limit and was removed. Its results stay."
+        )
     try:
         with storage_errors_as_503():
             file = store.open_stored(frame.fits_path)

@@ -4,13 +4,26 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rest_framework import exceptions, serializers
+from rest_framework import exceptions, serializers, status
 from rest_framework.request import Request
 
+from observations_app.files.space import DiskFullError, QuotaError
 from observations_app.files.store import StorageDownError, storage_call
 from openastro.core.api.errors import TooLarge, Unavailable
 
 FORM_OVERHEAD_BYTES = 64 * 1024
+
+
+class StorageFull(Unavailable):
+    default_code = "storage_full"
+    wait = DiskFullError.retry_after_sec
+
+
+class QuotaExceeded(exceptions.APIException):
+    # Not 413: at any status from 500 on, every client keeps its frame and tries again.
+    status_code = status.HTTP_507_INSUFFICIENT_STORAGE
+    default_code = "quota_exceeded"
+    wait = QuotaError.retry_after_sec
 
 
 def read_form(
@@ -32,5 +45,9 @@ def read_form(
 def storage_errors_as_503() -> Iterator[None]:
     try:
         yield
+    except QuotaError as error:
+        raise QuotaExceeded(str(error)) from error
+    except DiskFullError as error:
+        raise StorageFull(str(error)) from error
     except StorageDownError as error:
         raise Unavailable(str(error)) from error

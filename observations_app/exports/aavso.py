@@ -80,7 +80,7 @@ def _why_left_out(point: Point) -> str | None:
 
 def _row(curve: Curve, point: Point) -> str:
     """The magnitude is as the site measured it, and what its report stated is repeated."""
-    supplied = point.supplied or {}
+    supplied = point.supplied or _of_pipeline(point)
     code = FILTER_CODES.get(point.filter_used, OTHER_FILTER)
     magnitude = point.magnitude - (point.zero_point_applied or 0.0)
     fields = (
@@ -91,16 +91,27 @@ def _row(curve: Curve, point: Point) -> str:
         code,
         "YES" if supplied.get("transformed", "").lower() in YES else "NO",
         "DIF" if point.is_relative else "STD",
-        _field(supplied.get("comparison", "ENSEMBLE" if point.catalog_name else ""), MAX_ID_LENGTH),
+        _field(supplied.get("comparison", ""), MAX_ID_LENGTH),
         _number(supplied.get("comparison_mag")),
         _field(supplied.get("check", ""), MAX_ID_LENGTH),
         _number(supplied.get("check_mag")),
         NO_VALUE if point.airmass is None else f"{point.airmass:.3f}",
         _field(supplied.get("group", ""), MAX_GROUP_LENGTH),
-        _field(supplied.get("chart", point.catalog_name or ""), MAX_CHART_LENGTH),
+        _field(supplied.get("chart", ""), MAX_CHART_LENGTH),
         _field(_notes(curve, point, code)),
     )
     return ",".join(fields)
+
+
+def _of_pipeline(point: Point) -> dict[str, str]:
+    """With an ensemble, the check star's magnitude is calibrated just as the target's is."""
+    fields = {"comparison": "ENSEMBLE", "chart": point.catalog_name} if point.catalog_name else {}
+    if check := point.check_star:
+        # The bare number of a Gaia source just fits the field.
+        name = str(check["catalog_id"])
+        fits = name if len(name) <= MAX_ID_LENGTH else name.rpartition(" ")[2]
+        fields |= {"check": fits, "check_mag": f"{check['magnitude']:.3f}"}
+    return fields
 
 
 def _notes(curve: Curve, point: Point, code: str) -> str:
@@ -108,6 +119,11 @@ def _notes(curve: Curve, point: Point, code: str) -> str:
     # Only a report in this format says whether it was transformed, and its notes are its own.
     notes = [] if "transformed" in supplied else [f"Site: {curve.sites[point.site_id].name}"]
     notes += [supplied["notes"]] if "notes" in supplied else []
+    if check := point.check_star:
+        place = f"{check['ra']:.5f} {check['dec']:+.5f}"
+        notes.append(f"Check star at {place} is listed as {check['mag_catalog']:.3f}")
+    elif point.catalog_name:
+        notes.append("Warning: no check star was measured")
     if code == OTHER_FILTER and point.filter_used != OTHER_FILTER:
         notes.append(f"Filter: {point.filter_used or 'not stated'}")
     if point.quality_flags:

@@ -45,7 +45,8 @@ class Point(NamedTuple):
     survey: str = ""
     airmass: float | None = None
     supplied: dict[str, Any] | None = None
-    """By the keys of `imports.aavso.SUPPLIED`, whether a file or the pipeline gave them."""
+    """What an imported row stated, by the keys of `imports.aavso.SUPPLIED`."""
+    check_star: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def load_curve(
     provenance: bool,
     is_own: Callable[[UUID], bool] = lambda site_id: False,
 ) -> Curve:
-    """`provenance` adds the catalog and the comparison stars, at the cost of another join.
+    """`provenance` adds the catalog and the check star, at the cost of another join.
 
     `is_own` tells of which sites the reader may know the exact airmass.
     """
@@ -127,6 +128,7 @@ def _read_points(
         "observation__observer_code",
         "observation__frame__catalog_name" if provenance else Value(""),
         *("survey", "observation__airmass", "observation__supplied"),
+        *(["observation__frame__check_star"] if provenance else []),
     ).iterator(POINTS_AT_ONCE)
     while chunk := list(starmap(Point, islice(rows, POINTS_AT_ONCE))):
         yield from _with_airmass(target, chunk, blurred)

@@ -1,1 +1,1 @@
-"""Stored frame files: the check before storing, the storage itself and its audit."""
+"""Stored frame files: the storage, the room in it, their expiry and their audit."""

@@ -65,6 +65,11 @@ def put(path: str, file: IO[bytes]) -> None:
         default_storage.save(path, _KeptOpen(file, name=path))
 
 
+def delete(path: str) -> None:
+    with storage_call():
+        default_storage.delete(path)
+
+
 def exists(path: str) -> bool:
     with storage_call():
         return default_storage.exists(path)

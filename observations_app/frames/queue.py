@@ -147,7 +147,7 @@ def reset(frames: QuerySet[Frame], now: datetime) -> list[UUID]:
     if Series.objects.filter(pk__in=of_stacks).update(settle_at=now):
         frames.filter(origin=FrameOrigin.STACK).update(record=None)
         ask_for_upkeep()
-    frames = frames.exclude(origin=FrameOrigin.STACK)
+    frames = frames.exclude(origin=FrameOrigin.STACK).filter(file_removed_at=None)
     ids = list(frames.order_by("obs_mid", "uploaded_at").values_list("pk", flat=True))
     chosen = Frame.objects.filter(pk__in=ids)
     chosen.update(state=FrameState.QUEUED, queued_at=now, retry_at=None, waits=0, attempts=0)
@@ -167,7 +167,7 @@ def reset(frames: QuerySet[Frame], now: datetime) -> list[UUID]:
 @transaction.atomic
 def measure_again(frames: QuerySet[Frame], now: datetime) -> None:
     """Queue frames for which a new master or reference has come, behind everything new."""
-    ids = reset(frames.filter(file_removed_at=None), now)
+    ids = reset(frames, now)
     Frame.objects.filter(pk__in=ids).update(priority=Priority.MEASURED_BEFORE)
     nudge(len(ids))
 

@@ -8,7 +8,7 @@ from django.conf import settings
 from django.db import transaction
 from django.db.models import QuerySet
 
-from observations_app.files import store
+from observations_app.files import space, store
 from observations_app.frames import queue
 from observations_app.frames.priority import priority_of
 from observations_app.models.frame import MAX_FILE_NAME, Frame
@@ -134,6 +134,8 @@ def _take(
             raise OtherFrameError("This observation already has a different frame.")
 
     refuse_a_second_frame()
+    space.check_quota(site, sha256, size_bytes)
+    space.check_disk(size_bytes)
     # Writing a known file again costs little, and mends a stored copy that was lost or altered.
     store.put(path, member.file)
     name = clean(member.name)[-MAX_FILE_NAME:]
@@ -142,6 +144,9 @@ def _take(
     with transaction.atomic():
         lock_standing(site)
         refuse_a_second_frame()
+        expired = site.frames.filter(sha256=sha256).exclude(file_removed_at=None)
+        if expired.exists() and not store.exists(path):  # It expired in this very moment.
+            store.put(path, member.file)
         earlier = known.filter(sha256=sha256).values_list("pk", flat=True).first()
         if earlier is None:
             frame = Frame(
@@ -161,8 +166,9 @@ def _take(
             if observation:
                 note_frame_sent(observation.pk)
             queue.nudge()
-            return frame, True
-    # Outside the site's lock, for which a worker that holds this frame may be waiting.
-    site.frames.filter(sha256=sha256).exclude(file_removed_at=None).update(file_removed_at=None)
+    # Outside the site's lock, for which a worker that holds such a frame may be waiting.
+    expired.update(file_removed_at=None, uploaded_at=now)
+    if earlier is None:
+        return frame, True
     state_time(Frame.objects.filter(pk=earlier, standalone=True), stated, now)
     return Frame.objects.get(pk=earlier), False

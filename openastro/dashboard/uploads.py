@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from observations_app.files.space import DiskFullError
 from observations_app.files.store import StorageDownError
 from observations_app.frames.uploads import upload_frames
 from observations_app.imports.photometry import (
@@ -100,12 +101,17 @@ def receive_all(
     preview: bool = False,
     folder: str = "",
 ) -> list[Receipt]:
-    """A `preview` stores no table. A frame needs none, and is stored either way."""
+    """A `preview` stores no table. A frame needs none, and is stored either way.
+
+    Raises DiskFullError, for which the sender should wait.
+    """
     if not _is_frame(file):
         return [_receive_table(site, file, target, now, form or ImportForm({}), preview=preview)]
     try:
         stated = Stated(f"{folder}/{file.name}" if folder else file.name)
         upload = upload_frames(site, file, now, target, stated=stated)
+    except DiskFullError:
+        raise
     except (FrameError, StorageDownError) as error:
         return [Receipt(file.name, problem=str(error))]
     return [

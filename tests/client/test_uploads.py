@@ -13,7 +13,7 @@ from openastro_client import NotAllowed, Observation, Outbox, Server, Unavailabl
 from openastro_client.backoff import backoff_sec
 from openastro_client.outbox import Tally
 from openastro_client.server import retry_after_sec
-from tests.support.client import KEY, SITE_ID, failure, small_frame
+from tests.support.client import KEY, SITE_ID, failure, reply, small_frame
 from tests.support.stack import eventually, free_port
 
 
@@ -244,3 +244,23 @@ def test_a_retry_sends_again_the_observation_that_the_server_has_lost(scripted, 
     outbox.retry_refused()
     uploader(scripted, outbox).drain()
     assert (len(scripted.observations), len(scripted.uploads)) == (2, 1)
+
+
+@pytest.mark.parametrize(("status", "code"), [(503, "storage_full"), (507, "quota_exceeded")])
+def test_frames_wait_for_room_while_observations_go_on(scripted, outbox, status, code):
+    no_room = reply({"error": {"code": code, "message": "Full."}}, status, {"Retry-After": "1800"})
+    outbox.add_observation(observation(), io.BytesIO(small_frame()))
+    outbox.add_observation(observation(), io.BytesIO(small_frame()))
+    outbox.add_observation(observation(magnitude=12))
+    scripted.failures = [None, no_room]
+
+    for _ in range(2):
+        with pytest.raises(Unavailable, match="no room"):
+            uploader(scripted, Outbox(outbox.folder)).drain()
+
+    assert (len(scripted.observations), scripted.tries) == (3, 4)
+    assert outbox.tally() == Tally(waiting=2, sent=1)
+    with time_machine.travel(datetime.now(UTC) + timedelta(seconds=1801)):
+        uploader(scripted, outbox).drain()
+    assert [content for _, _, content in scripted.uploads] == [small_frame()] * 2
+    assert (len(scripted.observations), outbox.tally()) == (3, Tally(sent=3))

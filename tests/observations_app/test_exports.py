@@ -17,6 +17,7 @@ from observations_app.imports.photometry import import_photometry
 from openastro.sky.timescales import jd_utc
 from targets_app.models.target import Target
 from tests.factories import NIGHT, admin_api_client, make_site, make_target, site_client
+from tests.support.frame_work import send, work_until_done
 from tests.support.observations import fill_observations, make_observation
 
 LATER = NIGHT + timedelta(minutes=5)
@@ -258,3 +259,18 @@ def test_a_long_curve_is_written_without_holding_its_points(db):
         tracemalloc.stop()
     assert content.count(b"\n") == target.points.shown().count() + 1
     assert peak_bytes < 3 * len(content)
+
+
+def test_a_measured_frame_is_reported_with_its_check_star(
+    site, target, clock, shoot, settings, catalog_file
+):
+    settings.OPENASTRO_CATALOG_FILES = [str(catalog_file)]
+    frames = send(site, shoot(), target=target)
+    work_until_done()
+
+    [row] = aavso_rows(export(target, "aavso"))
+
+    check = frames.get().check_star
+    assert row[7:10] == ["ENSEMBLE", "na", check["catalog_id"]]
+    assert float(row[10]) == pytest.approx(check["mag_catalog"], abs=0.05)
+    assert float(row[11]) == pytest.approx(frames.get().observation.airmass, abs=0.005)

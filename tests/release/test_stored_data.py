@@ -58,6 +58,7 @@ def stored(release, tmp_path_factory):
 def assert_whole(stack, stored):
     assert lost_rows(stored.rows, rows_of(stack)) == []
     assert stored.files.items() <= files_of(stack.data_dir).items()
+    assert stack.sql("SELECT DISTINCT may_expire FROM observations_app_frame") == [(False,)]
     stack.run("audit_storage")
     points = stack.get(f"/api/v1/lightcurve/{stored.target}").json()["data"]
     assert len(points) == 2

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from http import HTTPStatus
 from uuid import UUID
 
+from django.conf import settings
 from django.db.models import QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils import timezone
 
 from campaigns_app.lists import tonight_list
+from observations_app.files import space
 from observations_app.frames.uploads import max_upload_bytes
 from observations_app.models.frame import Frame, FrameOrigin
 from openastro.core import rates
@@ -28,20 +31,38 @@ OFFERED_TARGETS = 50
 def upload(request: HttpRequest, visit: Visit) -> HttpResponse:
     site = visit.site
     target = _chosen(request.POST.get("target") or request.GET.get("target"))
-    receipts = []
+    receipts, wait_sec = [], 0
     for file in request.FILES.getlist("file"):
         rates.spend("uploads", f"site:{site.pk}")
         form, preview = ImportForm(request.POST), "preview" in request.POST
         folder, now = request.POST.get("folder", ""), timezone.now()
-        receipts += receive_all(site, file, target, now, form, preview=preview, folder=folder)
+        try:
+            receipts += receive_all(site, file, target, now, form, preview=preview, folder=folder)
+        except space.DiskFullError as error:
+            receipts.append(Receipt(file.name, problem=str(error)))
+            wait_sec = error.retry_after_sec
     if request.headers.get("X-Requested-With"):
-        return render(request, "dashboard/parts/receipts.html", {"receipts": receipts})
+        response = render(request, "dashboard/parts/receipts.html", {"receipts": receipts})
+    else:
+        response = _page(request, site, target, receipts)
+    if wait_sec:
+        response.status_code, response["Retry-After"] = HTTPStatus.SERVICE_UNAVAILABLE, wait_sec
+    return response
+
+
+def _page(
+    request: HttpRequest, site: Site, target: Target | None, receipts: list[Receipt]
+) -> HttpResponse:
     just_sent = [receipt.frame.pk for receipt in receipts if receipt.frame]
     context = {
         "site": site,
         "chosen": target,
         "import_form": ImportForm(request.POST or None),
         "targets": _offered(site, target),
+        "used_bytes": space.used_bytes(site),
+        "quota_bytes": space.quota_bytes(site),
+        "failed_days": settings.OPENASTRO_FAILED_FRAME_DAYS,
+        "measured_days": settings.OPENASTRO_MEASURED_FRAME_DAYS,
         "max_bytes": max_upload_bytes(),
         "receipts": receipts + _receipts(_frames(site).exclude(pk__in=just_sent)[:RECENT_FRAMES]),
     }

@@ -43,7 +43,7 @@ async function postPatiently(body, progress) {
     const reply = await post(body, progress);
     const waitSeconds = Number(reply.getResponseHeader("Retry-After"));
     if (!waitSeconds) return reply;
-    const cause = reply.status === 429 ? "The limit on uploads is reached" : "The server is busy";
+    const cause = reply.status === 429 ? "The limit on uploads is reached" : "The server is busy or short of space";
     const note = element("span", {}, `${cause}. Leave this page open: it goes on in ${Math.ceil(waitSeconds / 60)} min.`);
     progress.after(note);
     await new Promise((done) => setTimeout(done, waitSeconds * 1000));
