@@ -70,7 +70,9 @@ def _why_left_out(point: Point) -> str | None:
     if point.survey:
         return "Measurements of surveys and archives"
     # A relative magnitude needs a named comparison star, and a visual one another format.
-    is_unanchored = point.is_relative and "comparison" not in (point.supplied or {})
+    is_unanchored = point.is_relative and not {"transformed", "comparison"} <= set(
+        point.supplied or ()
+    )
     if is_unanchored or point.filter_used == VISUAL:
         return "Relative and visual magnitudes"
     if (point.mag_error or 0.0) > MAX_ERROR_MAG:

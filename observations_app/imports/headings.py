@@ -117,7 +117,6 @@ FURTHER_COLUMNS = (
     Column("check", ("comp star 2", "kname")),
     Column("check_mag", ("kmag",)),
     Column("chart", ("charts",)),
-    Column("notes", ("comments", "comment", "note")),
     *(Column(f"detrend_{number}") for number in range(1, MAX_TRENDS + 1)),
 )
 ANY_BRIGHTNESS = Column(

@@ -12,6 +12,8 @@ from .headings import READABLE_MAGNITUDES
 from .records import TimeScale, TimeStamp
 
 AAVSO = "AAVSO"
+# Exports repeat them, so they are read only from files whose notes are public already.
+NOTES = Column("notes", ("comments", "comment"))
 POSITION = (Column("ra", bounds=(0.0, 360.0)), Column("dec", bounds=(-90.0, 90.0)))
 
 
@@ -84,11 +86,13 @@ LAYOUTS = (
     Layout("asas-sn", marks=("hjd", "camera", "fwhm", "limit"), survey="ASAS-SN"),
     SKY_PATROL,
     replace(SKY_PATROL, marks=("jd", "fluxerror", "magerror", "limit", "fwhm")),
-    Layout("aavso-download", marks=("observercode", "validationflag"), survey=AAVSO),
+    Layout(
+        "aavso-download", marks=("observercode", "validationflag"), columns=(NOTES,), survey=AAVSO
+    ),
     Layout(
         "aavso-download",
         marks=("by", "val", "uncert"),
-        columns=(Column("observer_code", ("by",)), Column("validation", ("val",))),
+        columns=(Column("observer_code", ("by",)), Column("validation", ("val",)), NOTES),
         survey=AAVSO,
     ),
     Layout(
