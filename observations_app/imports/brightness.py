@@ -31,6 +31,7 @@ STANDARD_TYPES = ("STD", "ABS")
 RELATIVE_TYPES = ("DIF", "DIFF", "STEP")
 # The AAVSO's letters for "discrepant" and "rejected".
 DOUBTED_VALIDATIONS = ("T", "N", "Y", "D")
+LIMIT_WORDS = frozenset({"<", ">", "upper", "ul", "limit"}) | YES
 CLEAN_MARKS = frozenset({"g", "good", "ok"}) | NO
 
 _NO_DETECTION = re.compile(r"99([.,]\d*)?")
@@ -49,7 +50,7 @@ class BrightnessReader:
         self._relative_keys = {
             key
             for key, heading in table.headings.items()
-            if heading.unit == "instrumental" or heading.spelling in RELATIVE_MAGNITUDES
+            if heading.unit == "instrumental" or (heading.spelling in RELATIVE_MAGNITUDES and heading.text != "Vc")
         }
 
     def read(self, row: Row) -> list[tuple[str, Brightness]]:
@@ -76,10 +77,14 @@ class BrightnessReader:
     def _magnitude(self, row: Row, band: Band) -> Brightness:
         is_limit = bool(row.boolean("is_limit"))
         if "limit" in row.cells and (limit := row.value("limit")):
-            if limit.lower() in YES or limit.lower() in NO:
-                is_limit |= limit.lower() in YES
-            elif _is_undetected(row, band):
-                return Brightness(row.parse_number("limit", limit.lstrip("<> ")), None, True)
+            if limit.lower() in LIMIT_WORDS or limit.lower() in NO:
+                is_limit |= limit.lower() in LIMIT_WORDS
+            else:
+                if _is_undetected(row, band):
+                    depth = row.parse_number("limit", limit.lstrip("<> "))
+                    return Brightness(depth, None, is_limit=True)
+                if not re.search(r"\d", limit):
+                    raise CellError(f"the limit {limit!r} is neither a magnitude nor yes or no")
         if band.key not in row.table.headings:
             raise CellError("the row has neither a magnitude nor a limit")
         # The AAVSO writes "fainter than" as <, and the surveys as >.

@@ -51,6 +51,12 @@ class Clock:
         if spelling == "jd" and scale == "JD_UTC":
             is_heliocentric = stated.get("jd", "").lower().startswith("helio")
             scale = "HJD_UTC" if is_heliocentric else layout.time_scale or scale
+        is_bare = spelling in ("jd", "mjd", "time") and scale == "JD_UTC"
+        if is_bare and (word := stated.get("other_scale")):
+            table.notes.append(
+                f"The title says {word!r}, but the times were read as UTC at the telescope. If "
+                "they are not, name their column HJD or BJD_TDB."
+            )
         stamp = _stated_stamp(stated) or ("start" if spelling in START_TIMES else None)
         stamp = stamp or (layout.time_stamp if scale == "JD_UTC" else None) or "middle"
         return cls(scale, subtracted, stamp, offset=float(stated.get("jd_offset", 0)))
@@ -105,7 +111,10 @@ def _julian_kind(table: Table, stated: dict[str, str]) -> tuple[TimeScale, float
     for column in (heading, table.headings.get("clock", heading)):
         if not UTC_UNITS.fullmatch(column.unit):
             raise TableError(f"The column {column.text!r} is in {column.unit!r}; give it in UTC.")
-    if heading.spelling not in JULIAN_DATES and (named := stated.get("time_format")):
+    named = stated.get("time_format", "")
+    if heading.spelling == "jd" and squeeze(named) in JULIAN_DATES:
+        return JULIAN_DATES[squeeze(named)]
+    if heading.spelling not in JULIAN_DATES and named:
         if squeeze(named) not in JULIAN_DATES and not UTC_UNITS.fullmatch(named.lower()):
             raise TableError(f"The time format {named!r} is not one that we read, such as JD_UTC.")
         return JULIAN_DATES.get(squeeze(named))

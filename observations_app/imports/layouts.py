@@ -12,6 +12,7 @@ from .headings import READABLE_MAGNITUDES
 from .records import TimeScale, TimeStamp
 
 AAVSO = "AAVSO"
+MAX_TITLE_LENGTH = 500
 # Exports repeat them, so they are read only from files whose notes are public already.
 NOTES = Column("notes", ("comments", "comment"))
 POSITION = (Column("ra", bounds=(0.0, 360.0)), Column("dec", bounds=(-90.0, 90.0)))
@@ -134,6 +135,7 @@ _STATED = {
     key: re.compile(rf"(?i)(?:^[#\s]*|[,;] *)(?:{words})\s*[:=\t]\s*([^\t;,]*(?:,\d+)?)")
     for key, words in _SETTINGS.items()
 }
+_OTHER_SCALE = re.compile(r"heliocentric|barycentric|\b[HB]JD|local time", re.IGNORECASE)
 _GAIA_NAME = re.compile(r"Gaia ?\d\d ?[a-z]+", re.IGNORECASE)
 _JD_OFFSET = re.compile(r"JD_UT\W*\(\+\W*(\d{7})\)", re.IGNORECASE)
 
@@ -150,11 +152,13 @@ def stated_in(lines: Iterable[Sequence[str]]) -> dict[str, str]:
         filled = [cell.replace('"', "") for cell in cells if cell]
         is_pair = len(filled) == 2 and not re.search("[:=]", filled[0])
         is_baa = bool(filled) and squeeze(filled[0]) in ("variable", "observercode")
-        text = ("\t" if is_pair or is_baa else " ").join(filled)
+        text = ("\t" if is_pair or is_baa else " ").join(filled)[:MAX_TITLE_LENGTH]
         text = re.sub(r"(?i)(?<=\w) (?=(filter|jd):)", ", ", text)
         for key, pattern in _STATED.items():
             if (match := pattern.search(text)) and match[1].strip():
                 stated[key] = match[1].strip()
+        if scale := _OTHER_SCALE.search(text):
+            stated["other_scale"] = scale[0]
         if _GAIA_NAME.fullmatch(text):
             stated["name"] = text
         if offset := _JD_OFFSET.search(text):

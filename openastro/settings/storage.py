@@ -7,7 +7,23 @@ from django.core.exceptions import ImproperlyConfigured
 
 from .environment import DATA_DIR, OPENASTRO_OFFLINE, env
 
+MAX_AMOUNT = 100_000
+
+
+def _amount(name: str, default: float) -> float:
+    """A negative age would make every file overdue."""
+    value: float = env.float(name, default=default)
+    if not 0 <= value <= MAX_AMOUNT:
+        raise ImproperlyConfigured(f"{name} must lie between 0 and {MAX_AMOUNT}.")
+    return value
+
+
 OPENASTRO_MAX_UPLOAD_MB: float = env.float("OPENASTRO_MAX_UPLOAD_MB", default=512.0)
+# For each of these four, 0 switches the rule off.
+OPENASTRO_SITE_QUOTA_GB = _amount("OPENASTRO_SITE_QUOTA_GB", 100.0)
+OPENASTRO_MIN_FREE_GB = _amount("OPENASTRO_MIN_FREE_GB", 1.0)
+OPENASTRO_FAILED_FRAME_DAYS = _amount("OPENASTRO_FAILED_FRAME_DAYS", 14.0)
+OPENASTRO_MEASURED_FRAME_DAYS = _amount("OPENASTRO_MEASURED_FRAME_DAYS", 0.0)
 OPENASTRO_S3_BUCKET: str = env.str("OPENASTRO_S3_BUCKET", default="")
 
 

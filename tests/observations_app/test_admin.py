@@ -6,6 +6,7 @@ from observations_app.frames.processing import process
 from observations_app.frames.uploads import upload_frame
 from observations_app.light_curves.merge import merge_sites
 from observations_app.models.light_curve import LightCurvePoint, SiteOffset
+from observations_app.models.quota import StorageQuota
 from tests.factories import make_site
 from tests.support.observations import make_observation
 
@@ -19,6 +20,7 @@ def test_every_model_has_a_list_and_a_page(
     process(upload_frame(site, shoot(), timezone.now())[0].pk)
     merge_sites(target.pk)
     SiteOffset.objects.create(target=target, site=site, correction_mag=0, error_mag=0, matches=5)
+    StorageQuota.objects.create(site=site, quota_gb=5)
     site.imported_files.create(name="night.csv", format="table")
     site.masters.create(settings={"kind": "dark", "rows": 1, "columns": 1})
     target.references.create(source="marked")

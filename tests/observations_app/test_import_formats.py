@@ -184,6 +184,22 @@ def test_spaces_part_a_table_only_where_nothing_else_does(text):
     assert (row.jd, row.brightness.magnitude, row.brightness.mag_error) == (JD, 12.5, 0.02)
 
 
+def test_a_title_that_speaks_of_another_time_scale_is_followed_or_quoted():
+    stated, hinted = (
+        read(f"# {title}\nJD mag\n{JD} 12") for title in ("Time format: HJD", "All heliocentric")
+    )
+
+    assert (stated.rows[0].time_scale, hinted.rows[0].time_scale) == ("HJD_UTC", "JD_UTC")
+    assert "The title says 'heliocentric'" in hinted.notes[0]
+
+
+def test_a_limit_column_holds_a_depth_or_a_mark():
+    *rows, unclear = read("JD,mag,limit\n" + "".join(f"{JD},18,{x}\n" for x in "19 0 1 < some".split())).rows
+
+    assert [row.brightness.is_limit for row in rows] == [False, False, True, True]
+    assert "neither a magnitude nor" in unclear.reason
+
+
 def test_case_tells_sloan_from_cousins():
     sloan, cousins = read(f"JD,rmag,Rmag,e_Rmag,e_rmag\n{JD},12.5,12.3,0.03,0.05").rows
 
