@@ -50,7 +50,8 @@ class BrightnessReader:
         self._relative_keys = {
             key
             for key, heading in table.headings.items()
-            if heading.unit == "instrumental" or (heading.spelling in RELATIVE_MAGNITUDES and heading.text != "Vc")
+            if heading.unit == "instrumental"
+            or (heading.spelling in RELATIVE_MAGNITUDES and heading.text != "Vc")
         }
 
     def read(self, row: Row) -> list[tuple[str, Brightness]]:

@@ -194,7 +194,9 @@ def test_a_title_that_speaks_of_another_time_scale_is_followed_or_quoted():
 
 
 def test_a_limit_column_holds_a_depth_or_a_mark():
-    *rows, unclear = read("JD,mag,limit\n" + "".join(f"{JD},18,{x}\n" for x in "19 0 1 < some".split())).rows
+    *rows, unclear = read(
+        "JD,mag,limit\n" + "".join(f"{JD},18,{x}\n" for x in ["19", "0", "1", "<", "some"])
+    ).rows
 
     assert [row.brightness.is_limit for row in rows] == [False, False, True, True]
     assert "neither a magnitude nor" in unclear.reason
