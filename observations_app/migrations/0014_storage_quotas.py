@@ -7,7 +7,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("observations_app", "0012_masters_and_references"),
+        ("observations_app", "0013_survey_points"),
         ("sites_app", "0005_limits_and_full_well"),
     ]
 
