@@ -105,15 +105,15 @@ def _stated_stamp(stated: dict[str, str]) -> TimeStamp | None:
 def _julian_kind(table: Table, stated: dict[str, str]) -> tuple[TimeScale, float] | None:
     heading = table.headings["obs_mid"]
     unit = squeeze(heading.unit)
+    named = stated.get("time_format", "")
+    if heading.spelling + unit == "jd" and squeeze(named) in JULIAN_DATES:
+        return JULIAN_DATES[squeeze(named)]
     for name in (heading.spelling + unit, unit):
         if name in JULIAN_DATES:
             return JULIAN_DATES[name]
     for column in (heading, table.headings.get("clock", heading)):
         if not UTC_UNITS.fullmatch(column.unit):
             raise TableError(f"The column {column.text!r} is in {column.unit!r}; give it in UTC.")
-    named = stated.get("time_format", "")
-    if heading.spelling == "jd" and squeeze(named) in JULIAN_DATES:
-        return JULIAN_DATES[squeeze(named)]
     if heading.spelling not in JULIAN_DATES and named:
         if squeeze(named) not in JULIAN_DATES and not UTC_UNITS.fullmatch(named.lower()):
             raise TableError(f"The time format {named!r} is not one that we read, such as JD_UTC.")

@@ -39,7 +39,7 @@ def upload(request: HttpRequest, visit: Visit) -> HttpResponse:
         try:
             receipts += receive_all(site, file, target, now, form, preview=preview, folder=folder)
         except space.DiskFullError as error:
-            receipts.append(Receipt(file.name, problem=str(error)))
+            receipts.append(Receipt(file.name or "", problem=str(error)))
             wait_sec = error.retry_after_sec
     if request.headers.get("X-Requested-With"):
         response = render(request, "dashboard/parts/receipts.html", {"receipts": receipts})
