@@ -64,8 +64,9 @@ def _centre_of_neighbour(frame: Frame) -> Position | None:
     return cast(Position | None, latest.first())
 
 
-def new_observation(frame: Frame, info: FrameInfo, field: stages.Field, site: Site) -> Observation:
-    expected = expected_target(frame, info)
+def new_observation(
+    frame: Frame, info: FrameInfo, field: stages.Field, site: Site, expected: Target | None
+) -> Observation:
     start, mid, end = times_of(info)
     centre = (field.center_ra_deg, field.center_dec_deg)
     target = expected if frame.named_target else target_in_field(field, expected, site, mid)

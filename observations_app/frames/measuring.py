@@ -24,6 +24,7 @@ from observations_app.models.observation import Origin, Quality
 from observations_app.pipeline import stages
 from observations_app.pipeline.errors import FrameError
 from observations_app.pipeline.results import Measurement
+from targets_app.models.target import Target
 
 __all__ = ["NO_TARGET", "TIME_SERIES_TYPES", "NoTargetError", "View", "measure"]
 
@@ -51,27 +52,28 @@ def measure(frame: Frame, now: datetime, view: View | None = None) -> View | Non
     if raw.info.frame_type != "light" and frame.standalone and frame.observation_id is None:
         masters.take_in(frame, raw, now)
         return None
-    view = view or _look_at(frame, raw, now)
+    expected = expected_target(frame, raw.info)
+    view = view or _look_at(frame, raw, expected, now)
     for name in CALIBRATION_FIELDS:
         setattr(frame, name, getattr(view.row, name))
     note_solution(frame, view.field)
     is_new = frame.processed_at is None
-    _measure_target(frame, view, now)
+    _measure_target(frame, view, expected, now)
     others = sharing.queue_others(frame, view.field, now, is_new=is_new)
     return replace(view, others=tuple(others))
 
 
-def _look_at(frame: Frame, raw: stages.Frame, now: datetime) -> View:
+def _look_at(frame: Frame, raw: stages.Frame, expected: Target | None, now: datetime) -> View:
     if frame.standalone and raw.info.frame_type == "light":
         times_of(raw.info)  # Asking for the time need not wait for a catalog.
     image = masters.calibrate(frame, raw)
-    return View(frame, raw, image, solve(frame, image, expected_target(frame, raw.info), now))
+    return View(frame, raw, image, solve(frame, image, expected, now))
 
 
-def _measure_target(frame: Frame, view: View, now: datetime) -> None:
+def _measure_target(frame: Frame, view: View, expected: Target | None, now: datetime) -> None:
     info, field = view.image.info, view.field
     site = site_at_exposure(frame.site, info, field.center_ra_deg, field.center_dec_deg)
-    observation = frame.observation or new_observation(frame, info, field, site)
+    observation = frame.observation or new_observation(frame, info, field, site, expected)
     if frame.observation and observation.origin == Origin.FRAME:
         read_times_again(observation, info, site, now)
     series = join_series(frame, info, observation)

@@ -36,6 +36,7 @@ def join_series(frame: Frame, info: FrameInfo, observation: Observation) -> Seri
         band=frame.band,
         night=frame.night,
     )
+    series.instrument = frame.instrument  # It is at hand, which spares a query.
     return series
 
 
