@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..frame import Frame
-from ..grids import sample
+from ..grids import binned, sample
 from ..mosaic import SITES
 from ..pixels import Counts, Pixels
 from ..statistics import level_of
@@ -25,6 +25,8 @@ FEWEST_HOT_PIXELS = 20
 SEARCHED_ROWS = 500
 # Of a dark's hot pixels, a raw frame shows at least this share of the expected height.
 LEAST_HOT_SHARE = 0.3
+BLOCK_PX, FEWEST_SHADED_BLOCKS = 6, 20
+TELLING_SHADE, SHADE_TOLERANCE = 0.02, 0.3
 LEFT_ALONE = "Left as it came: it lacks the dark's hot pixels, so it seems calibrated already."
 
 
@@ -41,8 +43,11 @@ def correct(frame: Frame, choice: Choice[Master]) -> Corrected:
     terms = _offset_terms(frame, choice)
     if choice.dark and not _shows_hot_pixels(frame.pixels, choice.dark.pixels, terms[0][1]):
         return Corrected(frame, LEFT_ALONE)
+    flat = _Flat.of(frame, choice)
+    if flat and "flat" in frame.applied and not _sky_follows(frame.pixels, flat):
+        return Corrected(frame, before)
     ceiling = _ceiling_adu(frame)
-    pixels = _corrected(frame, terms, _Flat.of(frame, choice), ceiling)
+    pixels = _corrected(frame, terms, flat, ceiling)
     steps = {"bias": choice.bias or choice.dark, "dark": choice.dark, "flat": choice.flat}
     applied = tuple(step for step, master in steps.items() if master or step in frame.applied)
     info = replace(frame.info, saturation_adu=ceiling)
@@ -143,6 +148,19 @@ def _shows_hot_pixels(light: Counts, dark: Pixels, dark_factor: float) -> bool:
         return True
     shares = height(light)[is_hot] / (dark_factor * in_dark[is_hot])
     return bool(np.nanmedian(shares) > LEAST_HOT_SHARE)
+
+
+def _sky_follows(light: Counts, flat: _Flat) -> bool:
+    """Whether the flat's shadows still lie on the sky, as when an older flat was used."""
+    starts = range(0, len(light), STRIP_ROWS)
+    response = np.concatenate([flat.response(slice(row, row + STRIP_ROWS)) for row in starts])
+    sky, shade = (binned(pixels, BLOCK_PX) for pixels in (light, response))
+    sky_level, shade_level = np.nanmedian(sky), np.nanmedian(shade)
+    is_shaded = (np.abs(shade / shade_level - 1) > TELLING_SHADE) & np.isfinite(sky)
+    if is_shaded.sum() < FEWEST_SHADED_BLOCKS or not sky_level > 0:
+        return False
+    shares = (sky[is_shaded] / sky_level - 1) / (shade[is_shaded] / shade_level - 1)
+    return bool(np.median(np.abs(shares - 1)) < SHADE_TOLERANCE)
 
 
 def _in_words(frame: Frame, choice: Choice[Master]) -> str:

@@ -118,12 +118,13 @@ def belong_together(one: Setup, other: Setup) -> bool:
 
 
 def choose(light: Setup, masters: Iterable[M], applied: Iterable[str] = ()) -> Choice[M]:
-    """Pick the suitable masters that are nearest in date, for the steps not yet applied."""
-    done = set(applied)
+    """Pick the suitable masters that are nearest in date.
+
+    A frame that has had any step gets at most a flat. Whether it needs one, its sky will tell.
+    """
+    done = list(applied)
     near = sorted(masters, key=lambda master: _days_apart(light, master.setup, unknown=math.inf))
-    choice: Choice[M] = Choice() if done & {"bias", "dark"} else _offsets(light, near)
-    if "flat" in done:
-        return Choice()
+    choice: Choice[M] = Choice() if done else _offsets(light, near)
     flat = next((master for master in near if _suits_as_flat(light, master.setup)), None)
     if flat is None or flat.setup.is_debiased:
         return replace(choice, flat=flat)

@@ -1,5 +1,6 @@
 """The raw files of photographic cameras. Only a worker decodes them, through LibRaw."""
 
+import warnings
 from typing import IO, Any, BinaryIO
 
 from numpy.typing import NDArray
@@ -42,7 +43,9 @@ def suffix_of(file: IO[bytes]) -> str:
 
 def read_mosaic(file: BinaryIO, max_bytes: int) -> tuple[NDArray[Any], dict[str, Any]]:
     """Return the sensor's own counts, and the cards that only decoding reveals."""
-    import rawpy
+    # It warns of OpenMP in a forked process, which is a risk only if the parent had used it.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        import rawpy
 
     file.seek(0)
     try:

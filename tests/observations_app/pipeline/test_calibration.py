@@ -83,13 +83,22 @@ def test_a_saturated_star_stays_saturated(library, load, measure):
 
 def test_a_calibrated_frame_is_left_alone_whether_or_not_it_says_so(library, load):
     masters = library(*three("dark"), *three("flat"))
-    declared = load(CAMERA.light(SKY, cards={"CALSTAT": "BDF"}))
     clean = make_frame(SKY, cards=CAMERA.cards)
+    declared = load(as_fits(clean.data, dict(clean.header) | {"CALSTAT": "BDF"}))
     silent = load(as_fits(clean.data, clean.header))
 
     assert masters.apply(declared) is declared
     assert masters.apply(silent) is silent
     assert masters.correct(load(CAMERA.light(SKY, cards={"CALSTAT": "D"}))).note.count("flat") == 1
+
+
+def test_dust_that_an_earlier_flat_has_missed_is_still_taken_out(library, load, measure):
+    clean = make_frame(SKY, cards=CAMERA.cards | {"CALSTAT": "BDF"})
+    dusty = load(as_fits((clean.data * CAMERA.response).astype("f4"), clean.header))
+
+    frame = library(*three("bias"), *three("flat")).apply(dusty)
+
+    assert measure(frame).magnitude == pytest.approx(12.5, abs=0.015)
 
 
 def test_another_programs_masters_may_run_from_0_to_1(library, load, measure):
