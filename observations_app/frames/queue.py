@@ -65,7 +65,7 @@ AND EXISTS (
 def nudge(frames: int = 1) -> None:
     """Each frame sends a worker one turn, which goes to whichever frame is next."""
     for _ in range(frames):
-        enqueue(signature(TURN_TASK, queue="frames"))
+        enqueue(signature(TURN_TASK))
 
 
 def ask_for_upkeep(*, at_once: bool = False) -> None:
@@ -73,11 +73,11 @@ def ask_for_upkeep(*, at_once: bool = False) -> None:
 
 
 def ask_for_solver() -> None:
-    ask_once(signature(SOLVER_TASK, queue="feeds"))
+    ask_once(signature(SOLVER_TASK))
 
 
 def ask_for_cutouts() -> None:
-    ask_once(signature(CUTOUT_TASK, queue="feeds"))
+    ask_once(signature(CUTOUT_TASK))
 
 
 def pause_after(uploaded_at: datetime, end: datetime | None, exposure_s: float | None) -> timedelta:

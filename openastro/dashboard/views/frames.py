@@ -65,7 +65,7 @@ class TimeForm(forms.Form):
 @owner_only
 def frame_list(request: HttpRequest, visit: Visit) -> HttpResponse:
     frames = visit.site.frames.exclude(origin=FrameOrigin.SHARED)
-    totals = dict(frames.values_list("state").annotate(Count("*")))
+    totals = dict(frames.values_list("state").annotate(count=Count("*")))
     if (state := request.GET.get("state")) in FrameState.values:
         frames = frames.filter(state=state)
     rows = frames.select_related("observation__target").defer("fits_header", "record")
