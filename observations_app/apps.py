@@ -7,4 +7,4 @@ class ObservationsConfig(AppConfig):
 
     def ready(self) -> None:
         from observations_app.admin import published_timing, result  # noqa: F401
-        from observations_app.results import tasks  # noqa: F401
+        from observations_app.results import staleness, tasks  # noqa: F401

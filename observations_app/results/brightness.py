@@ -6,10 +6,12 @@ from statistics import median
 from typing import NamedTuple
 from uuid import UUID
 
+from observations_app.limits import MAX_FILTER_LENGTH
 from observations_app.models.result import EPISODE_KINDS, Result, ResultKind, Review
 from observations_app.results.afterglows import predicted_magnitude
 from observations_app.results.points import Observers, Point, grouped
 from observations_app.standing import sites_with_standing
+from observations_app.surveys.curves import SurveyMagnitude
 from openastro.analysis.outbursts import VISUAL, scale_of
 from sites_app.owners import owner_key
 from targets_app.models.target import Target, TargetType
@@ -35,7 +37,11 @@ class Brightness(NamedTuple):
 
 
 def follow_points(
-    target: Target, points: Sequence[Point], observers: Observers, now: datetime
+    target: Target,
+    points: Sequence[Point],
+    observers: Observers,
+    history: Sequence[SurveyMagnitude],
+    now: datetime,
 ) -> None:
     """Unconfirmed points count only as part of an outburst that a coordinator has accepted."""
     # Moving bodies have their magnitudes from their orbits, and occulted stars do not vary.
@@ -53,7 +59,14 @@ def follow_points(
     def are_trusted(alike: Sequence[Point]) -> bool:
         return any(p.observation_id in reviews for p in alike) or observers.are_trusted(alike)
 
-    _store(target, _predicted(target, now) or _measured(target, recent, are_trusted))
+    found = (
+        _measured(target, recent, are_trusted),
+        _surveyed(target, history if is_fixed else (), now),
+    )
+    newest = max(filter(None, found), key=lambda brightness: brightness.at, default=None)
+    if newest and newest is found[1] and _is_listed(target, newest):
+        newest = None
+    _store(target, _predicted(target, now) or newest)
 
 
 def follow_time(now: datetime) -> None:
@@ -90,6 +103,27 @@ def _is_trusted(result: Result) -> bool:
         or len(set(map(owner_key, sites))) > 1
         or bool(sites_with_standing([site.pk for site in sites]))
     )
+
+
+def _surveyed(
+    target: Target, history: Sequence[SurveyMagnitude], now: datetime
+) -> Brightness | None:
+    """A lone point of an eclipsed star may lie in an eclipse."""
+    if (
+        not history
+        or now - history[-1].obs_mid >= VALID_FOR
+        or target.target_type in ECLIPSED_TYPES
+    ):
+        return None
+    return Brightness(
+        history[-1].magnitude, history[-1].filter_used[:MAX_FILTER_LENGTH], history[-1].obs_mid
+    )
+
+
+def _is_listed(target: Target, brightness: Brightness) -> bool:
+    """A survey's alert has mostly set the listed magnitude to its own already."""
+    listed = target.magnitude
+    return listed is not None and abs(brightness.magnitude - listed) < SMALLEST_CHANGE_MAG
 
 
 def _measured(target: Target, points: Sequence[Point], are_trusted: _Trust) -> Brightness | None:

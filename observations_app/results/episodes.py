@@ -1,13 +1,17 @@
 """A star's outbursts and fades."""
 
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 
+import numpy as np
+
 from observations_app.models.result import ResultKind, ResultVerdict
 from observations_app.results.points import Observers, Point
 from observations_app.results.store import Finding, Job
+from observations_app.surveys.curves import SurveyMagnitude
 from openastro.analysis import outbursts
 from targets_app.models.target import Target, TargetType
 
@@ -19,11 +23,18 @@ MAY_ERUPT = (
     *(TargetType.NOVA, TargetType.RECURRENT_NOVA, TargetType.SYMBIOTIC_NOVA),
     *(TargetType.BLAZAR, TargetType.AGN, TargetType.VARIABLE_HIGH_STATE, TargetType.TRANSIENT),
 )
+BANDS_NEAR = {"g": ("g", "B", "V"), "r": ("r", "R", "CR", "V"), "i": ("i", "I"), "G": ("V", "R")}
+"""Our bands for which a survey's gives the level at rest, to well within an outburst."""
+LEAST_SURVEY_POINTS = 5
+ORDINARY_PEAK_PERCENTILE = 10
 PLOTTED_BEFORE_DAYS, PLOTTED_AFTER_DAYS = 20.0, 5.0
 
 
 def episode_jobs(
-    target: Target, points: Sequence[Point], observers: Observers
+    target: Target,
+    points: Sequence[Point],
+    observers: Observers,
+    history: Sequence[SurveyMagnitude],
 ) -> dict[ResultKind, list[Job]]:
     """`points` includes the unconfirmed ones: they sound an alarm, but confirm none."""
     jobs: dict[ResultKind, list[Job]] = {ResultKind.OUTBURST: [], ResultKind.FADE: []}
@@ -35,7 +46,10 @@ def episode_jobs(
     is_entered = target.alert_id is None
     listed_mag = _listed_mag(target) if is_entered else None
     with_fades = is_entered and target.target_type in MAY_FADE
-    for episode in outbursts.find_episodes(replayed, listed_mag, with_fades=with_fades):
+    surveyed = _surveyed_mags(target, history)
+    for episode in outbursts.find_episodes(
+        replayed, listed_mag, with_fades=with_fades, surveyed_mags=surveyed
+    ):
         if episode.confirmed_jd is None and episode.end_jd:
             continue
         own = [points[place] for place in episode.points]
@@ -69,6 +83,23 @@ def _listed_mag(target: Target) -> float | None:
         return target.brightest_magnitude
     is_visual = outbursts.scale_of(target.magnitude_band) == outbursts.VISUAL
     return target.magnitude if is_visual else None
+
+
+def _surveyed_mags(target: Target, history: Sequence[SurveyMagnitude]) -> dict[str, float]:
+    """Where two of a survey's bands stand for one of ours, the brighter is the safer."""
+    if target.target_type == TargetType.TRANSIENT:
+        return {}
+    bands = defaultdict(list)
+    for point in history:
+        bands[point.filter_used.split()[-1]].append(point.magnitude)
+    percentile = ORDINARY_PEAK_PERCENTILE if target.target_type in RANGE_IS_ORDINARY else 50
+    rests: dict[str, float] = {}
+    for band, magnitudes in bands.items():
+        if len(magnitudes) >= LEAST_SURVEY_POINTS:
+            rest = float(np.percentile(magnitudes, percentile))
+            for ours in BANDS_NEAR.get(band, ()):
+                rests[ours] = min(rest, rests.get(ours, rest))
+    return rests
 
 
 def _around(

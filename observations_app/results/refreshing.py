@@ -21,6 +21,7 @@ from observations_app.results.points import Observers, Point, read_points
 from observations_app.results.store import keep_results
 from observations_app.results.transits import transit_jobs
 from observations_app.signals import brightness_refreshed, ephemeris_refined
+from observations_app.surveys.curves import survey_curve
 from openastro.core.exclusive import exclusive
 from targets_app.models.ephemeris import MANUAL, Ephemeris
 from targets_app.models.target import Target, TargetType
@@ -58,13 +59,14 @@ def refresh(target: Target, now: datetime) -> None:
     good = [point for point in watched if not point.is_unconfirmed]
     seen = [point for point in good if not point.is_limit]
     observers = Observers(point.site_id for point in watched)
+    history = [point for point in survey_curve(target) if not point.is_limit]
     ephemeris = Ephemeris.objects.filter(target=target).first()
 
-    for kind, jobs in episode_jobs(target, watched, observers).items():
+    for kind, jobs in episode_jobs(target, watched, observers, history).items():
         keep_results(target, kind, jobs, now, SAME_EPISODE_WITHIN)
     bursts = afterglow_jobs(target, good) if target.is_burst else []
     keep_results(target, ResultKind.AFTERGLOW, bursts, now)
-    brightness.follow_points(target, watched, observers, now)
+    brightness.follow_points(target, watched, observers, history, now)
     # An outburst's call is not kept waiting for the slower fits.
     brightness_refreshed.send(sender=None, target=target, now=now)
 

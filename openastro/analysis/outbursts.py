@@ -5,7 +5,7 @@ No point is judged by a later one, so a replay raises the alarms that a live ser
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
 from typing import NamedTuple
@@ -79,10 +79,15 @@ class Episode:
 
 
 def find_episodes(
-    points: Sequence[Point], listed_mag: float | None = None, *, with_fades: bool = True
+    points: Sequence[Point],
+    listed_mag: float | None = None,
+    *,
+    with_fades: bool = True,
+    surveyed_mags: Mapping[str, float] | None = None,
 ) -> list[Episode]:
-    """`listed_mag` is a catalogue's V at rest, which serves until the star has been seen."""
-    replay = _Replay(points, listed_mag, with_fades)
+    """Until a band has been seen, its rest is a survey's, or else `listed_mag`, a catalogue's V."""
+    known = {VISUAL: listed_mag, **(surveyed_mags or {})}
+    replay = _Replay(points, {band: Rest(mag) for band, mag in known.items()}, with_fades)
     for index in sorted(range(len(points)), key=lambda index: points[index].jd):
         replay.take(index)
     return [alarm.episode() for alarm in replay.alarms]
@@ -164,10 +169,10 @@ class _Alarm:
 
 
 class _Replay:
-    def __init__(self, points: Sequence[Point], listed_mag: float | None, with_fades: bool) -> None:
+    def __init__(self, points: Sequence[Point], rests: dict[str, Rest], with_fades: bool) -> None:
         self.alarms: list[_Alarm] = []
         self._points, self._with_fades = points, with_fades
-        self._rests: dict[str, Rest] = defaultdict(Rest, {VISUAL: Rest(listed_mag)})
+        self._rests: dict[str, Rest] = defaultdict(Rest, rests)
         self._levels: dict[str, Level | None] = {}
         self._witnesses: list[_Sighting] = []
         self._surprises: list[_Sighting] = []

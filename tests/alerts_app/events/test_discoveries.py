@@ -10,7 +10,10 @@ from django.test import Client
 from alerts_app.models.alert import Alert
 from observations_app.models.observation import Observation
 from observations_app.models.result import Review
+from observations_app.results.refreshing import sweep
 from observations_app.standing import set_withdrawn
+from observations_app.surveys.rows import SurveyRow, flux_njy
+from observations_app.surveys.storing import store_history
 from openastro.core.models.messages import OutgoingMessage
 from tests.factories import NIGHT, make_target, midnight_sky
 from tests.support.pages import make_coordinator
@@ -108,3 +111,32 @@ def test_an_outburst_in_an_archive_is_a_result_but_no_alert():
     sites = [observer(NIGHT, has_standing=True) for _ in range(2)]
     assert erupt(star, *sites, at=NIGHT - 365 * DAY).verdict == "good"
     assert (Alert.objects.count(), mails(), star.magnitude_now) == (0, [], 9.9)
+
+
+def survey(target, moments, magnitude, django_capture_on_commit_callbacks):
+    rows = [
+        SurveyRow("ZTF", "g", at, flux_njy(magnitude), 10.0, reference_njy=0.0) for at in moments
+    ]
+    with django_capture_on_commit_callbacks(execute=True):
+        store_history({target.pk: rows})
+
+
+def test_a_surveys_history_gives_the_rest_and_the_magnitude_but_confirms_nothing(
+    django_capture_on_commit_callbacks,
+):
+    star = make_target(target_type="cv", magnitude=None, **midnight_sky(NIGHT))
+    survey(
+        star,
+        [NIGHT - days * DAY for days in range(2, 12)],
+        18.0,
+        django_capture_on_commit_callbacks,
+    )
+    sweep(NOW)
+    star.refresh_from_db()
+    assert (star.magnitude_now, star.present_magnitude_band) == (18, "ZTF g")
+
+    survey(star, [NIGHT - 60 * MINUTE], 12.5, django_capture_on_commit_callbacks)
+    assert erupt(star, observer(NIGHT), magnitude=12.0).verdict == "unconfirmed"
+    assert star.magnitude_now == 12.5
+    outburst = erupt(star, observer(NIGHT), magnitude=12.0, at=NIGHT + 5 * MINUTE)
+    assert (outburst.verdict, outburst.values["rest_mag"], star.magnitude_now) == ("good", 18, 12)
