@@ -36,16 +36,6 @@ SCHEDULES: dict[str, dict[str, Any]] = {
         "schedule": 300.0,
         "options": {"expires": 300},
     },
-    "Fit changed light curves": {
-        "task": "observations.refresh_results",
-        "schedule": 5.0,
-        "options": {"expires": 5},
-    },
-    "Let predicted magnitudes fade": {
-        "task": "observations.age_magnitudes",
-        "schedule": 60.0,
-        "options": {"expires": 60},
-    },
     "Fit occultation shapes": {
         "task": "events.fit_shapes",
         "schedule": 600.0,

@@ -6,5 +6,4 @@ class ObservationsConfig(AppConfig):
     verbose_name = "Observations"
 
     def ready(self) -> None:
-        from observations_app.admin import published_timing, result  # noqa: F401
-        from observations_app.results import staleness, tasks  # noqa: F401
+        from observations_app.results import staleness  # noqa: F401

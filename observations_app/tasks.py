@@ -105,3 +105,17 @@ def reprocess(frames: QuerySet[Frame]) -> int:
     frame_ids = queue.reset(frames, timezone.now())
     queue.nudge(len(frame_ids))
     return len(frame_ids)
+
+
+@shared_task(name="observations.refresh_results")
+def refresh_results() -> None:
+    from observations_app.results.refreshing import sweep
+
+    sweep(timezone.now())
+
+
+@shared_task(name="observations.age_magnitudes")
+def age_magnitudes() -> None:
+    from observations_app.results.brightness import follow_time
+
+    follow_time(timezone.now())

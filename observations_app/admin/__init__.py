@@ -1,3 +1,21 @@
-from observations_app.admin import frame, imported_file, observation, quota, registry, survey_point
+from observations_app.admin import (
+    frame,
+    imported_file,
+    observation,
+    published_timing,
+    quota,
+    registry,
+    result,
+    survey_point,
+)
 
-__all__ = ["frame", "imported_file", "observation", "quota", "registry", "survey_point"]
+__all__ = [
+    "frame",
+    "imported_file",
+    "observation",
+    "published_timing",
+    "quota",
+    "registry",
+    "result",
+    "survey_point",
+]

@@ -193,7 +193,7 @@ def test_the_api_and_the_pages_show_it_under_the_sites_present_name(fitted):
     site, _, transit, path = fitted
     for client, page in (
         (Client(), f"/targets/{transit.target_id}"),
-        (owner_client(site), "/observatory/contributions"),
+        (owner_client(site), "/observatory/upload"),
     ):
         html = client.get(page).text
         assert f"{transit.values['mid_bjd_tdb']:.5f}" in html
