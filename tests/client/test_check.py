@@ -6,14 +6,15 @@ from types import SimpleNamespace
 
 import pytest
 
-from openastro_client import ConfigError, load_config
+from openastro_client import ConfigError, DeviceError, load_config
 from openastro_client.agreement import require_mount_agrees
 from openastro_client.commands import main
 from openastro_client.config import EquipmentConfig, SiteConfig
 from openastro_client.devices.camera_controls import IndiControls
 from openastro_client.devices.indi import IndiMount
 from openastro_client.observing.filters import band_of, usable_filter
-from openastro_client.observing.owner import Hold
+from openastro_client.observing.owner import Hold, Owner
+from openastro_client.observing.parking import Parking
 from tests.client.test_fuzz import indi_device
 from tests.support.alpaca_observatory import Camera, Focuser, Mount, Observatory, Wheel
 from tests.support.client import write_config
@@ -112,6 +113,22 @@ def test_eqmods_park_is_measured_by_its_steps():
         }
     )
     assert IndiMount(link, "auto").state().park_error_deg == 70
+
+
+def test_an_indi_mount_that_refuses_to_park_is_not_waited_for():
+    orders = []
+    link = SimpleNamespace(
+        has=lambda vector: vector == "TELESCOPE_PARK",
+        state=lambda vector: "Alert" if vector == "TELESCOPE_PARK" else "Idle",
+        is_on=lambda _, member: member == "UNPARK",
+        number=lambda *_: 0.0,
+        send=lambda _, **members: orders.extend(members),
+    )
+    equipment = EquipmentConfig(protocol="alpaca", address="h:1")
+    site = SiteConfig(latitude=40, longitude=-3)
+    with pytest.raises(DeviceError, match="refused to park"):
+        Parking(IndiMount(link, "auto"), equipment, site, Owner()).park(must_move=True)
+    assert orders == ["ABORT", "PARK"] * 2
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,15 @@ import time_machine
 from openastro_client.commands import main
 from openastro_client.observing import mount as control
 from openastro_client.observing import observer, parking
-from tests.support.alpaca_observatory import ALT_AZ, FORK, PIER_EAST, Mount, Observatory
+from tests.support.alpaca_observatory import (
+    ALT_AZ,
+    FORK,
+    INVALID_WHILE_PARKED,
+    PIER_EAST,
+    Mount,
+    Observatory,
+    Refusal,
+)
 from tests.support.client import boltwood_line, write_config
 from tests.support.night import observing, star_at
 
@@ -183,6 +191,30 @@ def test_a_mount_that_someone_stops_is_not_moved_even_by_rain(night, tmp_path):
     assert [exposure.incomplete for exposure in run.exposures] == [True]
     assert ("park" in mount.orders, "after_park" in run.commands()) == (False, False)
     assert "NOT PARKED" in str(run.error)
+
+
+def test_a_mount_on_hold_is_still_stopped_at_its_limit(night):
+    mount = Mount()
+    with night(mount, star_at(-0.5, seconds=200)) as run:
+        run.wait_for(lambda: run.camera.exposures)
+        mount.is_tracking = False
+        run.wait_for(run.faults)
+        mount.is_tracking = True
+        with later(15):
+            run.wait_for(lambda: len(run.faults()) == 2)
+            assert (run.faults()[1], mount.is_tracking, len(mount.slews)) == ("limit", False, 1)
+
+
+def test_a_park_that_is_refused_is_tried_again_at_once(night, monkeypatch):
+    def refuse_once():
+        del mount.put_park
+        raise Refusal(INVALID_WHILE_PARKED)
+
+    monkeypatch.setattr(parking, "_STARTS_WITHIN_SEC", 1e6)
+    mount = Mount(put_park=refuse_once)
+    with night(mount, star_at(-20)) as run:
+        run.wait_for(lambda: run.exposures)
+    assert (mount.atpark, mount.orders.count("park"), run.faults()) == (True, 2, [])
 
 
 @pytest.mark.parametrize(

@@ -274,6 +274,18 @@ def test_with_the_server_away_the_last_list_is_worked_through(scripted, night):
     assert [exposure.target.name for exposure in run.exposures[:5]] == list("abcab")
 
 
+def test_after_a_visit_the_next_target_comes_from_a_fresh_list(scripted, night, monkeypatch):
+    monkeypatch.setattr(observer, "_LIST_WAIT_SEC", 600)
+    first, stale, fresh = (target(name, seconds=0.05, minutes=10) for name in ("a", "b", "c"))
+    scripted.targets, scripted.advice = [first, stale], {"next_useful_poll_seconds": 300}
+    with night() as run:
+        run.wait_for("start_exposure", 3)
+        scripted.targets = [fresh, stale]
+        with time_machine.travel(time.time() + 900):
+            eventually(lambda: run.exposures[-1].target.name != "a")
+    assert "b" not in {exposure.target.name for exposure in run.exposures}
+
+
 def test_quick_changes_of_target_stay_within_the_rate_limits(scripted, night):
     scripted.targets = [target(name, seconds=0.05, minutes=0) for name in "abc"]
     started = time.monotonic()

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from openastro_client.config import EquipmentConfig
-from openastro_client.devices.alpaca_link import AlpacaLink
+from openastro_client.devices.alpaca_link import AlpacaLink, Unsupported
 from openastro_client.devices.base import ascii_text, finite
 from openastro_client.devices.indi_link import IndiLink
 from openastro_client.errors import ConfigError
@@ -62,12 +63,14 @@ class AlpacaControls:
             raise _lacking("temperature_c")
 
     def apply(self, settings: EquipmentConfig) -> None:
+        """A value that the driver refuses costs no frame: it shows when that is read back."""
         modes, mode = self._modes()
-        if deeper := _deeper_mode(mode, modes):
-            self._link.set("ReadoutMode", modes.index(deeper))
-        for member, wanted in self._wanted(settings).items():
-            if self._link.number_if_able(member) not in (None, wanted):
-                self._link.set(member, wanted)
+        deeper = _deeper_mode(mode, modes)
+        wanted = {"ReadoutMode": modes.index(deeper)} if deeper else {}
+        for member, value in (wanted | self._wanted(settings)).items():
+            if self._link.number_if_able(member) not in (None, value):
+                with suppress(Unsupported):
+                    self._link.set(member, value)
 
     def shape(self, settings: EquipmentConfig) -> tuple[int, int] | None:
         wanted = self._wanted(settings)

@@ -37,6 +37,8 @@ class Pace:
 class Contact:
     def __init__(self, server: Server, agenda: Agenda, weather: WeatherWatch, pace: Pace) -> None:
         self.is_streaming = threading.Event()
+        # While this holds, a list that has been asked for is on its way.
+        self.can_poll = False
         self._server = server
         self._agenda = agenda
         self._weather = weather
@@ -89,15 +91,18 @@ class Contact:
             try:
                 ranking = self._server.targets(LIST_LENGTH)
             except (Unavailable, Refused) as error:
+                self.can_poll = False
                 failures += 1
                 stop.wait(self._after_failure("Poll", error, failures))
                 continue
             failures = 0
             self._agenda.set_ranking(ranking, asked_at)
+            self.can_poll = False
             if ranking.abort_signal:
                 self._has_news.set()
             interval_sec = _poll_interval_sec(ranking)
             if not stop.wait(gap_sec):
+                self.can_poll = True
                 self._wants_list.wait(max(interval_sec - gap_sec, 0))
 
     def beat(self) -> None:

@@ -160,11 +160,14 @@ class MountControl:
         state = mount_state(self._mount)
         if state.is_slewing:
             return
-        if state.is_parked and self._told is not _Told.PARK:
-            self._told = _Told.PARK
-            self.parking.confirm()
-        elif state.is_tracking and not state.is_parked:
-            self._told = _Told.NOTHING
+        if state.is_parked:
+            if self._told is not _Told.PARK:
+                self._told = _Told.PARK
+                self.parking.confirm()
+            return
+        if state.is_tracking or (state.can_park and not self.parking.doubt):
+            self.let_go()
+        if state.is_tracking:
             fault = self._limit_fault(state, self._reported_side(state))
             if fault or is_leaving:
                 self._stop_or_park()

@@ -20,7 +20,7 @@ from openastro_client.observing.contact import Contact
 from openastro_client.observing.darks import dark_lengths, darkened_by
 from openastro_client.observing.feedback import EmptyField, Feedback
 from openastro_client.observing.focusing import Focusing
-from openastro_client.observing.guard import Guard
+from openastro_client.observing.guard import DAYLIGHT, Guard
 from openastro_client.observing.mount import MountFault, TakenOver
 from openastro_client.observing.owner import Owner
 from openastro_client.observing.owner_commands import CommandFailed
@@ -47,6 +47,7 @@ LONGEST_PARK_RETRY_SEC = 5.0
 _FLIP_AGAIN_AFTER = timedelta(minutes=5)
 _OPEN_AGAIN_AFTER = timedelta(minutes=10)
 _FOCUSING_TAKES = timedelta(minutes=5)
+_LIST_WAIT_SEC = 5.0
 _RESUME_ADVICE = "It stays so until you run `openastro-client resume`."
 
 
@@ -78,11 +79,11 @@ class Observer:
         self._focusing = Focusing(rig.focuser, equipment)
         self._feedback = Feedback(around.results, equipment)
         self._night = NightLog()
-        self._is_night = self._was_parked = False
+        self._is_night = self._was_shut = self._has_parked = False
         self._visit: Visit | None = None
         self._call: Abort | None = None
         self._next_target: Target | None = None
-        self._next_sky_check = 0.0
+        self._next_sky_check = self._list_deadline = 0.0
         self._faults = 0
         self._unreached: object = None
         self._is_held = False
@@ -144,6 +145,7 @@ class Observer:
             around.announce(line)
         around.owner.faults.clear()
         self._night, self._focusing = NightLog(), Focusing(self._rig.focuser, self._equipment)
+        self._feedback = Feedback(around.results, self._equipment)
         self._telescope.cooling.warm_up(around.hurry)
 
     def _why_not_parked(self) -> str | None:
@@ -168,18 +170,21 @@ class Observer:
             self._stand_by(hold, reason_to_park)
             return
         if self._is_held:
-            self._is_held, self._was_parked = False, True
+            self._is_held, self._was_shut = False, True
             self._telescope.mount.let_go()
-        if self._was_parked and not reason_to_park:
+        if self._was_shut and not reason_to_park:
             around.contact.ask_for_list()
-        self._was_parked = reason_to_park is not None
+        self._was_shut = reason_to_park is not None
+        self._has_parked &= self._was_shut
         self._hear_call(reason_to_park)
         if reason_to_park:
             self._call = self._next_target = None
             self._say(f"Not observing: {reason_to_park}.")
             around.contact.report("idle")
-            self._stay_parked()
+            self._stay_parked(reason_to_park)
             self._rest(REST_SEC)
+        elif self._awaits_list():
+            self._rest(TICK_SEC)
         elif visit := self._next_visit(now):
             self._make_visit(visit)
         else:
@@ -188,8 +193,16 @@ class Observer:
             self._telescope.halt()
             self._rest(REST_SEC)
 
-    def _stay_parked(self) -> None:
-        if self._telescope.is_parked:
+    def _awaits_list(self) -> bool:
+        """After a visit, what is best depends on what other sites have done meanwhile."""
+        if self._call or not self._around.contact.can_poll:
+            self._list_deadline = 0.0
+        return time.monotonic() < self._list_deadline
+
+    def _stay_parked(self, reason: str) -> None:
+        """Whoever unparks the mount by day is probably standing beside it."""
+        if self._telescope.is_parked or (reason == DAYLIGHT and self._has_parked):
+            self._has_parked = True
             # Owners switch a parked mount off.
             with suppress(DeviceError):
                 self._telescope.mount.watch_from_afar()
@@ -242,6 +255,7 @@ class Observer:
             if self._faults:
                 self._telescope.connect()
             self._take_series(visit)
+            self._list_deadline = time.monotonic() + _LIST_WAIT_SEC
         except Interrupted as interruption:
             self._say(f"Leaving {visit.target.name}: {interruption}.")
         except EmptyField as cause:
