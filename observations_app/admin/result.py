@@ -11,7 +11,7 @@ from django.utils import timezone
 from django.utils.text import Truncator
 
 from observations_app.api.access import VIEW_RIGHT
-from observations_app.models.result import BULKY_FIELDS, Result, Review
+from observations_app.models.result import BULKY_FIELDS, Result, ResultRun, Review
 from observations_app.results.credits import observer_names, with_names
 from observations_app.results.reviewing import review
 from openastro.core.admin import RecordAdmin
@@ -84,3 +84,12 @@ class ResultAdmin(RecordAdmin[Result]):
     def _review(self, request: HttpRequest, results: QuerySet[Result], word: Review) -> None:
         count = review(results, word, cast(User, request.user), timezone.now())
         self.message_user(request, TOLD[word].format(count))
+
+
+@admin.register(ResultRun)
+class ResultRunAdmin(RecordAdmin[ResultRun]):
+    """For an operator. Deleting a row has its target's results checked again."""
+
+    list_display = ["target", "not_before"]
+    list_select_related = ["target"]
+    search_fields = ["target__name"]

@@ -26,6 +26,8 @@ AGREE_WITHIN_DAYS = 90.0
 ASSUMED_T0_ERROR_DAYS, ASSUMED_PERIOD_ERROR_SHARE = 0.002, 1e-6
 """For a typed ephemeris that states no errors."""
 LEAST_EVENTS_WITHOUT_PRIOR = 3
+LEAST_RECENT_TIMINGS = 6
+_LINE_VALUES = ("epoch_bjd_tdb", "epoch_error_days", "period_days", "period_error_days")
 
 
 class _Timing(NamedTuple):
@@ -69,8 +71,8 @@ def refine(target: Target, ephemeris: Ephemeris, now: datetime) -> bool:
     result = target.results.good().brief().filter(kind=ResultKind.EPHEMERIS).first()
     refined: tuple[float | None, ...] = (None,) * len(REFINED_FIELDS)
     if result:
-        names = ("epoch_bjd_tdb", "epoch_error_days", "period_days", "period_error_days")
-        values = [result.values[name] for name in names]
+        line = result.values["recent"] or result.values
+        values = [line[name] for name in _LINE_VALUES]
         listed = _with_errors(ephemeris.listed_timing)
         fitted = replace(listed, **dict(zip(REFINED_FIELDS.values(), values, strict=True)))
         if _is_better(fitted, listed, jd_utc(now)):
@@ -185,4 +187,19 @@ def _fit(
             period_days=listed.period_days,
             period_error_days=widening * listed.period_error_days,
         )
-    return replace(Finding.of(fit, times=[t._asdict() for t in (*published, *own)]), reason=note)
+    times = [timing._asdict() for timing in (*published, *own)]
+    recent = None if fit.period_change_ms_per_yr is None else _recent_line(timings, fit.period_days)
+    return replace(Finding.of(fit, times=times, recent=recent), reason=note)
+
+
+def _recent_line(
+    timings: Sequence[ephemerides.Timing], period_days: float
+) -> dict[str, float] | None:
+    """Where the period changes, a line through the latest third predicts better than the whole."""
+    count = max(len(timings) // 3, LEAST_RECENT_TIMINGS)
+    latest = sorted(timings, key=lambda timing: timing.mid_bjd_tdb)[-count:]
+    try:
+        fit = ephemerides.fit_ephemeris(latest, period_days)
+    except NoFit:
+        return None
+    return {name: getattr(fit, name) for name in _LINE_VALUES}

@@ -7,8 +7,10 @@ from observations_app.frames.uploads import upload_frame
 from observations_app.light_curves.merge import merge_sites
 from observations_app.models.light_curve import LightCurvePoint, SiteOffset
 from observations_app.models.quota import StorageQuota
+from observations_app.results.refreshing import sweep
 from tests.factories import make_site
 from tests.support.observations import make_observation
+from tests.support.results import followed_planet
 
 URL = "/admin/observations_app"
 
@@ -25,6 +27,8 @@ def test_every_model_has_a_list_and_a_page(
     site.masters.create(settings={"kind": "dark", "rows": 1, "columns": 1})
     target.references.create(source="marked")
     target.survey_points.create(survey="ZTF", band="g", obs_mid=timezone.now(), limit_mag=20)
+    sweep(timezone.now())
+    followed_planet(timezone.now())[0].published_timings.create(mid_bjd_tdb=2.46e6, error_days=1e-4)
 
     for model in apps.get_app_config("observations_app").get_models():
         url = f"{URL}/{model._meta.model_name}/"

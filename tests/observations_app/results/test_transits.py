@@ -160,6 +160,8 @@ def test_imported_times_show_a_shrinking_period():
     assert values["period_change_ms_per_yr"] == pytest.approx(
         -40, abs=3 * values["period_change_error_ms_per_yr"]
     )
+    # A line through all the times would be a minute and a half late.
+    assert next_window_late_min(ephemeris) == pytest.approx(0, abs=1)
 
 
 @pytest.mark.samples
