@@ -13,7 +13,7 @@ USUAL_DAYS_FROM_EPOCH = 100
 
 
 def main():
-    with attached_stack():
+    with attached_stack({"OPENASTRO_RATE_LIMITS": "off"}):
         import time_machine
 
         from tests.factories import NIGHT
