@@ -59,7 +59,9 @@ def add_movers(now):
             today = min(points, key=lambda point: abs(point.unix_s - now.timestamp()))
             listed = {key: getattr(today, key) for key in ("ra_deg", "dec_deg", "magnitude")}
             name = f"Mover {len(targets)}"
-            targets.append(Target(name=name, source="orbit", base_priority=80, **listed))
+            targets.append(
+                Target(name=name, source="orbit", base_priority=85, cadence_hours=6, **listed)
+            )
             tracks.append(Track.of(targets[-1], points, "Orbital elements", now))
     Target.objects.bulk_create(targets)
     Track.objects.bulk_create(tracks)
@@ -98,11 +100,12 @@ def polls(now):
             network = networks[is_moving]
             with mock.patch.object(snapshot, "_network", lambda *_: network):
                 listed = job()
-            assert len(listed) == 20 and any("motion" in entry for entry in listed) == is_moving
+            assert len(listed) == 20
+            assert any("motion" in entry for entry in listed) == is_moving
 
         for name, job in (("A poll", over_http), ("Its list alone", list_alone)):
             fixed_s, moving_s = median_seconds(
-                lambda job=job: poll(job, False), lambda job=job: poll(job, True), rounds=150
+                lambda job=job: poll(job, False), lambda job=job: poll(job, True), rounds=100
             )
             slower = moving_s / fixed_s - 1
             figure = f"{moving_s * 1e3:.2f} ms, or {fixed_s * 1e3:.2f} ms if fixed; {slower:+.0%}"
