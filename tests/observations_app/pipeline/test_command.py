@@ -2,6 +2,7 @@ import io
 import json
 import subprocess
 import sys
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from astropy.coordinates import EarthLocation, SkyCoord
@@ -9,7 +10,7 @@ from astropy.time import Time
 from django.core.management import CommandError, call_command
 
 from observations_app.pipeline import batch
-from tests.support.synthetic_sky import make_sky, write_frame
+from tests.support.synthetic_sky import Galaxy, make_sky, write_frame
 
 SKY = make_sky(150.0, -20.0)
 POSITION = ["--ra", "150", "--dec", "-20"]
@@ -65,6 +66,45 @@ def test_an_unreadable_file_fails_the_command_after_the_others_are_measured(tmp_
     ]
 
 
+def lines_of(folder, *arguments):
+    catalog, out = SKY.write_catalog(folder / "stars.csv"), io.StringIO()
+    call_command("photometry", *arguments, *POSITION, "--catalog", catalog, stdout=out)
+    return [json.loads(line) for line in out.getvalue().splitlines()]
+
+
+def write_night(folder, shots):
+    folder.mkdir()
+    start = datetime(2025, 2, 1, 23, 30, tzinfo=UTC)
+    return [
+        write_frame(folder / f"{i}.fits", SKY, seed=i, start=start + timedelta(minutes=i), **shot)
+        for i, shot in enumerate(shots)
+    ]
+
+
+def test_stacks_follow_the_clock_and_a_folder_of_references_is_subtracted(tmp_path):
+    shot = {"galaxy": Galaxy(8), "target_mag": 15.0}
+    night = write_night(tmp_path / "night", [shot, shot, shot | {"zero_point": 10}, shot, shot])
+    write_night(tmp_path / "before", [shot | {"target_mag": None, "rotation_deg": 90}] * 2)
+    lines = lines_of(tmp_path, *night[::-1], "--stack", "3", "--reference", tmp_path / "before")
+    assert [line["files"] for line in lines] == [list(map(str, night[i : i + 2])) for i in (0, 3)]
+    assert "2.fits was left out. Too few stars" in lines[0]["remarks"][0]
+    for line in lines:
+        assert (line["frames"], line["method"], line["quality_flags"]) == (2, "difference", [])
+        assert line["magnitude"] == pytest.approx(15.0, abs=0.1)
+    [own] = lines_of(tmp_path, night[0], "--reference", night[0])
+    assert "its own reference" in own["reason"]
+
+
+def test_a_mover_is_followed_from_its_place_on_the_earliest_frame(tmp_path):
+    shots = [
+        {"target_offset_arcsec": (-8 * i, 0), "motion_arcsec_per_hour": (-480, 0)} for i in range(3)
+    ]
+    night = write_night(tmp_path / "night", shots)[::-1]
+    for stack in ("1", "3"):
+        for line in lines_of(tmp_path, *night, "--motion", "-480,0", "--stack", stack):
+            assert (line["magnitude"], line["quality_flags"]) == (pytest.approx(12.5, abs=0.03), [])
+
+
 def test_a_frame_that_breaks_the_pipeline_does_not_stop_the_others(tmp_path, monkeypatch):
     monkeypatch.setattr(batch, "measure_frame", lambda *_: 1 / 0)
     frame, out = write_frame(tmp_path / "a.fits", SKY), io.StringIO()
@@ -76,7 +116,14 @@ def test_a_frame_that_breaks_the_pipeline_does_not_stop_the_others(tmp_path, mon
 
 @pytest.mark.parametrize(
     ("options", "words"),
-    [(["--catalog", "absent.csv"], "absent.csv cannot be read"), (["--dec", "95"], "not between")],
+    [
+        (["--catalog", "absent.csv"], "absent.csv cannot be read"),
+        (["--dec", "95"], "not between"),
+        (["--calibration", "absent"], "no usable bias"),
+        (["--reference", "absent.fits"], "reference absent.fits cannot be used"),
+        (["--stack", "0"], "not a whole number"),
+        (["--motion", "12"], "not EAST,NORTH"),
+    ],
 )
 def test_a_bad_option_is_named(options, words):
     with pytest.raises(CommandError, match=words):

@@ -6,7 +6,7 @@ import pytest
 from astropy.io import fits
 from scipy.optimize import curve_fit
 
-from observations_app.pipeline.batch import measure_files
+from observations_app.pipeline.batch import Options, measure_files
 from observations_app.pipeline.cards import parse_cards
 from observations_app.pipeline.catalogs.local import LocalCatalog
 from observations_app.pipeline.catalogs.remote import Apass, Gaia
@@ -71,7 +71,19 @@ def test_the_transit_of_hat_p_32_b(real):
     mid = curve_fit(trapezoid, days, flux, [0, 0.02, 0.06, 0.02])[0][0] + 2458107.7113
     assert 0.019 < 1 - flux[np.abs(days) < 0.04].mean() < 0.031
     assert mid == pytest.approx(2458107.7125, abs=0.0025)
-    assert flux[outside].std(ddof=1) < 0.0055
+    assert flux[outside].std(ddof=1) < 0.00475
+
+
+def test_m51_is_no_supernova_and_a_reference_shows_that_nothing_is_there(real):
+    lights = [str(path) for path in sorted((real / "m51/lights").iterdir())]
+    catalog, site_of_1994i = real / "m51/relative-catalog.csv", (202.47550, 47.19178)
+    alone = measured(lights[:3], catalog, *site_of_1994i)
+    assert all(Flag.HOST_LIGHT in report.quality_flags for report in alone)
+    options = Options(stack=3, references=lights[3:6])
+    [less] = measure_files(
+        lights[:3], Request(*site_of_1994i), LocalCatalog([catalog]), "", options
+    )
+    assert (less.is_limit, less.quality_flags, less.magnitude > 18) == (True, (), True)
 
 
 @pytest.mark.parametrize(
