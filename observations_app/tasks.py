@@ -63,7 +63,7 @@ def sweep_frames() -> None:
         queue.ask_for_solver()
     # Behind a long queue, frames are only waiting their turn, and nudges would pile up.
     turns = redis.attempt(lambda client: client.llen("frames")) or 0
-    queue.nudge(len(queue.overdue(now)) - turns)
+    queue.nudge(queue.count_ready(now) - turns)
 
 
 @shared_task(name="observations.expire_frames")

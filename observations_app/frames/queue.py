@@ -127,6 +127,12 @@ def overdue(now: datetime) -> list[UUID]:
     return list(oldest.values_list("pk", flat=True)[:FRAMES_PER_SWEEP])
 
 
+@transaction.atomic
+def count_ready(now: datetime) -> int:
+    """However new a frame is, its turn may have gone to an older one whose message was lost."""
+    return len(ready(now).values_list("pk")[:FRAMES_PER_SWEEP])
+
+
 def postpone(frame: Frame, reason: str, now: datetime) -> None:
     doublings = min(frame.waits, 10)
     Frame.objects.filter(pk=frame.pk).update(
