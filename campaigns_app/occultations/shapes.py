@@ -83,14 +83,15 @@ def _public_plot(event: Occultation, reports: Sequence[ChordReport], fit: "LimbF
     along = np.array([event.shadow.x_km[1], event.shadow.y_km[1]]) / event.shadow.speed_km_s
     left = np.array([-along[1], along[0]])
     centre_km = left @ [fit.centre_east_km, fit.centre_north_km]
-    lines = Counter(
-        (
-            report.result == ChordResult.POSITIVE,
-            round((event.seen_from(report.place).offset_km - centre_km) / PUBLIC_STEP_KM),
-        )
-        for report in reports
-    )
     outline = _outline(fit)
+    first_outside = math.ceil((outline @ left).max() / PUBLIC_STEP_KM)
+    lines: Counter[tuple[bool, int]] = Counter()
+    for report in reports:
+        steps = (event.seen_from(report.place).offset_km - centre_km) / PUBLIC_STEP_KM
+        is_positive = report.result == ChordResult.POSITIVE
+        # Rounding must not move a miss onto the body.
+        step = max(round(abs(steps)), 0 if is_positive else first_outside)
+        lines[is_positive, int(math.copysign(step, steps))] += 1
     drawn: list[Series] = [series("Outline", "line", *outline.T)]
     for (is_positive, step), count in sorted(lines.items()):
         across_km = step * PUBLIC_STEP_KM

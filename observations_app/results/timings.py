@@ -55,13 +55,15 @@ def ephemeris_jobs(target: Target, ephemeris: Ephemeris, observers: Observers) -
     if not (own or published):
         return []
     latest = max(timing.mid_bjd_tdb for timing in (*published, *(one.timing for one in own)))
-    held = len(own) - len(used)
+    note = _note(
+        len(own) - len(used), is_assumed=listed != ephemeris.listed_timing and not published
+    )
     return [
         Job(
             event_time=from_jd_utc(latest),
-            other_inputs=(asdict(listed), list(map(tuple, (*timings, *published))), held),
+            other_inputs=(asdict(listed), list(map(tuple, (*timings, *published))), note),
             other_site_ids={pk for one in used for pk in one.site_ids},
-            fit=partial(_fit, listed, timings, published, held),
+            fit=partial(_fit, listed, timings, published, note),
         )
     ]
 
@@ -154,13 +156,21 @@ def _shortfall_of_errors(listed: LinearEphemeris, timings: Sequence[_Timing]) ->
     )
 
 
-def _fit(
-    listed: LinearEphemeris, own: Sequence[_Timing], published: Sequence[_Timing], held: int
-) -> Finding:
-    note = (
+def _note(held: int, *, is_assumed: bool) -> str:
+    left_out = (
         f"Timings left out because they are far from the prediction: {held}. Each needs a second "
-        "observer who finds the same, or a coordinator's acceptance."
-    ) * bool(held)
+        "observer who finds the same, or a coordinator's acceptance. "
+    )
+    assumed = (
+        "The listed ephemeris lacks its errors. We assumed three minutes for its epoch and one "
+        "part in a million for its period, so the errors here are no better than that guess."
+    )
+    return (left_out * bool(held) + assumed * is_assumed).strip()
+
+
+def _fit(
+    listed: LinearEphemeris, own: Sequence[_Timing], published: Sequence[_Timing], note: str
+) -> Finding:
     delay_days = ephemerides.eclipse_delay_sec(listed.period_days) / DAY_S
     timings = [
         ephemerides.Timing(

@@ -76,7 +76,7 @@ def test_the_public_plot_is_the_same_wherever_in_its_step_a_site_stands(predicti
         assert [one["label"] for one in series] == ["Outline", "Miss", *["Chord"] * 3]
         return np.concatenate([one["x"] + one["y"] for one in series])
 
-    assert plots([-40, 0, 45, 100]) == pytest.approx(plots([-25, 20, 60, 130]), abs=1.5)
+    assert plots([-40, 0, 45, 80]) == pytest.approx(plots([-25, 20, 60, 130]), abs=1.5)
 
 
 def recording(middle, hidden_sec):

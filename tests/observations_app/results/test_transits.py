@@ -108,6 +108,12 @@ def test_one_wrong_clock_moves_no_window(backing):
     assert next_window_late_min(ephemeris) == pytest.approx(15, abs=2)
 
 
+def test_errors_that_rest_on_an_assumption_say_so():
+    _, star = followed_planet(NIGHT, t0_error_days=0, period_error_days=0)
+    send_transit(observer(NIGHT), star, NIGHT)
+    assert "We assumed" in work(star, LATER)["ephemeris"][0].reason
+
+
 def test_a_rejection_lasts_and_an_acceptance_lapses_with_its_numbers():
     ephemeris, star = followed_planet(NIGHT, **DOUBTFUL)
     send_transit(observer(NIGHT), star, NIGHT + LATE)
