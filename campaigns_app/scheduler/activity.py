@@ -19,6 +19,7 @@ class Surprise(NamedTuple):
     at_s: float
     owner: str
     """Whose word it is, by `owners.owner_key`; empty if several owners'."""
+    magnitude: float | None = None
 
 
 @dataclass(frozen=True)

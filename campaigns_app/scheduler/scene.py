@@ -26,6 +26,7 @@ from sites_app.owners import owner_key
 from targets_app.models.target import Target
 
 CONFIRM_WITHIN_S = 2 * 86_400.0
+CREDIBLE_RISE_MAG = 3.0
 _ABERRATION_DEG = 0.006
 ValuesT = TypeVar("ValuesT", Floats, Flags)
 ResultT = TypeVar("ResultT")
@@ -56,11 +57,22 @@ class Scene:
         self.rigs = Rigs.of([site])
         self.offers = offers_by_row(catalogue, site, self.sky)
         self.targets = as_offered(catalogue.columns, self.offers)
+        if activity.surprises:
+            self._expect_surprises()
         self.catalogue_rows: Indices = np.arange(len(catalogue))
         self._is_narrowed = only_up
         self.worked_out: dict[object, Any] = {}
         if only_up:
             self._narrow()
+
+    def _expect_surprises(self) -> None:
+        """Expose for an outburst that may be real, as far as the star can have one."""
+        usual = self.targets.usual_magnitude.copy()
+        for row, at_s, _, magnitude in self.activity.surprises:
+            if magnitude is not None and self.now_s - at_s < CONFIRM_WITHIN_S:
+                brightest = np.fmin(self.targets.magnitude[row], usual[row] - CREDIBLE_RISE_MAG)
+                usual[row] = np.minimum(usual[row], np.maximum(magnitude, brightest))
+        self.targets = replace(self.targets, usual_magnitude=usual)
 
     def _narrow(self) -> None:
         sines = dot(self.targets.direction, self.sky.zenith)
@@ -142,7 +154,7 @@ class Scene:
     def wants_second_observer(self) -> Flags:
         """Marks where another owner's surprising point awaits confirmation."""
         flags = np.zeros(len(self.catalogue), dtype=np.bool_)
-        for row, at_s, owner in self.activity.surprises:
+        for row, at_s, owner, _ in self.activity.surprises:
             flags[row] = self.now_s - at_s < CONFIRM_WITHIN_S and owner != owner_key(self.site)
         return self.pick(flags)
 

@@ -45,8 +45,11 @@ FROM observations_app_coverage JOIN targets_app_target USING (target_id)
 WHERE active AND last_obs_at IS NOT NULL
 """
 _UNCONFIRMED = """
-SELECT uuid_send(target_id), date_part('epoch', unconfirmed_at), unconfirmed_owner
-FROM observations_app_coverage WHERE unconfirmed_at IS NOT NULL
+SELECT uuid_send(target_id), date_part('epoch', unconfirmed_at), unconfirmed_owner, (
+    SELECT min(magnitude) FROM observations_app_lightcurvepoint AS point
+    WHERE point.target_id = coverage.target_id AND obs_mid = unconfirmed_at AND NOT is_limit
+)
+FROM observations_app_coverage AS coverage WHERE unconfirmed_at IS NOT NULL
 """
 
 

@@ -92,6 +92,7 @@ OPTIONAL: tuple[tuple[Column, Reader], ...] = (
     (_ranged("required_fov_arcmin"), _number),
     (Column("min_aperture_mm", bounds=COUNT), Row.whole_number),
     (_ranged("max_exposure_sec", "max exposure"), _number),
+    (_ranged("wanted_snr"), _number),
     (Column("requires_gps_timing"), Row.boolean),
     (Column("requires_simultaneous"), Row.boolean),
     (Column("min_simultaneous_sites", bounds=COUNT), Row.whole_number),

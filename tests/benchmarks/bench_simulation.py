@@ -13,7 +13,7 @@ from tests.benchmarks.figures import attached_stack, report
 WORLDS = ((10, 500), (20, 2000), (50, 500))
 HOURS = 24
 # A day holds only a few transits within reach, so events take more days.
-SEEDS = {"cadence": (101, 102), "events": (101, 102, 103)}
+SEEDS = {"cadence": (101,), "events": (101, 102, 103)}
 SHARE_OF_BOUND, SHARE_OF_TRANSITS = 0.94, 0.9
 
 

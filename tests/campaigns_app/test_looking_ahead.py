@@ -10,6 +10,7 @@ from observations_app.models.coverage import Coverage
 from openastro.core import redis
 from sites_app.owners import owner_key
 from tests.factories import NIGHT, make_burst, make_site, make_target, site_client
+from tests.support.observations import make_observation
 
 pytestmark = pytest.mark.usefixtures("night")
 
@@ -114,3 +115,15 @@ def test_a_surprise_is_wanted_from_other_owners_for_two_days():
     assert (names(finder)[0], names(other)[0]) == ("due", "surprising")
     assert listed(other)[0]["score_rules"]["priority"]["second_observer"] == 40
     assert listed(other, at=NIGHT + timedelta(hours=49))[0]["name"] == "due"
+
+
+def test_the_second_observer_of_an_outburst_is_not_left_to_saturate():
+    nova, other = make_target(magnitude=9.9, brightest_magnitude=5), make_site()
+
+    def exposure_s():
+        return listed(other)[0]["observation_settings"]["recommended_exposure_sec"]
+
+    at_rest_s = exposure_s()
+    seen = make_observation(make_site(), nova, NIGHT - timedelta(minutes=5), magnitude=5.5)
+    Coverage.objects.update(unconfirmed_at=seen.obs_mid)
+    assert exposure_s() <= at_rest_s / 30
