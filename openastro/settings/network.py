@@ -37,7 +37,12 @@ SPECTACULAR_SETTINGS = {
     "VERSION": "1",
     "SCHEMA_PATH_PREFIX": "/api/v1",
     "COMPONENT_SPLIT_REQUEST": True,
-    "ENUM_NAME_OVERRIDES": {"FrameStateEnum": "observations_app.models.frame.FrameState"},
+    "ENUM_NAME_OVERRIDES": {
+        "FrameStateEnum": "observations_app.models.frame.FrameState",
+        "ResultKindEnum": "observations_app.models.result.ResultKind",
+        "ResultVerdictEnum": "observations_app.models.result.ResultVerdict",
+        "VerdictEnum": "observations_app.models.observation.Verdict",
+    },
     "SERVE_INCLUDE_SCHEMA": False,
     "SWAGGER_UI_DIST": "SIDECAR",
     "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
