@@ -9,6 +9,7 @@ from observations_app.models import (
     quota,
     result,
     standing,
+    survey_point,
     tally,
 )
 
@@ -23,5 +24,6 @@ __all__ = [
     "quota",
     "result",
     "standing",
+    "survey_point",
     "tally",
 ]
