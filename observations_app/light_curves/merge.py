@@ -34,7 +34,7 @@ SWEEP_SEC = 20.0
 # Between two sites alone nothing tells which is right, so less is corrected.
 MAX_UNFOUNDED_OFFSET_MAG = 0.25
 
-_SIGNIFICANT_SIGMAS = 2.5
+_SIGNIFICANT_SIGMAS = 3.0
 
 BandAndSite = tuple[str, UUID]
 

@@ -7,19 +7,15 @@ Give other seeds as arguments to try more.
 import logging
 import sys
 
-from django.db import connection, transaction
-
 from tests.benchmarks.figures import attached_stack, report
 
-SEEDS = (1001, 1002, 1003)
+SEEDS = (5001, 5002, 5003)
 
 
 def run(seed):
     from tests.support.careless_network import run_network
 
-    with transaction.atomic():
-        outcome = run_network(seed)
-        transaction.set_rollback(True)
+    outcome = run_network(seed)
     missed = ", ".join(f"{kind} {count}" for kind, count in outcome.missed.items() if count)
     print(
         f"  seed {seed}: missed {outcome.missed.total()} of {outcome.gross.total()} "
@@ -31,10 +27,9 @@ def run(seed):
 
 
 def main():
-    with attached_stack():
+    with attached_stack({"OPENASTRO_WEB_PROCESSES": "1"}):
         logging.disable(logging.WARNING)
         outcomes = [run(seed) for seed in [int(seed) for seed in sys.argv[1:]] or SEEDS]
-        connection.close()
     gross = sum(outcome.gross.total() for outcome in outcomes)
     caught = 1 - sum(outcome.missed.total() for outcome in outcomes) / gross
     held = sum(o.honest_held for o in outcomes) / sum(o.honest for o in outcomes)
