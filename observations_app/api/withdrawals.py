@@ -79,7 +79,7 @@ class ObservationRestore(_OwnersView):
 
 
 class Import(_OwnersView):
-    @extend_schema(responses=ChangedSerializer)
+    @extend_schema(responses={200: ChangedSerializer})
     def delete(self, request: Request, import_id: UUID) -> Response:
         """Withdraw every observation that an imported file added."""
         chosen = _own_import(request, import_id)
@@ -87,7 +87,7 @@ class Import(_OwnersView):
 
 
 class ImportRestore(_OwnersView):
-    @extend_schema(request=None, responses=ChangedSerializer)
+    @extend_schema(request=None, responses={200: ChangedSerializer})
     def post(self, request: Request, import_id: UUID) -> Response:
         """Restore the withdrawn observations of an imported file."""
         chosen = _own_import(request, import_id)
@@ -95,7 +95,7 @@ class ImportRestore(_OwnersView):
 
 
 class Night(_OwnersView):
-    @extend_schema(parameters=_NIGHT_PARAMETERS, responses=ChangedSerializer)
+    @extend_schema(parameters=_NIGHT_PARAMETERS, responses={200: ChangedSerializer})
     def delete(self, request: Request, night: str) -> Response:
         """Withdraw the site's observations of one night."""
         chosen = _own_night(request, night)
@@ -103,7 +103,7 @@ class Night(_OwnersView):
 
 
 class NightRestore(_OwnersView):
-    @extend_schema(parameters=_NIGHT_PARAMETERS, request=None, responses=ChangedSerializer)
+    @extend_schema(parameters=_NIGHT_PARAMETERS, request=None, responses={200: ChangedSerializer})
     def post(self, request: Request, night: str) -> Response:
         """Restore the withdrawn observations of one night."""
         return Response({"changed": restore(calling_site(request), _own_night(request, night))})
