@@ -1,6 +1,7 @@
 """Reads a table of mid-times of transits or eclipses, in BJD_TDB."""
 
 import math
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -48,7 +49,7 @@ def read_timings(data: bytes) -> TimingTable:
 
 def _timing(row: Row) -> Timing:
     heading = row.table.headings["error"]
-    unit = "s" if heading.spelling.endswith(("sec", "rs")) else heading.unit[:1]
+    unit = "s" if re.search(r"(?i)(sec|[ _-]s)$", heading.text) else heading.unit[:1]
     if unit not in DAYS_PER_UNIT:
         raise CellError(f"{heading.text}: give the error in days, minutes or seconds")
     if not (error_days := row.required_number("error") * DAYS_PER_UNIT[unit]):
