@@ -37,7 +37,7 @@ def random_orbits(count, epoch_jd):
             inclination_deg=random.uniform(0, 30),
             node_deg=random.uniform(0, 360),
             perihelion_argument_deg=random.uniform(0, 360),
-            absolute_magnitude=random.uniform(7, 12),
+            absolute_magnitude=random.uniform(5, 10),
         )
         for number in range(count)
     ]
@@ -90,6 +90,7 @@ def polls(now):
 
     for total in (MOVERS, TARGETS):
         Target.objects.bulk_create(random_targets(total - MOVERS, np.random.default_rng(1)))
+        Target.objects.exclude(source="orbit").update(base_priority=5, cadence_hours=None)
         networks = {}
         for is_moving in (False, True):
             Target.objects.filter(source="orbit").update(is_moving=is_moving)
