@@ -7,6 +7,8 @@ import threading
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 
+from astropy.io import fits
+
 from openastro_client import Observation, Outbox, Server, load_config
 from openastro_client.outbox import Tally
 from tests.support.client import midnight, running_client, small_frame, write_config
@@ -121,8 +123,14 @@ def test_killing_the_client_and_then_the_server_loses_and_duplicates_nothing(tmp
 
     ids = [observation.obs_id for observation in observations]
     assert sorted(obs_id for (obs_id,) in stored_ids) == sorted(ids)
-    digests = [hashlib.sha256(content).hexdigest() for content in frames]
     assert len(stored_frames) == len(frames)
-    assert dict(stored_frames) == dict(zip(digests, ids + [None] * 6, strict=True))
-    on_disk = [path.read_bytes() for path in (tmp_path / "server").rglob("*.fits")]
-    assert sorted(on_disk) == sorted(frames)
+    # What the watcher found arrives compressed, so the frames are known by their pixels.
+    on_disk = {
+        hashlib.sha256(path.read_bytes()).hexdigest(): fits.getdata(path).tobytes()
+        for ending in ("*.fits", "*.fits.fz")
+        for path in (tmp_path / "server").rglob(ending)
+    }
+    assert len(on_disk) == len(frames)
+    sent = [fits.getdata(io.BytesIO(content)).tobytes() for content in frames]
+    arrived = {on_disk[digest]: obs_id for digest, obs_id in stored_frames}
+    assert arrived == dict(zip(sent, ids + [None] * 6, strict=True))

@@ -101,7 +101,7 @@ def test_nobody_waits_while_astrometry_net_searches(start_stack, catalog_file, s
     site, other, target = make_site(), make_site(), make_target()
     program = shutil.which("solve-field")
     env = {"OPENASTRO_CATALOG_FILES": catalog_file, "OPENASTRO_SOLVE_FIELD": program}
-    start_stack(env=env, only="frames,feeds")
+    stack = start_stack(env=env, only="frames,feeds")
     invented = frame_bytes(make_sky(seed=3, count=2000), cards=NO_POINTING)
     hopeless = send(site, invented)
     eventually(lambda: hopeless.get().awaits_solver)
@@ -110,3 +110,6 @@ def test_nobody_waits_while_astrometry_net_searches(start_stack, catalog_file, s
 
     eventually(lambda: target.points.count() == 1)
     assert hopeless.get().awaits_solver
+    # The search has a session of its own, and would outlive the stack.
+    for search in eventually(lambda: stack.processes("astrometry-engine")):
+        search.kill()
