@@ -5,6 +5,7 @@ import json
 import math
 import threading
 from unittest.mock import AsyncMock
+from uuid import uuid4
 
 import pytest
 from django.utils import timezone
@@ -94,7 +95,8 @@ def test_a_bearer_call_skips_the_browsers_middleware_but_keeps_the_security_head
 
 def test_a_heartbeat_waits_for_no_page_and_an_alert_for_no_heartbeat(monkeypatch, settings):
     settings.OPENASTRO_WEB_THREADS = settings.OPENASTRO_ROUTINE_THREADS = 1
-    heartbeat, alert = ("PUT", b"/api/v1/sites/1/heartbeat"), ("POST", b"/api/v1/alerts")
+    heartbeat = ("PUT", f"/api/v1/sites/{uuid4()}/heartbeat".encode())
+    alert = ("POST", b"/api/v1/alerts")
 
     async def overtakes(quick, slow):
         server, may_finish = gateway.Gateway(), threading.Event()

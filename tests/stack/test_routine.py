@@ -1,4 +1,4 @@
-from uuid import uuid4
+from uuid import UUID
 
 import pytest
 
@@ -9,7 +9,7 @@ from openastro.stack.web.routine import is_routine
     ("call", "expected"),
     [
         ("GET /api/v1/targets", True),
-        (f"PUT /api/v1/sites/{uuid4()}/heartbeat", True),
+        (f"PUT /api/v1/sites/{UUID(int=1)}/heartbeat", True),
         ("POST /api/v1/observations", True),
         ("GET /api/v1/observations", False),
         ("POST /api/v1/observations/import", False),
