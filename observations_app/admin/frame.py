@@ -13,6 +13,12 @@ from observations_app.models.frame import Frame, Series
 from openastro.core.admin import RecordAdmin
 
 
+def _may_choose_references(request: HttpRequest) -> bool:
+    """A coordinator may, by a right that the group has had since it was made."""
+    rights = ("observations_app.change_frame", "sites_app.moderate_site")
+    return any(map(request.user.has_perm, rights))
+
+
 @admin.register(Frame)
 class FrameAdmin(MeasurementAdmin[Frame]):
     list_display = ["uploaded_at", "file_name", "site", "state", "magnitude", "band", "reason"]
@@ -31,6 +37,12 @@ class FrameAdmin(MeasurementAdmin[Frame]):
     def has_reprocess_permission(self, request: HttpRequest) -> bool:
         return request.user.has_perm("observations_app.change_frame")
 
+    def has_view_permission(self, request: HttpRequest, obj: Frame | None = None) -> bool:
+        return _may_choose_references(request) or super().has_view_permission(request, obj)
+
+    def has_choose_permission(self, request: HttpRequest) -> bool:
+        return _may_choose_references(request)
+
     @admin.display(description="File")
     def file(self, frame: Frame) -> str:
         return format_html('<a href="{}">Download</a>', reverse("frame-file", args=[frame.pk]))
@@ -44,7 +56,7 @@ class FrameAdmin(MeasurementAdmin[Frame]):
     def reprocess(self, request: HttpRequest, frames: QuerySet[Frame]) -> None:
         self.message_user(request, f"Frames queued: {tasks.reprocess(frames)}.")
 
-    @admin.action(description="Use as reference: the target is absent", permissions=["reprocess"])
+    @admin.action(description="Use as reference: the target is absent", permissions=["choose"])
     def use_as_reference(self, request: HttpRequest, frames: QuerySet[Frame]) -> None:
         count = reference_rows.mark(frames, timezone.now())
         self.message_user(
@@ -83,10 +95,13 @@ class ReferenceAdmin(RecordAdmin[Reference]):
     def has_delete_permission(self, request: HttpRequest, obj: Reference | None = None) -> bool:
         return obj is not None and not obj.fits_path and super().has_delete_permission(request, obj)
 
-    def has_reprocess_permission(self, request: HttpRequest) -> bool:
-        return request.user.has_perm("observations_app.change_frame")
+    def has_view_permission(self, request: HttpRequest, obj: Reference | None = None) -> bool:
+        return _may_choose_references(request) or super().has_view_permission(request, obj)
 
-    @admin.action(description="Set aside, and measure without", permissions=["reprocess"])
+    def has_choose_permission(self, request: HttpRequest) -> bool:
+        return _may_choose_references(request)
+
+    @admin.action(description="Set aside, and measure without", permissions=["choose"])
     def set_aside(self, request: HttpRequest, references: QuerySet[Reference]) -> None:
         for reference in references:
             reference_rows.set_aside(reference, timezone.now())

@@ -81,6 +81,16 @@ def test_coordinators_have_their_rights_and_no_others(coordinator):
     assert coordinator.get(f"{TARGETS}{target.pk}/delete/").status_code == 403
 
 
+def test_a_coordinator_chooses_references_but_does_not_reprocess(coordinator):
+    target, frames = make_target(), "/admin/observations_app/frame/"
+    solved = {"center_ra_deg": target.ra_deg, "center_dec_deg": target.dec_deg}
+    frame = make_site().frames.create(named_target=target, size_bytes=1, **solved)
+    assert 'value="reprocess"' not in coordinator.get(frames).text
+    assert "Marked: 1 of 1" in act(coordinator, frames, "use_as_reference", frame).text
+    act(coordinator, "/admin/observations_app/reference/", "set_aside", target.references.get())
+    assert target.references.get().due_at is None
+
+
 def test_staff_without_rights_reach_none_of_the_extra_screens(client, clock, django_user_model):
     client.force_login(django_user_model.objects.create(username="nobody", is_staff=True))
     for path in ("import/", "look-up/?name=x", f"{make_target().pk}/who-can-see/"):
