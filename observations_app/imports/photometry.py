@@ -24,7 +24,7 @@ from sites_app.models.site import Site
 from targets_app.models.target import Target
 
 MAX_OBSERVER_CODES = 100
-WITHDRAWN = "you have withdrawn this row; restore it on the Contributions page"
+WITHDRAWN = "you have withdrawn this row; restore it on the Data page"
 
 
 class RowOutcome(StrEnum):

@@ -35,6 +35,21 @@ def test_an_empty_page_says_what_to_do_next(client, path):
     assert 'class="empty"' in client.get(path).text
 
 
+@pytest.mark.parametrize(
+    ("fields", "mark"),
+    [
+        ({"magnitude": 3.0}, ">Unconfirmed<"),
+        ({"magnitude": 0.1, "is_relative": True}, "(relative)"),
+    ],
+)
+def test_the_home_page_marks_a_magnitude_that_is_not_what_it_seems(client, fields, mark):
+    site, before = make_site(), NIGHT - timedelta(minutes=5)
+    make_observation(site, make_target(name="Plain", magnitude=12.0), before, magnitude=12.0)
+    assert mark not in client.get("/").text
+    make_observation(site, make_target(name="Odd", magnitude=12.0), before, **fields)
+    assert client.get("/").text.count(mark) == 1
+
+
 def test_markup_in_names_stays_text_on_every_page(client):
     network = make_network(NIGHT, MARKUP)
     owner = owner_client(network.site)

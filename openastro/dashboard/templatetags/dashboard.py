@@ -176,7 +176,8 @@ def measurement(result: Frame | Observation) -> str:
     if result.is_limit:
         return f"fainter than {result.magnitude:.1f}"
     error = "" if result.mag_error is None else f" ± {result.mag_error:.3f}"
-    return f"{result.magnitude:.3f}{error}"
+    zero = " (relative)" if isinstance(result, Observation) and result.is_relative else ""
+    return f"{result.magnitude:.3f}{error}{zero}"
 
 
 def _time(when: datetime, text: str) -> str:
