@@ -112,7 +112,7 @@ def test_a_packet_s_history_is_stored_once_and_is_not_our_coverage():
     assert stored_bytes() - size_bytes < 10_000
     assert len(survey_curve(Target.objects.get())) == 100
     assert not Coverage.objects.exists()
-    assert packet_alert(Alert.objects.latest("received_at").raw_payload) == alert
+    assert packet_alert(Alert.objects.latest("event_time").raw_payload) == alert
     assert (alert.discovery_time.date(), alert.brightening_mag) == (
         (NIGHT - 100 * DAY - timedelta(seconds=37)).date(),
         pytest.approx(0.01),

@@ -113,8 +113,8 @@ class Postgres:
     @property
     def _version(self) -> str:
         """A cluster opens only under the major version that made it."""
-        if self.cluster.exists():
-            return (self.cluster / "PG_VERSION").read_text().strip()
+        if (stated := self.cluster / "PG_VERSION").exists():
+            return stated.read_text().strip()
         return os.environ.get("OPENASTRO_POSTGRES_VERSION", "").strip() or _USUAL_VERSION
 
     @cached_property
