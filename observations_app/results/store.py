@@ -88,8 +88,9 @@ def keep_results(
         if row:
             stored.remove(row)
         pairs.append((job, row))
-    if stored:
-        Result.objects.filter(pk__in=[row.pk for row in stored]).only("pk").delete()
+    # A rejection outlasts its points, or withdrawing and restoring them would undo it.
+    if gone := [row.pk for row in stored if row.review != Review.REJECTED]:
+        Result.objects.filter(pk__in=gone).only("pk").delete()
     for job, row in pairs:
         digest = job.digest
         if row is None or row.inputs_digest != digest:

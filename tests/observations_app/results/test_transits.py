@@ -15,6 +15,7 @@ from campaigns_app.transits.windows import refresh_windows
 from observations_app.models.observation import Observation
 from observations_app.models.result import Review
 from observations_app.standing import set_withdrawn
+from observations_app.withdrawing import restore, withdraw
 from openastro.sky.timescales import DAY_S, bjd_tdb
 from targets_app.ephemerides import store_planets
 from targets_app.models.ephemeris import Ephemeris
@@ -136,6 +137,20 @@ def test_a_rejection_lasts_and_an_acceptance_lapses_with_its_numbers():
     assert work(star, LATER)["transit"][0].review == "accepted"
     send_transit(observer(NIGHT), star, NIGHT + LATE, seed=2)
     assert work(star, LATER)["transit"][0].review == "open"
+
+
+def test_withdrawing_and_restoring_the_points_does_not_undo_a_rejection():
+    _, star = followed_planet(NIGHT)
+    site = observer(NIGHT)
+    send_transit(site, star, NIGHT)
+    work(star, LATER)
+    star.results.filter(kind="transit").update(review=Review.REJECTED)
+
+    assert withdraw(site, site.observations.all(), LATER)
+    work(star, LATER)
+    assert restore(site, site.observations.all())
+
+    assert [transit.review for transit in work(star, LATER)["transit"]] == ["rejected"]
 
 
 def import_times(text, **fields):
