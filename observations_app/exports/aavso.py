@@ -25,6 +25,11 @@ NO_CODE_WARNING = (
     "# Warning: rows under OBSCODE na have no observer code and the AAVSO will refuse them. "
     "Enter the code in the site's settings."
 )
+# Such rows stay in: reporting a surprise is how its only observer gets it confirmed.
+_UNCONFIRMED_WARNING = (
+    "# Warning: no second observer has confirmed the rows that are flagged UNCONFIRMED. "
+    "Check them before you submit this report."
+)
 FIELD_NAMES = "NAME,DATE,MAG,MERR,FILT,TRANS,MTYPE,CNAME,CMAG,KNAME,KMAG,AMASS,GROUP,CHART,NOTES"
 _CODES = (
     "U B V R I J H K TG TB TR CV CR SZ SU SG SR SI STU STV STB STY STHBW STHBN MA MB MI ZS Y HA HAC"
@@ -39,10 +44,12 @@ FILTER_CODES = {code: code for code in _CODES.split()} | {
 def as_aavso(curve: Curve) -> bytes:
     blocks: dict[tuple[str, str], list[str]] = defaultdict(list)
     left_out: Counter[str] = Counter()
+    has_unconfirmed = False
     for point in curve.points:
         if reason := _why_left_out(point):
             left_out[reason] += 1
         else:
+            has_unconfirmed |= "UNCONFIRMED" in point.quality_flags
             detector = (point.supplied or {}).get("detector", USUAL_DETECTOR)
             blocks[_field(curve.observer_code(point)), _field(detector)].append(_row(curve, point))
     (code, detector), *_ = blocks or [(NO_VALUE, USUAL_DETECTOR)]
@@ -56,6 +63,7 @@ def as_aavso(curve: Curve) -> bytes:
         f"# {_field(replace(curve, surveys=()).credit.replace('; ', ' / '))}",
         *(f"# {reason} left out: {count}" for reason, count in left_out.items()),
         *([NO_CODE_WARNING] if any(each == NO_VALUE for each, _ in blocks) else []),
+        *([_UNCONFIRMED_WARNING] if has_unconfirmed else []),
         f"#{FIELD_NAMES}",
     ]
     for (next_code, next_detector), rows in blocks.items():

@@ -162,6 +162,17 @@ def test_the_report_warns_of_what_the_aavso_would_refuse(site, target):
     assert "no errors over 1 mag. Such points left out: 1" in reply.text
 
 
+def test_the_report_warns_of_a_surprise_that_one_observer_saw(site, target):
+    make_observation(site, target)
+    assert "no second observer" not in export(target, "aavso").text
+    make_observation(site, target, LATER, magnitude=2.0)
+
+    reply = export(target, "aavso")
+
+    assert ["UNCONFIRMED" in row[-1] for row in aavso_rows(reply)] == [False, True]
+    assert "no second observer" in reply.text
+
+
 def test_a_survey_has_the_credit_for_its_points(site, target):
     table = b"hjd,mag,magerr,catflags,filtercode\n2461110.5,12.1,0.01,0,zg\n"
     import_photometry(site, table, NIGHT, target)
