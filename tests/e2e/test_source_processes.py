@@ -59,4 +59,4 @@ def test_a_stalled_source_holds_up_neither_a_poller_nor_the_stream(start_stack):
     assert Alert.objects.filter(duplicate_of_broker=True).count() == 1
     assert "not an Avro record" in Alert.objects.get(facts__isnull=True).reason
     schedule = PeriodicTask.objects.get(name="Poll ztf_fink")
-    assert schedule.interval.schedule.run_every == timedelta(minutes=5)
+    assert schedule.interval.schedule.run_every == timedelta(minutes=30)

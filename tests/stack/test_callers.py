@@ -34,24 +34,36 @@ WHO_MAY = {
     "GET files": {*SITES, ADMIN},
     "POST files": SITES,
     "GET files/{frame_id}": {OWNER, ADMIN},
+    "PATCH files/{frame_id}": {OWNER},
     "GET files/{frame_id}/fits": {OWNER, ADMIN},
+    "GET files/{frame_id}/preview": {OWNER, ADMIN},
+    "DELETE imports/{import_id}": {OWNER},
+    "POST imports/{import_id}/restore": {OWNER},
     "GET ingestor/stats": {*SITES_AND_STAFF, INGESTOR},
     "GET lightcurve/{target_id}": ANYONE,
     "GET lightcurve/{target_id}/export": ANYONE,
     "GET network/map": ANYONE,
+    "DELETE nights/{night}": {OWNER},
+    "POST nights/{night}/restore": {OWNER},
     "GET observations": SITES_AND_STAFF,
     "POST observations": SITES,
     "POST observations/batch": SITES,
     "POST observations/import": SITES,
     "GET observations/{obs_id}": SITES_AND_STAFF,
+    "DELETE observations/{obs_id}": {OWNER},
+    "POST observations/{obs_id}/restore": {OWNER},
     "GET observations/{obs_id}/fits": {OWNER, ADMIN},
     "POST observations/{obs_id}/fits": {OWNER},
+    "GET results/{target_id}": ANYONE,
+    "GET results/{target_id}/{result_id}": ANYONE,
+    "GET results/{target_id}/{result_id}/export": ANYONE,
     "POST sites/register": ANYONE,
     "GET sites/{site_id}": {OWNER, ADMIN},
     "PATCH sites/{site_id}": {OWNER, ADMIN},
     "GET sites/{site_id}/events": {OWNER, ADMIN},
     "POST sites/{site_id}/faults": {OWNER},
     "PUT sites/{site_id}/heartbeat": {OWNER},
+    "GET sites/{site_id}/night": {OWNER, ADMIN},
     "POST sites/{site_id}/rotate-key": {OWNER},
     "GET sites/{site_id}/stats": {OWNER, ADMIN},
     "GET status": ANYONE,
@@ -113,7 +125,8 @@ def undone(client, method, path, **options):
 
 def is_let_in(route, reply):
     """A body that is then found wanting has passed the door."""
-    assert reply.status_code in (200, 201, 202, 400, 401, 403, 404, 415), (route, reply.content)
+    expected = (200, 201, 202, 204, 400, 401, 403, 404, 409, 415)
+    assert reply.status_code in expected, (route, reply.content)
     refusals = (401, 403) if route in EMPTY_MEANS_404 else (401, 403, 404)
     return reply.status_code not in refusals
 

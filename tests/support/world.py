@@ -34,12 +34,14 @@ def make_world():
         target=search, width_deg=1, height_deg=1, **midnight_sky(now)
     )
     TileAssignment.objects.create(pointing=pointing, site=site, due_at=now + timedelta(hours=1))
+    result = target.results.create(kind="shape", event_time=now, verdict="no result", version=1)
     ids = {
         "site_id": site.pk,
         "target_id": target.pk,
         "obs_id": observation.pk,
         "import_id": site.imported_files.create(format="table").pk,
         "night": night_of(site, observation.obs_mid),
+        "result_id": result.pk,
         "frame_id": frame.pk,
         "campaign_id": make_campaign([star, target]).pk,
         "pointing_id": pointing.pk,

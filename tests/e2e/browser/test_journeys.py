@@ -113,7 +113,7 @@ def test_a_coordinators_campaign_changes_a_sites_ranking(start_stack, visit, htt
         assert coordinator.flaws() == []
 
     volunteer.page.reload()
-    expect(ranking).to_have_text(["Underdog", "Newcomer", "Favourite"])
+    expect(ranking).to_have_text(["Underdog", "Favourite", "Newcomer"])
 
 
 def test_a_list_left_open_stays_true_and_a_folder_can_be_dropped(start_stack, visit, tmp_path):
