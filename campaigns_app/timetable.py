@@ -56,12 +56,20 @@ def timetable(
 
 def _night_of(site: Site, now: datetime, evening: date | None) -> Night:
     night = tonight(site.latitude, site.longitude, now)
-    days = (evening - night.evening_date).days if evening else 0
+    dark = _dark_enough(night)
+    # Whoever asks in the morning twilight means the night to come.
+    is_over = dark is not None and now.timestamp() >= dark.end_s
+    days = (evening - night.evening_date).days if evening else int(is_over)
     if not 0 <= days <= MOST_DAYS_AHEAD:
         last = night.evening_date + timedelta(days=MOST_DAYS_AHEAD)
         raise TimetableError("date", f"Choose an evening from {night.evening_date} to {last}.")
     noon = from_unix_seconds(night.noon_s + days * DAY_S + 1.0)
     return tonight(site.latitude, site.longitude, noon)
+
+
+def _dark_enough(night: Night) -> Span | None:
+    """The first twilight is too bright to measure in, where the night has anything darker."""
+    return night.civil if night.darkest == night.civil else night.nautical
 
 
 def _hours(
@@ -71,8 +79,7 @@ def _hours(
     until_s = _after_noon_s(site, night, awake_until) if awake_until else math.inf
     if until_s <= from_s:
         raise TimetableError("until", "The end must come after the start, within one night.")
-    # The first twilight is too bright to measure in, where the night has anything darker.
-    dark = night.civil if night.darkest == night.civil else night.nautical
+    dark = _dark_enough(night)
     if dark is None:
         return None
     start_s = _next_step_s(max(dark.start_s + 1.0, from_s, now.timestamp()), step_min=1)

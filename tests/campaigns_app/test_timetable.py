@@ -10,6 +10,7 @@ from campaigns_app.api.shapes import TimetableSerializer
 from campaigns_app.transits.windows import refresh_windows
 from observations_app.models.coverage import Coverage
 from openastro.sky.coordinates import unit_vectors
+from openastro.sky.night import tonight
 from targets_app.ephemerides import store_planets
 from targets_app.models.target import Target
 from tests.factories import NIGHT, make_burst, make_site, make_target, site_client
@@ -115,6 +116,17 @@ def test_without_darkness_or_targets_it_is_empty_and_it_is_nobody_elses(site):
     assert ask(site, **{"from": "14:00", "until": "16:00"}).json()["hours"] is None
     assert turns(make_site(latitude=89.9), date="2026-05-01") == []
     assert site_client(make_site()).get(f"/api/v1/sites/{site.pk}/night").status_code == 403
+
+
+def test_in_the_morning_twilight_the_coming_night_is_planned(site, night):
+    ending = tonight(site.latitude, site.longitude, NIGHT)
+    night.move_to(ending.nautical.end_s + 300)
+
+    reply = ask(site).json()
+
+    assert reply["date"] == str(ending.evening_date + timedelta(days=1))
+    assert reply["hours"]
+    assert ask(site, date=ending.evening_date).json()["hours"] is None
 
 
 def test_the_page_and_its_downloads_hold_the_same_timetable(site):
