@@ -3,6 +3,7 @@
 from typing import Any
 from uuid import UUID
 
+from django.contrib import admin
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 
@@ -22,6 +23,14 @@ class MeasurementAdmin(RecordAdmin[ModelT]):
 
     def has_delete_permission(self, request: HttpRequest, obj: ModelT | None = None) -> bool:
         return False
+
+    @admin.display(description="Magnitude")
+    def _magnitude(self, row: Any) -> str | None:
+        return None if row.magnitude is None else f"{row.magnitude:.3f}"
+
+    @admin.display(description="Error")
+    def _mag_error(self, row: Any) -> str | None:
+        return None if row.mag_error is None else f"{row.mag_error:.4f}"
 
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Any], search_term: str

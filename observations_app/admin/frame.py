@@ -21,7 +21,7 @@ def _may_choose_references(request: HttpRequest) -> bool:
 
 @admin.register(Frame)
 class FrameAdmin(MeasurementAdmin[Frame]):
-    list_display = ["uploaded_at", "file_name", "site", "state", "magnitude", "band", "reason"]
+    list_display = ["uploaded_at", "file_name", "site", "state", "_magnitude", "band", "reason"]
     list_filter = ["state", "origin", "quality_score"]
     list_select_related = ["site"]
     ordering = ["-uploaded_at"]

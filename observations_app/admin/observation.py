@@ -13,7 +13,7 @@ from observations_app.standing import set_excluded
 @admin.register(Observation)
 class ObservationAdmin(MeasurementAdmin[Observation]):
     list_display = [
-        *("obs_mid", "target", "site", "filter_used", "magnitude", "mag_error", "is_limit"),
+        *("obs_mid", "target", "site", "filter_used", "_magnitude", "_mag_error", "is_limit"),
         *("quality_score", "quality_flags", "state"),
     ]
     list_filter = ["quality_score", "verdict", "excluded_singly", "origin"]
@@ -57,7 +57,7 @@ class ObservationAdmin(MeasurementAdmin[Observation]):
 @admin.register(LightCurvePoint)
 class LightCurvePointAdmin(MeasurementAdmin[LightCurvePoint]):
     list_display = [
-        *("obs_mid", "target", "site", "filter_used", "magnitude", "mag_error", "is_limit"),
+        *("obs_mid", "target", "site", "filter_used", "_magnitude", "_mag_error", "is_limit"),
         *("zero_point_applied", "verdict", "excluded"),
     ]
     list_select_related = ["target", "site"]
