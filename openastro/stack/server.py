@@ -26,7 +26,7 @@ from openastro.stack.web.server import run_web
 
 DATABASE_WAIT_SEC = 10
 # Frames can wait a moment; a poll or an abort cannot.
-WORKER_NICENESS = {"frames": 10, "default": 5, "feeds": 5}
+WORKER_NICENESS = {"frames": 10, "default": 10, "feeds": 5}
 
 
 def serve(parts: set[str], address: Address, services: list[Use], alive_file: Path | None) -> None:
@@ -96,8 +96,24 @@ def _background_children(parts: set[str]) -> list[Child]:
     return children
 
 
+def _lower_priority(niceness: int) -> None:
+    """Linux shares the processors between sessions first, and each child is a session."""
+    os.nice(niceness)
+
+    def lower_session() -> bool:
+        try:
+            Path("/proc/self/autogroup").write_text(str(niceness))
+        except OSError as error:
+            # The kernel takes ten such writes a second. Some kernels have no such groups.
+            return not isinstance(error, BlockingIOError)
+        return True
+
+    wait_until(lower_session, 2)
+
+
 def _run_worker(queue: str) -> None:
-    os.nice(WORKER_NICENESS.get(queue, 0))
+    if niceness := WORKER_NICENESS.get(queue):
+        _lower_priority(niceness)
     # Tasks arrive as JSON, never as pickles, which is what the warning about root is for.
     warnings.filterwarnings("ignore", category=SecurityWarning)
     warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)

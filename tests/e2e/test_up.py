@@ -56,6 +56,18 @@ def test_first_start_prints_the_address_and_a_password_that_works(first_run, sta
     assert not can_log_in(stack, "admin")
 
 
+@pytest.mark.skipif(not Path("/proc/self/autogroup").exists(), reason="This kernel has no groups")
+def test_work_that_can_wait_yields_the_processors_to_requests(stack):
+    def niceness(title):
+        process = next(p for p in stack.processes() if title in " ".join(p.cmdline()))
+        return process.nice(), int(Path(f"/proc/{process.pid}/autogroup").read_text().split()[-1])
+
+    stack.wait_until_healthy()
+
+    assert niceness("worker-frames")[1] == niceness("worker-default")[1] == 10
+    assert niceness("worker-alerts") == niceness("openastro web") == (os.nice(0), 0)
+
+
 def test_nothing_is_open_but_the_web_port_on_loopback(stack):
     stack.wait_until_healthy()
     listening = {
